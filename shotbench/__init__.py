@@ -1,0 +1,66 @@
+"""Simulate multi-shot diffusion MRI, and measure reconstructions against the truth.
+
+The public surface is the names in `__all__`. Every other module is private and may change.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from shotbench._version import __version__
+
+if _TYPE_CHECKING:
+    from shotbench import testing
+    from shotbench._api.cases import estimate_coil_maps, load_case, reconstruct, save_case, score, simulate
+    from shotbench._api.names import available
+    from shotbench._api.studies import StudyResult, report, run
+    from shotbench.core.acquisition import Acquisition
+    from shotbench.core.case import Case, Truth
+    from shotbench.core.errors import InputError
+    from shotbench.core.scenario import Scenario
+    from shotbench.methods.pipeline import Result
+
+__all__ = [
+    "Acquisition",
+    "Case",
+    "InputError",
+    "Result",
+    "Scenario",
+    "StudyResult",
+    "Truth",
+    "__version__",
+    "available",
+    "estimate_coil_maps",
+    "load_case",
+    "reconstruct",
+    "report",
+    "run",
+    "save_case",
+    "score",
+    "simulate",
+    "testing",
+]
+
+# Names are imported on first use, so that `shotbench --help` loads no scientific library.
+_HOMES = {
+    "core.acquisition": ("Acquisition",),
+    "core.case": ("Case", "Truth"),
+    "core.errors": ("InputError",),
+    "core.scenario": ("Scenario",),
+    "methods.pipeline": ("Result",),
+    "_api.cases": ("estimate_coil_maps", "load_case", "reconstruct", "save_case", "score", "simulate"),
+    "_api.names": ("available",),
+    "_api.studies": ("StudyResult", "report", "run"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "testing":
+        return _import_module("shotbench.testing")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f"shotbench.{module}"), name)
+    raise AttributeError(f"module 'shotbench' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,6 @@
+"""`python -m shotbench`."""
+
+from shotbench.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,148 @@
+"""What a scanner delivers, and all that a method may see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shotbench.core.arrays import Array, checked, require_finite
+from shotbench.core.errors import InputError
+from shotbench.core.gradients import GradientTable
+from shotbench.core.limits import check_array_size, check_matrix
+
+PADDING = -1
+"""The entry of `lines` that marks a line which was not acquired."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Acquisition:
+    """Multi-shot k-space of one group of slices that were excited together.
+
+    Attributes:
+        kspace: (volume, shot, coil, line, sample), complex.
+        matrix: (ny, nx).
+        fov_mm: the field of view, (y, x).
+        bvals: (volume), in s/mm².
+        bvecs: (volume, 3), as (x, y, z) along the image axes.
+        lines: (volume, shot, line), the ky index of each Cartesian line; -1 marks padding.
+        trajectory: (volume, shot, line, sample, 2), in place of `lines`: (ky, kx) in cycles per
+            field of view; NaN marks padding.
+        slice_phase: (volume, shot, line, slice), the CAIPI phase in radians; multi-band only.
+        coil_maps: (coil, slice, y, x).
+        calibration: (coil, slice, ky, kx), the centre of single-band k-space without shot phase.
+    """
+
+    kspace: Array
+    matrix: tuple[int, int]
+    fov_mm: tuple[float, float]
+    bvals: Array
+    bvecs: Array
+    lines: Array | None = None
+    trajectory: Array | None = None
+    slice_phase: Array | None = None
+    coil_maps: Array | None = None
+    calibration: Array | None = None
+
+    def __post_init__(self) -> None:
+        self._check_geometry()
+        self._check_sampling()
+        self._check_coils()
+        gradients = GradientTable(checked("bvals", self.bvals, "real", volume=self.volumes), self.bvecs)
+        self._set("bvals", gradients.bvals)
+        self._set("bvecs", gradients.bvecs)
+
+    @property
+    def volumes(self) -> int:
+        return self.kspace.shape[0]
+
+    @property
+    def shots(self) -> int:
+        return self.kspace.shape[1]
+
+    @property
+    def coils(self) -> int:
+        return self.kspace.shape[2]
+
+    @property
+    def slices(self) -> int:
+        return 1 if self.slice_phase is None else self.slice_phase.shape[-1]
+
+    @property
+    def image_shape(self) -> tuple[int, int, int, int]:
+        """(volume, slice, y, x)."""
+        return (self.volumes, self.slices, *self.matrix)
+
+    def __repr__(self) -> str:
+        return (
+            f"Acquisition(matrix={self.matrix}, volumes={self.volumes}, shots={self.shots}, "
+            f"coils={self.coils}, slices={self.slices})"
+        )
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check_geometry(self) -> None:
+        matrix = tuple(int(n) for n in checked("matrix", self.matrix, "integer", yx=2))
+        check_matrix(matrix)
+        fov_mm = tuple(float(size) for size in checked("fov_mm", self.fov_mm, "real", yx=2))
+        if min(fov_mm) <= 0:
+            raise InputError(f"fov_mm must be positive, not {fov_mm}")
+        self._set("matrix", matrix)
+        self._set("fov_mm", fov_mm)
+
+    def _check_sampling(self) -> None:
+        any_size = dict.fromkeys(("volume", "shot", "coil", "line", "sample"))
+        kspace = checked("kspace", self.kspace, "complex", finite=False, **any_size)
+        volumes, shots, _, count, samples = kspace.shape
+        per_line = {"volume": volumes, "shot": shots, "line": count}
+        if (self.lines is None) == (self.trajectory is None):
+            raise InputError("exactly one of lines (Cartesian) and trajectory (non-Cartesian) is needed")
+        if self.lines is not None:
+            lines = checked("lines", self.lines, "integer", finite=True, **per_line)
+            _check_lines(lines, samples, self.matrix)
+            self._set("lines", lines)
+            acquired = (lines != PADDING)[..., None]
+        else:
+            axes = {**per_line, "sample": samples, "yx": 2}
+            trajectory = checked("trajectory", self.trajectory, "real", finite=False, **axes)
+            if np.isinf(trajectory).any():
+                raise InputError("trajectory holds infinite values; padding is marked by NaN")
+            self._set("trajectory", trajectory)
+            acquired = ~np.isnan(trajectory).any(axis=-1)
+        if not (filled := acquired.any(axis=(1, 2, 3))).all():
+            raise InputError(f"volume {np.argmin(filled)} holds nothing but padding")
+        if not np.isfinite(kspace).all():
+            kspace = np.where(acquired[:, :, None], kspace, 0)
+            require_finite("kspace", kspace)
+        self._set("kspace", kspace)
+        if self.slice_phase is not None:
+            phase = checked("slice_phase", self.slice_phase, "real", finite=True, **per_line, slice=None)
+            self._set("slice_phase", phase)
+        check_array_size("the shot images", (volumes, shots, self.slices, *self.matrix), itemsize=4)
+
+    def _check_coils(self) -> None:
+        coils, slices, (ny, nx) = self.coils, self.slices, self.matrix
+        check_array_size("coil maps", (coils, slices, ny, nx))
+        if self.coil_maps is not None:
+            maps = checked("coil_maps", self.coil_maps, "complex", coil=coils, slice=slices, y=ny, x=nx)
+            if not maps.any():
+                raise InputError("coil_maps is zero everywhere")
+            self._set("coil_maps", maps)
+        if self.calibration is not None:
+            centre = checked(
+                "calibration", self.calibration, "complex", coil=coils, slice=slices, ky=None, kx=None
+            )
+            if centre.shape[2] > ny or centre.shape[3] > nx:
+                raise InputError(f"calibration of size {centre.shape[2:]} exceeds the matrix {self.matrix}")
+            self._set("calibration", centre)
+
+
+def _check_lines(lines: Array, samples: int, matrix: tuple[int, int]) -> None:
+    ny, nx = matrix
+    if samples != nx:
+        raise InputError(f"kspace has {samples} samples per line, but matrix {matrix} needs {nx}")
+    outside = (lines < PADDING) | (lines >= ny)
+    if outside.any():
+        raise InputError(
+            f"lines holds {lines[outside][0]}, which is out of range: "
+            f"line numbers run from 0 to {ny - 1}, and {PADDING} marks padding"
+        )

@@ -1,0 +1,71 @@
+"""An acquisition together with the truth behind it."""
+
+from dataclasses import dataclass, fields
+
+from shotbench.core.acquisition import Acquisition
+from shotbench.core.arrays import Array, Kind, checked
+from shotbench.core.errors import InputError
+
+_LAYOUT: dict[str, tuple[Kind, tuple[str, ...]]] = {
+    "dwi": ("real", ("volume", "slice", "y", "x")),
+    "mask": ("boolean", ("slice", "y", "x")),
+    "shot_phase": ("real", ("volume", "shot", "slice", "y", "x")),
+    "fa": ("real", ("slice", "y", "x")),
+    "fibre_directions": ("real", ("slice", "y", "x", "fibre", "xyz")),
+    "fibre_fractions": ("real", ("slice", "y", "x", "fibre")),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Truth:
+    """What a reconstruction is measured against. Any part may be missing.
+
+    Attributes:
+        dwi: (volume, slice, y, x), magnitude.
+        mask: (slice, y, x), where errors count.
+        shot_phase: (volume, shot, slice, y, x), all of the image's phase, in radians.
+        fa: (slice, y, x), the fractional anisotropy of a tensor fitted to `dwi`.
+        fibre_directions: (slice, y, x, fibre, 3), unit vectors (x, y, z); zero where there is no fibre.
+        fibre_fractions: (slice, y, x, fibre), each fibre's share of the voxel's volume, largest first.
+    """
+
+    dwi: Array | None = None
+    mask: Array | None = None
+    shot_phase: Array | None = None
+    fa: Array | None = None
+    fibre_directions: Array | None = None
+    fibre_fractions: Array | None = None
+
+    def __post_init__(self) -> None:
+        for name, array in _checked_parts(self, {}).items():
+            object.__setattr__(self, name, array)
+
+    def __repr__(self) -> str:
+        return f"Truth({', '.join(f.name for f in fields(self) if getattr(self, f.name) is not None)})"
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """An acquisition and, where it is known, its truth."""
+
+    acquisition: Acquisition
+    truth: Truth | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.acquisition, Acquisition) or not isinstance(self.truth, Truth | None):
+            raise InputError("a Case is made of an Acquisition and, optionally, a Truth")
+        if self.truth is not None:
+            sizes = dict(zip(("volume", "slice", "y", "x"), self.acquisition.image_shape, strict=True))
+            _checked_parts(self.truth, {**sizes, "shot": self.acquisition.shots})
+
+
+def _checked_parts(truth: Truth, known_sizes: dict[str, int]) -> dict[str, Array]:
+    sizes = {"xyz": 3, **known_sizes}
+    parts = {}
+    for name, (kind, axes) in _LAYOUT.items():
+        if (value := getattr(truth, name)) is not None:
+            parts[name] = checked(
+                f"truth/{name}", value, kind, finite=True, **{a: sizes.get(a) for a in axes}
+            )
+            sizes.update(zip(axes, parts[name].shape, strict=True))
+    return parts

@@ -1,0 +1,37 @@
+"""The diffusion gradient table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shotbench.core.arrays import Array, checked, require_finite
+from shotbench.core.errors import InputError
+
+B0_THRESHOLD = 50.0
+"""Volumes up to this b-value, in s/mm², count as b=0, as they do in dipy."""
+
+
+@dataclass(frozen=True, eq=False)
+class GradientTable:
+    """`bvals` (volume) in s/mm², and `bvecs` (volume, 3) as (x, y, z) along the image axes."""
+
+    bvals: Array
+    bvecs: Array
+
+    def __post_init__(self) -> None:
+        bvals = checked("bvals", self.bvals, "real", volume=None)
+        bvecs = checked("bvecs", self.bvecs, "real", finite=False, volume=len(bvals), xyz=3)
+        if (bvals < 0).any():
+            raise InputError(f"bvals holds the negative value {bvals.min():g}")
+        # Scanners and converters write NaN for the direction that a b=0 volume does not have.
+        bvecs = np.where((bvals <= B0_THRESHOLD)[:, None] & np.isnan(bvecs), 0, bvecs)
+        require_finite("bvecs", bvecs)
+        object.__setattr__(self, "bvals", bvals)
+        object.__setattr__(self, "bvecs", bvecs)
+
+    def __len__(self) -> int:
+        return len(self.bvals)
+
+    @property
+    def is_b0(self) -> Array:
+        return self.bvals <= B0_THRESHOLD

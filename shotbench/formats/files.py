@@ -1,0 +1,88 @@
+"""Reading that fails clearly, and writing that loses nothing."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from shotbench.core.errors import InputError, located
+from shotbench.core.limits import MAX_TEXT_BYTES
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Name `path` in any InputError, and make one of whatever a library raises on a damaged file."""
+    with located(path):
+        try:
+            if not path.is_file():
+                raise InputError("is not a file" if path.exists() else "no such file")
+            yield
+        except InputError:
+            raise
+        except PermissionError:
+            raise InputError("permission to read it is denied") from None
+        except Exception as error:
+            detail = " ".join(str(error).split()) or type(error).__name__
+            raise InputError(f"cannot be read as {kind}; it may be truncated or damaged ({detail})") from None
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, UTF-16 or UTF-32 with any line ending, as editors and spreadsheets save it."""
+    with reading(path, "text"):
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(f"is over the limit of {MAX_TEXT_BYTES // 2**20} MiB for a text file")
+        data = path.read_bytes()
+        unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8-sig"
+        encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = data[: error.start].count(b"\n") + 1
+            raise InputError(f"line {line} is not Unicode text; save the file as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, with the same suffixes, that takes the place of `path` only once it is whole."""
+    temporary = path.with_name(f".{secrets.token_hex(4)}{''.join(path.suffixes[-2:])}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error})") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def same_file(a: Path, b: Path) -> bool:
+    return a.exists() and b.exists() and a.samefile(b)
+
+
+def check_output(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse, before any work is done, to write over an input or where no file can go."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is not a regular file; name a file to write")
+    if any(same_file(path, source) for source in inputs):
+        raise InputError(f"{path}: is an input and will not be overwritten; choose another --out")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot be written, since {folder} is not a writable folder")

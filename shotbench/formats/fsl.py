@@ -1,0 +1,66 @@
+"""FSL's .bval and .bvec."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError, located
+from shotbench.core.gradients import B0_THRESHOLD, GradientTable
+from shotbench.formats.files import read_text
+
+
+def sidecar(data: Path, kind: str) -> Path:
+    """The `kind` ("bval" or "bvec") file that lies beside `data`, under any of its customary names."""
+    stem = re.sub(r"\.(nii(\.gz)?|mat|npy)$", "", data.name, flags=re.IGNORECASE)
+    for name in (f"{stem}.{kind}", f"{stem}.{kind}s", f"{stem}.{kind.upper()}", f"{kind}s"):
+        if (candidate := data.with_name(name)).is_file():
+            return candidate
+    raise InputError(f"{data}: has no {stem}.{kind} beside it; name the file with the key {kind}_file")
+
+
+def read_gradients(bval: Path, bvec: Path, volumes: int) -> GradientTable:
+    """Rows or columns alike. Three volumes are taken in FSL's own layout, one row per axis."""
+    bvals, bvecs = _read_numbers(bval), _read_numbers(bvec)
+    with located(bval):
+        if sorted(bvals.shape) != [1, volumes]:
+            raise InputError(
+                f"holds {_size(bvals)} values, but one row of {volumes} is needed, one per volume"
+            )
+        bvals = GradientTable(bvals.ravel(), np.zeros((volumes, 3))).bvals
+        if volumes > 1 and 0 < bvals.max() <= B0_THRESHOLD:
+            raise InputError(f"its largest b-value is {bvals.max():g}; b-values must be in s/mm²")
+    with located(bvec):
+        if bvecs.shape not in ((3, volumes), (volumes, 3)):
+            raise InputError(
+                f"holds {_size(bvecs)} values, but 3 × {volumes} are needed, one column per volume"
+            )
+        table = GradientTable(bvals, bvecs.T if len(bvecs) == 3 else bvecs)
+        lengths = np.linalg.norm(table.bvecs, axis=1)
+        if (wrong := ~table.is_b0 & (np.abs(lengths - 1) > 0.05)).any():
+            volume = int(np.argmax(wrong))
+            raise InputError(f"the direction of volume {volume} has length {lengths[volume]:.3g}, not 1")
+    return table
+
+
+def _size(table: Array) -> str:
+    return " × ".join(map(str, table.shape))
+
+
+def _read_numbers(path: Path) -> Array:
+    rows = []
+    for number, line in enumerate(read_text(path).splitlines(), start=1):
+        content = line.partition("#")[0].replace("−", "-")
+        # Only between blanks or semicolons can a comma inside a number be a decimal mark.
+        if re.search(r"\d,\d", content) and re.search(r"\d\s+[-\d]|;", content):
+            raise InputError(f"{path}: line {number} has commas inside numbers; write 0.5 and 1000")
+        words = [word.strip('"') for word in re.findall(r"[^\s,;]+", content)]
+        try:
+            rows.append([float(word) for word in words if word])
+        except ValueError as error:
+            raise InputError(f"{path}: line {number} holds something other than numbers ({error})") from None
+    rows = [row for row in rows if row]
+    if len({len(row) for row in rows}) != 1:
+        raise InputError(f"{path}: " + ("its rows differ in length" if rows else "is empty"))
+    return np.array(rows)

@@ -1,0 +1,32 @@
+"""Arrays out of HDF5 files, whoever wrote them."""
+
+import h5py
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
+from shotbench.core.limits import check_array_size
+
+
+def find_dataset(file: h5py.File, name: str) -> h5py.Dataset | None:
+    """The dataset `name`, checked but not read; None if the file has none."""
+    node = file
+    for part in name.split("/"):
+        link = node.get(part, getlink=True) if isinstance(node, h5py.Group) else None
+        if link is None:
+            return None
+        if isinstance(link, h5py.ExternalLink):
+            raise InputError(f"{name} links to another file; store it in this one")
+        node = node[part]
+    if not isinstance(node, h5py.Dataset) or node.shape is None:
+        raise InputError(f"{name} is not an array")
+    if node.is_virtual or node.external or node.file != file:
+        raise InputError(f"{name} keeps its data in another file; store it in this one")
+    check_array_size(name, node.shape, max(node.dtype.itemsize, 4))
+    return node
+
+
+def read_dataset(dataset: h5py.Dataset) -> Array:
+    """Its values, with MATLAB's pairs of real and imaginary parts as complex numbers."""
+    array = np.asarray(dataset[()])
+    return array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array

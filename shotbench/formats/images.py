@@ -1,0 +1,47 @@
+"""Reconstructed images (volume, slice, y, x), in the format that a file's name asks for."""
+
+from pathlib import Path
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
+from shotbench.formats.cfl import header_path, read_cfl_image, write_cfl_image
+from shotbench.formats.matlab import read_mat, write_mat
+from shotbench.formats.nifti import read_nifti_image, write_nifti_image
+from shotbench.formats.npy import read_npy, write_npy
+
+_SUFFIXES = (".npy", ".nii.gz", ".nii", ".cfl", ".mat")
+
+
+def image_files(path: Path) -> list[Path]:
+    """The files that an image of this name consists of."""
+    return [path, header_path(path)] if _suffix(path) == ".cfl" else [path]
+
+
+def read_image(path: Path) -> Array:
+    match _suffix(path):
+        case ".npy":
+            return read_npy(path)
+        case ".mat":
+            return read_mat(path, fallback="image")
+        case ".cfl":
+            return read_cfl_image(path)
+    return read_nifti_image(path)
+
+
+def write_image(path: Path, image: Array, fov_mm: tuple[float, float]) -> None:
+    match _suffix(path):
+        case ".npy":
+            write_npy(path, image)
+        case ".mat":
+            write_mat(path, "image", image)
+        case ".cfl":
+            write_cfl_image(path, image)
+        case _:
+            write_nifti_image(path, image, fov_mm)
+
+
+def _suffix(path: Path) -> str:
+    for suffix in _SUFFIXES:
+        if path.name.lower().endswith(suffix):
+            return suffix
+    raise InputError(f"{path}: an image's name must end in one of {', '.join(_SUFFIXES)}")

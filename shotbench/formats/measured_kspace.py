@@ -1,0 +1,66 @@
+"""Fully sampled multi-coil k-space, with axes named by the user."""
+
+from pathlib import Path
+
+import numpy as np
+
+from shotbench.core.arrays import Array, require_finite
+from shotbench.core.errors import InputError, located, unknown_name
+from shotbench.core.limits import MAX_COILS, check_matrix
+from shotbench.core.scenario import SMALLEST_MATRIX
+from shotbench.formats.matlab import read_mat
+from shotbench.formats.nifti import choose_slice
+from shotbench.formats.npy import read_npy
+
+_AXES = ("volume", "coil", "slice", "y", "x")
+_SYNONYMS = {"ky": "y", "kx": "x", "coils": "coil", "slices": "slice", "volumes": "volume"}
+
+
+def read_kspace(path: Path, axes: tuple[str, ...], variable: str | None, slice_index: int | None) -> Array:
+    """One slice, as (volume, coil, 1, ky, kx)."""
+    names = _axis_names(axes)
+    array: Array
+    if path.suffix.lower() == ".mat":
+        array = read_mat(path, variable, fallback="kspace")
+        # MATLAB drops trailing axes of size 1.
+        array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
+    elif path.suffix.lower() == ".npy" and variable is None:
+        array = read_npy(path)
+    else:
+        raise InputError(f"{path}: measured k-space must be a .mat file, or a .npy file with no variable key")
+    with located(path):
+        if array.ndim != len(names):
+            raise InputError(f"has shape {array.shape}, but axes names {len(names)} axes: {list(axes)}")
+        if array.dtype.kind != "c":
+            raise InputError(f"holds {array.dtype} values, but k-space is complex")
+        described = ", ".join(f"{name}={size}" for name, size in zip(names, array.shape, strict=True))
+        absent = [name for name in _AXES if name not in names]
+        array = np.expand_dims(array, tuple(range(array.ndim, len(_AXES))))
+        array = array.transpose([(names + absent).index(name) for name in _AXES])
+        with located(f"with axes {described}"):
+            check_matrix(array.shape[-2:], SMALLEST_MATRIX)
+            if not 1 <= array.shape[1] <= MAX_COILS or array.size == 0:
+                raise InputError(f"there must be data from 1 to {MAX_COILS} coils")
+            kspace = array[:, :, [choose_slice(slice_index, array.shape[2])]].astype(np.complex64)
+        require_finite("k-space", kspace)
+        _check_fully_sampled(kspace)
+    return kspace
+
+
+def _axis_names(axes: tuple[str, ...]) -> list[str]:
+    names = [_SYNONYMS.get(axis.lower(), axis.lower()) for axis in axes]
+    for name in names:
+        if name not in _AXES:
+            raise unknown_name("axis", name, _AXES)
+    if len(set(names)) < len(names) or not {"y", "x"} <= set(names):
+        raise InputError(f"axes = {list(axes)} must name y and x, and no axis twice")
+    return names
+
+
+def _check_fully_sampled(kspace: Array) -> None:
+    for name, other in (("y", -1), ("x", -2)):
+        for filled in np.asarray(kspace.any(axis=(1, 2, other))):
+            if not filled.any():
+                raise InputError("k-space is zero everywhere")
+            if not np.trim_zeros(filled).all():
+                raise InputError(f"k-space has empty lines along {name}, but it must be fully sampled")

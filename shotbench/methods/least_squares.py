@@ -1,0 +1,43 @@
+"""The image that explains all shots at once, given their phases."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from shotbench.core.arrays import Array
+from shotbench.methods.method import Parameters
+from shotbench.methods.problem import Problem
+
+_WIENER_SHARE = 0.5
+
+
+class LeastSquaresParameters(Parameters):
+    weight: float = Field(
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="the Tikhonov weight, as a multiple of the one derived from the noise",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An image (slice, y, x), and by how much it lowers the cost from that of a zero image."""
+
+    image: Array
+    explained: float
+
+
+def least_squares(problem: Problem, phases: Array, weight: float, real: bool, step: int = 1) -> Fit:
+    """Minimise Σ_s ‖A_s (phases_s · x) − y_s‖² + λ‖x‖², in every `step`-th column.
+
+    λ is there to hold down what the data does not determine. It also darkens the rest, which would
+    read as diffusion, so the result is multiplied by the one gain that fits the data best.
+    """
+    damping = problem.damping(_WIENER_SHARE * weight)
+    image = problem.normal.solve_joint(problem.rhs, phases, damping, real, step)
+    used = np.s_[..., ::step]
+    explained = float((np.conj(phases[used] * image[used]) * problem.rhs[used]).real.sum(dtype=np.float64))
+    curvature = explained - damping * float((np.abs(image[used]) ** 2).sum(dtype=np.float64))
+    return Fit(image * (explained / curvature if curvature > 0 else 1.0), explained)

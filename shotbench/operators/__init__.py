@@ -1,0 +1,1 @@
+"""Linear operators and solvers. Speed tricks live here, each tested against its plain form."""

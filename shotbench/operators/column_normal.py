@@ -1,0 +1,154 @@
+"""AᴴA of a Cartesian encoding as explicit small matrices, in which the coils no longer appear.
+
+The readout is fully sampled, so AᴴA acts on each image column alone. There it is the elementwise
+product of the shot's point-spread matrix and the coils' Gram matrix. Two facts keep this small:
+
+- Shots whose lines are shifted copies of each other have the same matrix up to a phase ramp.
+- Evenly interleaved lines couple only the pixels that alias, so the matrix splits into blocks.
+  Any other sampling gives one block, the whole column.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from shotbench.core.acquisition import PADDING
+from shotbench.core.arrays import Array
+from shotbench.core.limits import check_array_size
+from shotbench.operators.encoding import LineEncoding
+
+_STORED_BYTES = 512 * 2**20
+_CHUNK_BYTES = 2 * 2**20
+
+
+@dataclass(frozen=True)
+class _Pattern:
+    """Shots that share one point-spread matrix (slice · y, slice · y), apart from their ramps."""
+
+    shots: list[int]
+    spread: Array
+
+
+class ColumnNormal:
+    """Applies AᴴA to shot images (shot, slice, y, x), and solves normal equations directly.
+
+    Inside, images are held as (x, block, pixel of the block, shot). Matrices that would exceed
+    512 MiB are not stored: solves then build them a few columns at a time.
+    """
+
+    def __init__(self, encoding: LineEncoding) -> None:
+        self.encoding = encoding
+        coils, slices, ny, nx = encoding.coil_maps.shape
+        check_array_size("the point-spread matrices", (len(encoding.lines), slices * ny, slices * ny), 16)
+        dtype = encoding.coil_maps.dtype
+        # CAIPI phases stored in single precision, hundreds of radians large, are only this exact.
+        tolerance = 2e-4 if dtype == np.complex64 else 1e-10
+        ramps, patterns = _shot_patterns(encoding, tolerance)
+        self._blocks = blocks = _coupled_pixels(patterns, tolerance)
+        self._ramps = ramps.T[blocks].astype(dtype)
+        self._shots = [pattern.shots for pattern in patterns]
+        self._spreads = [p.spread[blocks[:, :, None], blocks[:, None]].astype(dtype) for p in patterns]
+        self._maps = np.ascontiguousarray(encoding.coil_maps.reshape(coils, -1, nx).T[:, blocks])
+        self._column_bytes = self._spreads[0].nbytes
+        self._stored: list[Array] | None = None
+        if self._column_bytes * nx * len(patterns) <= _STORED_BYTES:
+            self._stored = self._matrices(slice(None))
+
+    def __call__(self, images: Array) -> Array:
+        if self._stored is None:
+            return self.encoding.normal(images)
+        columns = self._gather(images) * self._ramps
+        if len(self._stored) == 1:
+            columns = self._stored[0] @ columns
+        else:
+            for shots, matrices in zip(self._shots, self._stored, strict=True):
+                columns[..., shots] = matrices @ columns[..., shots]
+        columns *= self._ramps.conj()
+        return self._scatter(columns)
+
+    def solve_shots(self, rhs: Array, damping: float, step: int = 1) -> Array:
+        """Solve (A_sᴴA_s + damping) x_s = rhs_s for each shot: in every `step`-th column, zero elsewhere."""
+        columns = self._gather(rhs) * self._ramps
+        solution = np.zeros_like(columns)
+        for chunk in self._chunks(step):
+            for shots, matrices in zip(self._shots, self._matrices(chunk), strict=True):
+                solution[chunk, :, :, shots] = _solve(matrices, columns[chunk][..., shots], damping)
+        return self._scatter(solution * self._ramps.conj())
+
+    def solve_joint(
+        self, rhs: Array, phases: Array, damping: float, real: bool = False, step: int = 1
+    ) -> Array:
+        """The image (slice, y, x) that minimises Σ_s ‖A_s (phases_s · x) − y_s‖² + damping ‖x‖².
+
+        `rhs` is Aᴴy and `phases` are complex factors, both (shot, slice, y, x). Only every `step`-th
+        column is solved.
+        """
+        factors = self._gather(phases) * self._ramps
+        combined = self._gather((phases.conj() * rhs).sum(axis=0, keepdims=True))
+        solution = np.zeros_like(combined.real if real else combined)
+        for chunk in self._chunks(step):
+            total: Array = np.zeros((), factors.dtype)
+            for shots, matrices in zip(self._shots, self._matrices(chunk), strict=True):
+                factor = factors[chunk][..., shots]
+                total = total + matrices * (factor.conj() @ factor.swapaxes(-1, -2))
+            system = (total.real, combined[chunk].real) if real else (total, combined[chunk])
+            solution[chunk] = _solve(*system, damping)
+        return self._scatter(solution)[0]
+
+    def _matrices(self, columns: slice) -> list[Array]:
+        """For each pattern, (x, block, pixel, pixel)."""
+        if self._stored is not None:
+            return [matrices[columns] for matrices in self._stored]
+        maps = self._maps[columns]
+        gram = maps.conj() @ maps.swapaxes(-1, -2)
+        return [gram * spread for spread in self._spreads]
+
+    def _chunks(self, step: int = 1) -> Iterator[slice]:
+        width = max(1, _CHUNK_BYTES // self._column_bytes) * step
+        return (slice(start, start + width, step) for start in range(0, len(self._maps), width))
+
+    def _gather(self, images: Array) -> Array:
+        return images.reshape(len(images), -1, images.shape[-1]).T.take(self._blocks, axis=1)
+
+    def _scatter(self, columns: Array) -> Array:
+        nx, shots = columns.shape[0], columns.shape[-1]
+        images = np.empty((shots, self._blocks.size, nx), columns.dtype)
+        images[:, self._blocks.ravel()] = columns.reshape(nx, -1, shots).T
+        return images.reshape(shots, *self.encoding.image_shape[1:])
+
+
+def _solve(matrices: Array, rhs: Array, damping: float) -> Array:
+    return np.linalg.solve(matrices + damping * np.eye(matrices.shape[-1]), rhs)
+
+
+def _shot_patterns(encoding: LineEncoding, tolerance: float) -> tuple[Array, list[_Pattern]]:
+    """Each shot's ramp (shot, slice · y), and the shots grouped by what is left of their rows."""
+    ramps = np.ones((len(encoding.lines), encoding.rows.shape[-1]), complex)
+    patterns: list[_Pattern] = []
+    shapes: list[Array] = []
+    size = encoding.coil_maps.shape[2] ** -0.5
+    for shot, lines in enumerate(encoding.lines):
+        order = np.argsort(lines, kind="stable")
+        rows = encoding.rows[shot, order[lines[order] != PADDING]]
+        if len(rows):
+            ramps[shot] = rows[0] / size
+        rows = rows * ramps[shot].conj()
+        for pattern, shape in zip(patterns, shapes, strict=True):
+            if shape.shape == rows.shape and np.allclose(shape, rows, rtol=0, atol=tolerance * size):
+                pattern.shots.append(shot)
+                break
+        else:
+            patterns.append(_Pattern([shot], rows.conj().T @ rows))
+            shapes.append(rows)
+    return ramps, patterns
+
+
+def _coupled_pixels(patterns: list[_Pattern], tolerance: float) -> Array:
+    """(block, pixel of the block): the pixels of a column, in equal sets that no shot couples to another."""
+    coupled = np.any([np.abs(p.spread) > tolerance * p.spread[0, 0].real for p in patterns], axis=0)
+    count, labels = connected_components(coupled, directed=False)
+    if np.ptp(np.bincount(labels)) > 0:
+        return np.arange(len(labels))[None]
+    return np.argsort(labels, kind="stable").reshape(count, -1)

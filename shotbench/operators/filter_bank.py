@@ -1,0 +1,53 @@
+"""Banks of small k-space filters, seen from the image domain.
+
+A filter has r × r taps on each of several channels, so a quadratic form over filters is a matrix
+indexed by (channel, ky, kx). Convolution being a product in the image domain, such a matrix
+corresponds to one channels × channels matrix per pixel, and only (2r−1)² Fourier coefficients link the two.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.operators.fourier import fourier_rows
+
+
+def lag_sums(matrix: Array, size: int) -> Array:
+    """(channel, channel, 2r−1, 2r−1): the sums of matrix[(s, a), (t, b)] over taps with equal a − b."""
+    channels = len(matrix) // size**2
+    taps = matrix.reshape(channels, size, size, channels, size, size)
+    along_y = np.zeros((channels, 2 * size - 1, size, channels, size), matrix.dtype)
+    for b in range(size):
+        along_y[:, size - 1 - b : 2 * size - 1 - b] += taps[:, :, :, :, b]
+    sums = np.zeros((channels, 2 * size - 1, 2 * size - 1, channels), matrix.dtype)
+    for b in range(size):
+        sums[:, :, size - 1 - b : 2 * size - 1 - b] += along_y[..., b]
+    return sums.transpose(0, 3, 1, 2)
+
+
+def lag_matrix(lags: Array) -> Array:
+    """The adjoint of `lag_sums`: matrix[(s, a), (t, b)] = lags[s, t, a − b]."""
+    channels, size = len(lags), (lags.shape[-1] + 1) // 2
+    windows = np.lib.stride_tricks.sliding_window_view(lags, (size, size), axis=(2, 3))[..., ::-1, ::-1]
+    return windows.transpose(0, 2, 3, 1, 4, 5).reshape(channels * size**2, -1)
+
+
+def to_pixels(lags: Array, matrix: tuple[int, ...], rows: slice = slice(None)) -> Array:
+    """(..., y, x): Σ_d lags[..., d] · exp(+2πi d·pixel / n), for the given rows of the image."""
+    along_y, along_x = (_waves(lags.shape[-1], n, lags.dtype) for n in matrix)
+    partial = along_y[:, rows].T @ lags
+    return (partial.reshape(-1, lags.shape[-1]) @ along_x).reshape(*partial.shape[:-1], -1)
+
+
+def to_lags(pixels: Array, size: int) -> Array:
+    """The adjoint of `to_pixels`: (..., 2r−1, 2r−1)."""
+    dtype = np.result_type(pixels, np.complex64)
+    along_y, along_x = (_waves(2 * size - 1, n, dtype).conj() for n in pixels.shape[-2:])
+    partial = pixels.reshape(-1, pixels.shape[-1]) @ along_x.T
+    return along_y @ partial.reshape(*pixels.shape[:-1], -1)
+
+
+@lru_cache(maxsize=16)
+def _waves(lags: int, n: int, dtype: np.dtype) -> Array:
+    return fourier_rows(lags // 2 - np.arange(lags), n).astype(dtype)

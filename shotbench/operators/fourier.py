@@ -1,0 +1,63 @@
+"""Fourier transforms: centred at n // 2, orthonormal, forward sign negative. They keep the precision."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+
+from shotbench.core.arrays import Array
+from shotbench.core.grid import centred
+
+
+def fft(array: Array, axes: Sequence[int] = (-2, -1)) -> Array:
+    shifted = scipy.fft.ifftshift(array, axes)
+    return scipy.fft.fftshift(scipy.fft.fftn(shifted, axes=axes, norm="ortho", overwrite_x=True), axes)
+
+
+def ifft(array: Array, axes: Sequence[int] = (-2, -1)) -> Array:
+    shifted = scipy.fft.ifftshift(array, axes)
+    return scipy.fft.fftshift(scipy.fft.ifftn(shifted, axes=axes, norm="ortho", overwrite_x=True), axes)
+
+
+def fourier_rows(frequencies: Array, n: int) -> Array:
+    """exp(-2πi k y / n) for each frequency k, in cycles per field of view, and each pixel y: (..., n)."""
+    return np.exp(-2j * np.pi * np.multiply.outer(frequencies, centred(n)) / n)
+
+
+def resize(array: Array, shape: Sequence[int]) -> Array:
+    """Crop or zero-pad the last two axes about their centres."""
+    resized = np.zeros((*array.shape[:-2], *shape), array.dtype)
+    source, target = [], []
+    for old, new in zip(array.shape[-2:], shape, strict=True):
+        kept = min(old, new)
+        source.append(slice(old // 2 - kept // 2, old // 2 - kept // 2 + kept))
+        target.append(slice(new // 2 - kept // 2, new // 2 - kept // 2 + kept))
+    resized[..., target[0], target[1]] = array[..., source[0], source[1]]
+    return resized
+
+
+def resample(images: Array, shape: Sequence[int]) -> Array:
+    """Band-limited images on another grid over the same field of view, with the same intensity."""
+    gain = (shape[0] * shape[1] / (images.shape[-2] * images.shape[-1])) ** 0.5
+    return ifft(resize(fft(images), shape)) * gain
+
+
+def hann_window(shape: Sequence[int], widths: Sequence[float]) -> Array:
+    """A k-space window (ky, kx) that is 1 at the centre and falls to 0 at ± half of each width."""
+    wy, wx = (
+        np.cos(np.pi * np.minimum(np.abs(centred(n)) / width, 0.5)) ** 2
+        for n, width in zip(shape, widths, strict=True)
+    )
+    return np.outer(wy, wx).astype(np.float32)
+
+
+def low_pass(images: Array, widths: Sequence[float]) -> Array:
+    """Images (..., y, x) under a Hann window of the given widths in k-space."""
+    window = scipy.fft.ifftshift(hann_window(images.shape[-2:], widths))
+    return scipy.fft.ifft2(scipy.fft.fft2(images) * window, overwrite_x=True)
+
+
+def unit_phase(array: Array) -> Array:
+    """array / |array|, and 1 where the array is zero."""
+    magnitude = np.abs(array)
+    return np.divide(array, magnitude, out=np.ones_like(array), where=magnitude > 1e-30)

@@ -1,0 +1,1 @@
+"""Anatomy and microstructure. Nothing here knows of k-space."""

@@ -1,0 +1,33 @@
+"""What every phantom hands to the simulator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from shotbench.core.arrays import Array
+from shotbench.core.gradients import GradientTable
+from shotbench.core.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Phantom:
+    """Slices of an object, sampled on the simulator's grid.
+
+    Attributes:
+        grid: where the arrays below are sampled.
+        gradients: one entry per volume.
+        signal: the image (slice, y, x) of a volume, given its index.
+        mask: (slice, y, x), the brain.
+        heights_mm: each slice's position above the centre of the coil array.
+        size: the object's size relative to an adult head; the coil array is scaled by it.
+        fibre_directions: (slice, y, x, fibre, 3), where they are known.
+        fibre_fractions: (slice, y, x, fibre), where they are known.
+    """
+
+    grid: Grid
+    gradients: GradientTable
+    signal: Callable[[int], Array]
+    mask: Array
+    heights_mm: tuple[float, ...] = (0.0,)
+    size: float = 1.0
+    fibre_directions: Array | None = None
+    fibre_fractions: Array | None = None

@@ -1,0 +1,52 @@
+"""One look for all figures."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
+
+import matplotlib
+import seaborn as sns
+from matplotlib.figure import Figure
+
+_MARKERS = "osD^vP<X>h*"
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A drawn figure: `name` is its file's stem."""
+
+    name: str
+    caption: str
+    png: bytes
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    # Labels are users' text: dollar signs are not mathematics, and a missing glyph is no emergency.
+    settings = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", font_scale=1.15)}
+    with (
+        matplotlib.rc_context({**settings, "text.parse_math": False, "text.usetex": False}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def colours(names: list[str]) -> dict[str, Any]:
+    return dict(
+        zip(names, sns.color_palette("colorblind" if len(names) <= 10 else "husl", len(names)), strict=True)
+    )
+
+
+def markers(names: list[str]) -> dict[str, str]:
+    return dict(zip(names, cycle(_MARKERS)))
+
+
+def picture(figure: Figure, name: str, caption: str) -> Picture:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
+    return Picture(name, caption, buffer.getvalue())

@@ -1,0 +1,1 @@
+"""From a phantom or a measured scan to a multi-shot case."""
