@@ -12,6 +12,7 @@ from shotbench.core.acquisition import PADDING, Acquisition
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import B0_THRESHOLD
+from shotbench.core.threads import one_thread
 from shotbench.operators.filter_bank import lag_sums, to_pixels
 from shotbench.operators.fourier import hann_window, ifft, resize, unit_phase
 
@@ -26,6 +27,7 @@ _EIGENVALUE_CROP = 0.9
 _POWER_STEPS = 8
 
 
+@one_thread()
 def coil_maps(acquisition: Acquisition, estimator: Estimator = "auto") -> Array:
     """(coil, slice, y, x). "auto" takes the acquisition's own maps where it has them, else ESPIRiT."""
     if estimator == "auto" and acquisition.coil_maps is not None:

@@ -10,6 +10,7 @@ from shotbench.core.acquisition import PADDING, Acquisition
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import B0_THRESHOLD
+from shotbench.core.threads import one_thread
 from shotbench.methods.coil_maps import coil_maps
 from shotbench.methods.method import Method, Parameters, PhaseCorrectingParameters
 from shotbench.methods.problem import Problem
@@ -39,6 +40,7 @@ def check_supported(method: Method, acquisition: Acquisition) -> None:
         raise InputError(f"method {method.name} takes Cartesian lines only, and this case has a trajectory")
 
 
+@one_thread()
 def run_method(
     method: Method,
     parameters: Parameters,

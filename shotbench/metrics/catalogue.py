@@ -8,6 +8,7 @@ import numpy as np
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.registry import Registry
+from shotbench.core.threads import one_thread
 from shotbench.metrics.comparison import Series
 from shotbench.metrics.tensor import tensor_obstacle
 
@@ -96,6 +97,7 @@ def require_computable(names: Iterable[str], gradients: GradientTable) -> None:
             raise InputError(f"{name} cannot be computed: {obstacle}")
 
 
+@one_thread()
 def measure(image: Series, truth: Series, names: list[str]) -> dict[str, float]:
     require_computable(names, truth.gradients)
     return {name: METRICS[name].compute(image, truth) for name in names}

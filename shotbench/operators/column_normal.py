@@ -10,6 +10,7 @@ product of the shot's point-spread matrix and the coils' Gram matrix. Two facts 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -21,6 +22,7 @@ from shotbench.operators.encoding import LineEncoding
 
 _STORED_BYTES = 512 * 2**20
 _CHUNK_BYTES = 2 * 2**20
+_TINY_BLOCK = 6
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class ColumnNormal:
     def __call__(self, images: Array) -> Array:
         if self._stored is None:
             return self.encoding.normal(images)
+        if self._blocks.shape[1] <= _TINY_BLOCK:
+            return self._apply_by_planes(images)
         columns = self._gather(images) * self._ramps
         if len(self._stored) == 1:
             columns = self._stored[0] @ columns
@@ -96,6 +100,28 @@ class ColumnNormal:
             system = (total.real, combined[chunk].real) if real else (total, combined[chunk])
             solution[chunk] = _solve(*system, damping)
         return self._scatter(solution)[0]
+
+    def _apply_by_planes(self, images: Array) -> Array:
+        """Tiny matrices cost more to call BLAS for than to multiply, so take each entry of all at once."""
+        result = np.empty(images.shape, np.result_type(images, self._maps))
+        pixels = self._blocks.T
+        for image, planes, target in zip(images, self._planes, result, strict=True):
+            rows = image.reshape(pixels.size, -1)[pixels]
+            total = planes[0] * rows[0]
+            for plane, row in zip(planes[1:], rows[1:], strict=True):
+                total += plane * row
+            target.reshape(pixels.size, -1)[pixels] = total
+        return result
+
+    @cached_property
+    def _planes(self) -> Array:
+        """Each shot's matrices with its ramp included, as (shot, matrix column, matrix row, block, x)."""
+        (blocks, size, count), ramps = self._ramps.shape, self._ramps.T
+        planes = np.empty((count, size, size, blocks, len(self._maps)), self._maps.dtype)
+        for shots, matrices in zip(self._shots, self._matrices(slice(None)), strict=True):
+            planes[shots] = matrices.T
+        planes *= (ramps[:, :, None] * ramps[:, None].conj())[..., None]
+        return planes
 
     def _matrices(self, columns: slice) -> list[Array]:
         """For each pattern, (x, block, pixel, pixel)."""

@@ -3,7 +3,7 @@
 The courses are model-drawn approximations of textbook anatomy, not taken from an atlas.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from shotbench.core.arrays import Array
 
-_Curve = list[tuple[float, float, float]]
+_Curve = Sequence[tuple[float, float, float]]
 _MIRROR = np.array([-1, 1, 1])
 _STEP_MM = 2.0
 

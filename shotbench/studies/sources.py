@@ -13,6 +13,7 @@ from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
 from shotbench.core.limits import check_matrix
 from shotbench.core.scenario import NIFTI_SUFFIXES, PATH_KEYS, SMALLEST_MATRIX, Scenario, pair
+from shotbench.core.threads import one_thread
 from shotbench.formats.fsl import read_gradients, sidecar
 from shotbench.formats.measured_kspace import read_kspace
 from shotbench.formats.nifti import read_dwi_slice
@@ -33,6 +34,7 @@ class Source:
     files: list[Path]
     scan: Callable[[int], Case]
 
+    @one_thread()
     def simulate(self, seed: int) -> Case:
         case = self.scan(checked_seed(seed))
         truth = case.truth

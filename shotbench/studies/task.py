@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from shotbench.core.arrays import Array
 from shotbench.core.case import Case
@@ -56,28 +55,22 @@ class Finished:
 
 
 def perform(task: Task) -> Finished:
-    # One thread, so that neither scores nor times depend on how many tasks run beside this one.
-    with threadpool_limits(1):
-        case = (
-            read_case(task.data)
-            if isinstance(task.data, Path)
-            else open_source(task.data).simulate(task.seed)
-        )
-        truth = truth_series(case)
-        maps: dict[str, Array] = {}
-        runs = {}
-        for run in task.runs:
-            try:
-                runs[run] = _score(run, case, truth, maps, task)
-            except Exception as error:
-                runs[run] = Scored(failure=str(error) if isinstance(error, InputError) else repr(error))
-        volume = _shown_volume(truth)
-        shown = {
-            "volume": volume,
-            "bvalue": float(truth.gradients.bvals[volume]),
-            "fov_mm": case.acquisition.fov_mm,
-        }
-        return Finished(task, runs, _pictures(truth) | {"mask": truth.mask} if task.pictured else {}, shown)
+    case = read_case(task.data) if isinstance(task.data, Path) else open_source(task.data).simulate(task.seed)
+    truth = truth_series(case)
+    maps: dict[str, Array] = {}
+    runs = {}
+    for run in task.runs:
+        try:
+            runs[run] = _score(run, case, truth, maps, task)
+        except Exception as error:
+            runs[run] = Scored(failure=str(error) if isinstance(error, InputError) else repr(error))
+    volume = _shown_volume(truth)
+    shown = {
+        "volume": volume,
+        "bvalue": float(truth.gradients.bvals[volume]),
+        "fov_mm": case.acquisition.fov_mm,
+    }
+    return Finished(task, runs, _pictures(truth) | {"mask": truth.mask} if task.pictured else {}, shown)
 
 
 def _score(run: Run, case: Case, truth: Series, maps: dict[str, Array], task: Task) -> Scored:
