@@ -1,5 +1,6 @@
 """Whole studies."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ import pandas as pd
 from shotbench.reports.render import render
 from shotbench.reports.tables import describe_failure
 from shotbench.studies.runner import run_study
-from shotbench.studies.store import TABLE, default_folder, load_outcome
+from shotbench.studies.store import default_folder, load_outcome
 from shotbench.studies.study import load_study
 
 
@@ -45,10 +46,8 @@ def run(
     folder = default_folder(loaded.name) if out is None else Path(out)
     outcome = run_study(loaded, folder, jobs, progress)
     table = outcome.table.copy()
-    if keys := outcome.record.keys:
-        # Swept numbers and booleans come back as such, just as they would from the CSV file.
-        typed = pd.read_csv(folder / TABLE, usecols=keys, keep_default_na=False, float_precision="round_trip")
-        table[typed.select_dtypes(["number", "bool"]).columns] = typed.select_dtypes(["number", "bool"])
+    for key in outcome.record.keys:
+        table[key] = _typed(table[key])
     failures = [describe_failure(failure) for failure in outcome.record.failures]
     return StudyResult(table=table, folder=folder, report=render(outcome, folder), failures=failures)
 
@@ -56,3 +55,13 @@ def run(
 def report(folder: str | PathLike[str]) -> Path:
     """Render the report of a finished study again, computing nothing. Returns the path of report.html."""
     return render(load_outcome(Path(folder)), Path(folder))
+
+
+def _typed(texts: pd.Series) -> pd.Series:
+    """Swept numbers and booleans as such, just as they would come back from the CSV file."""
+    if texts.isin(["true", "false"]).all():
+        return texts == "true"
+    for kind in (int, float):
+        with suppress(ValueError):
+            return texts.map(kind)
+    return texts

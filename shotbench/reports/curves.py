@@ -118,7 +118,7 @@ def _dots(outcome: Outcome) -> Picture:
 
 def _panels(facets: int, metrics: int) -> tuple[Figure, list[list[Axes]]]:
     """For each facet, one panel per metric, wrapped onto as many rows as that takes."""
-    columns = min(metrics, _COLUMNS)
+    columns = 4 if metrics == 4 else min(metrics, _COLUMNS)
     rows = -(-metrics // columns)
     figure = Figure(figsize=(max(3.6 * columns, 6), 3.1 * rows * facets + 0.5), layout="constrained")
     grid = figure.add_gridspec(rows * facets, columns)

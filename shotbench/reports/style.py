@@ -12,6 +12,7 @@ import matplotlib
 import seaborn as sns
 from matplotlib.figure import Figure
 
+_COLOUR_ORDER = (0, 1, 2, 4, 7, 3, 9, 5, 6, 8)  # the two oranges stay apart
 _MARKERS = "osD^vP<X>h*"
 
 
@@ -37,9 +38,10 @@ def styled() -> Iterator[None]:
 
 
 def colours(names: list[str]) -> dict[str, Any]:
-    return dict(
-        zip(names, sns.color_palette("colorblind" if len(names) <= 10 else "husl", len(names)), strict=True)
-    )
+    if len(names) > len(_COLOUR_ORDER):
+        return dict(zip(names, sns.color_palette("husl", len(names)), strict=True))
+    palette = sns.color_palette("colorblind")
+    return {name: palette[index] for name, index in zip(names, _COLOUR_ORDER, strict=False)}
 
 
 def markers(names: list[str]) -> dict[str, str]:

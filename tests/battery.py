@@ -1,0 +1,60 @@
+"""The checks that every operator gets, and the strategies that feed them."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from shotbench.testing import assert_adjoint
+
+seeds = st.integers(0, 2**16)
+precisions = st.sampled_from([np.complex64, np.complex128])
+matrices = st.tuples(st.integers(4, 13), st.integers(4, 13))
+
+
+def random_complex(seed, shape, dtype=np.complex128):
+    real, imaginary = np.random.default_rng(seed).standard_normal((2, *shape))
+    return (real + 1j * imaginary).astype(dtype)
+
+
+def relative_error(actual, expected):
+    assert np.shape(actual) == np.shape(expected)
+    return np.linalg.norm(np.ravel(actual - expected)) / max(np.linalg.norm(np.ravel(expected)), 1e-300)
+
+
+def assert_close(actual, expected, dtype=np.complex128):
+    assert relative_error(actual, expected) <= (2e-5 if np.finfo(dtype).bits == 32 else 1e-11)
+
+
+def dense(operator, shape):
+    return np.stack([operator(unit.reshape(shape)).ravel() for unit in np.eye(np.prod(shape)) + 0j], axis=1)
+
+
+def battery(forward, adjoint, shape, dtype, real_linear=False):
+    """Adjoint both ways, linear, keeps the precision, and leaves its input alone."""
+    x, other = random_complex(1, shape, dtype), random_complex(2, shape, dtype)
+    y = forward(x)
+    assert y.dtype == dtype
+    assert adjoint(y).dtype == dtype
+    assert np.array_equal(x, random_complex(1, shape, dtype))
+    assert np.array_equal(y, forward(x))
+    factor = 0.7 if real_linear else 0.7 - 0.4j
+    assert_close(forward(factor * x + other), factor * y + forward(other), dtype)
+    assert_adjoint(forward, adjoint, shape, dtype=dtype, real_linear=real_linear)
+    assert_adjoint(adjoint, forward, y.shape, dtype=dtype, real_linear=real_linear)
+
+
+@st.composite
+def samplings(draw):
+    """Coil maps, lines and slice phase: interleaved with CAIPI, or random with repeats and padding."""
+    seed, dtype = draw(seeds), draw(precisions)
+    shots, slices, coils = (draw(st.integers(1, most)) for most in (4, 3, 3))
+    if draw(st.booleans()):
+        ny, nx = shots * draw(st.integers(2, 6)), draw(st.integers(2, 7))
+        lines = np.arange(ny).reshape(-1, shots).T
+        phase = 2 * np.pi * (lines // shots)[..., None] * np.arange(slices) / slices
+    else:
+        ny, nx = draw(matrices)
+        generator = np.random.default_rng(seed)
+        lines = generator.integers(-1, ny, (shots, draw(st.integers(1, ny))))
+        lines[0, 0] = ny // 2
+        phase = generator.uniform(-np.pi, np.pi, (*lines.shape, slices))
+    return random_complex(seed, (coils, slices, ny, nx), dtype), lines, phase

@@ -1,0 +1,48 @@
+"""Cases from an independent simulator and a real scanner."""
+
+import pytest
+
+import shotbench
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "bound"),
+    [
+        ("epi4", "known-phase", 0.037),
+        ("epi4", "muse", 0.040),
+        ("epi4", "irls-mussels", 0.045),
+        ("epi4-partial", "known-phase", 0.057),
+        ("epi4-partial", "irls-mussels", 0.060),
+        ("sms2", "known-phase", 0.037),
+        ("sms3", "known-phase", 0.029),
+        ("head32", "muse", 0.032),
+        ("head32", "irls-mussels", 0.032),
+    ],
+)
+def test_accuracy(test_data, name, method, bound):
+    case = shotbench.load_case(test_data / "cases" / f"{name}.h5")
+    image = shotbench.reconstruct(case.acquisition, method, truth=case.truth).image
+    assert shotbench.score(case, image)["nrmse"] <= bound
+
+
+def test_a_spiral_case_loads_and_cartesian_methods_refuse_it(test_data):
+    case = shotbench.load_case(test_data / "cases" / "spiral8.h5")
+    with pytest.raises(shotbench.InputError, match="Cartesian"):
+        shotbench.reconstruct(case.acquisition, "muse")
+
+
+@pytest.mark.parametrize(
+    ("key", "path", "others", "bounds"),
+    [
+        ("kspace", "head32.mat", {"axes": ["y", "x", "slice", "coil"]}, {"nrmse": 0.032}),
+        ("phantom", "dti/dwi.nii.gz", {}, {"nrmse": 0.07, "fa_error": 0.04}),
+    ],
+)
+def test_real_scans(test_data, key, path, others, bounds):
+    case = shotbench.simulate(shotbench.Scenario(**{key: test_data / "scans" / path}, **others))
+    ghosted, corrected = (
+        shotbench.score(case, shotbench.reconstruct(case.acquisition, method).image)
+        for method in ("sense", "muse")
+    )
+    for metric, bound in bounds.items():
+        assert corrected[metric] < bound < ghosted[metric] / 2

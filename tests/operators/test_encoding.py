@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from shotbench.operators import column_normal
+from shotbench.operators.column_normal import ColumnNormal
+from shotbench.operators.encoding import Encoding, LineEncoding
+from tests.battery import assert_close, battery, dense, random_complex, relative_error, samplings
+
+
+@pytest.mark.parametrize("kind", [Encoding, LineEncoding])
+@given(samplings())
+def test_encoding_is_the_sum_that_the_case_file_defines(kind, sampling):
+    maps, lines, phase = sampling
+    encoding = kind(*sampling)
+    battery(encoding.forward, encoding.adjoint, encoding.image_shape, maps.dtype)
+
+    images = random_complex(0, encoding.image_shape, maps.dtype)
+    y, x = (np.arange(n) - n // 2 for n in maps.shape[2:])
+    along_y = np.exp(-2j * np.pi * (lines - len(y) // 2)[..., None] * y / len(y)) * (lines >= 0)[..., None]
+    along_x = np.exp(-2j * np.pi * np.outer(x, x) / len(x))
+    terms = np.exp(1j * phase), along_y, along_x, maps, images
+    expected = np.einsum("slz,sly,kx,czyx,szyx->sclk", *terms, optimize=True) / np.sqrt(len(y) * len(x))
+    assert_close(encoding.forward(images), expected, maps.dtype)
+
+
+@given(samplings())
+def test_column_normal_equals_the_plain_one(sampling):
+    normal, plain, dtype = ColumnNormal(LineEncoding(*sampling)), Encoding(*sampling), sampling[0].dtype
+    battery(normal, normal, plain.image_shape, dtype)
+    images = random_complex(0, plain.image_shape, dtype)
+    assert_close(normal(images), plain.normal(images), dtype)
+
+
+@pytest.mark.parametrize("stored", [True, False])
+@given(samplings())
+def test_direct_solves_equal_dense_least_squares(stored, sampling):
+    plain = Encoding(*sampling)
+    with pytest.MonkeyPatch.context() as patch:
+        if not stored:
+            patch.setattr(column_normal, "_STORED_BYTES", 0)
+            patch.setattr(column_normal, "_CHUNK_BYTES", 1)
+        normal = ColumnNormal(LineEncoding(*sampling))
+        data = plain.forward(random_complex(0, plain.image_shape, sampling[0].dtype))
+        rhs, phases = plain.adjoint(data), random_complex(1, plain.image_shape, sampling[0].dtype)
+        shots = normal.solve_shots(rhs, 0.5)
+        assert relative_error(normal(shots) + 0.5 * shots, rhs) < 1e-4
+        assert relative_error(plain.normal(shots) + 0.5 * shots, rhs) < 1e-4
+
+        matrix = dense(lambda image: plain.forward(phases * image), plain.image_shape[1:])
+        gram, target = (
+            matrix.conj().T @ matrix + 0.5 * np.eye(matrix.shape[1]),
+            matrix.conj().T @ data.ravel(),
+        )
+        for real, system in ((False, (gram, target)), (True, (gram.real, target.real))):
+            solution = normal.solve_joint(rhs, phases, 0.5, real)
+            assert relative_error(solution.ravel(), np.linalg.solve(*system)) < 1e-3
+            assert np.allclose(normal.solve_joint(rhs, phases, 0.5, real, 2)[..., ::2], solution[..., ::2])

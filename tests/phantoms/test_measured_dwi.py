@@ -1,0 +1,53 @@
+import nibabel
+import numpy as np
+import pytest
+from dipy.data import get_fnames
+
+import shotbench
+from shotbench.core.gradients import GradientTable
+from shotbench.metrics.tensor import fit_tensors
+from shotbench.phantoms.directions import single_shell
+
+# The direction in scanner space (right, anterior, superior) of each axis of the file.
+LAYOUTS = {
+    "RAS": np.diag([1, 1, 1]),
+    "LAS": np.diag([-1, 1, 1]),
+    "LPS": np.diag([-1, -1, 1]),
+    "RPI": np.diag([1, -1, -1]),
+    "ARS": np.eye(3)[[1, 0, 2]],
+    "PRS": np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]]),
+}
+
+
+def save_fibre(path, axes, fibre):
+    """A bar that lies along its own fibres, and is brighter at its right, anterior end."""
+    table = single_shell(12, 1000)
+    affine = nibabel.affines.from_matvec(2.0 * axes, -2.0 * axes @ (16, 16, 0))
+    points = nibabel.affines.apply_affine(affine, np.moveaxis(np.indices((33, 33, 1)), 0, -1))
+    bar = (np.abs(points @ (1, -1, 0)) < 9) * (100 + points @ (1, 1, 0))
+    signal = np.exp(-table.bvals * (3e-4 + 1.4e-3 * (table.bvecs @ fibre) ** 2))
+    nibabel.save(nibabel.Nifti1Image((bar[..., None] * signal).astype(np.float32), affine), path)
+    bvecs = table.bvecs @ axes * (-1 if np.linalg.det(axes) > 0 else 1, 1, 1)
+    np.savetxt(path.with_suffix(".bval"), table.bvals[None])
+    np.savetxt(path.with_suffix(".bvec"), bvecs.T)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_directions_and_anatomy_agree_however_the_file_is_stored(tmp_path, layout):
+    fibre = np.array([2, 2, 1]) / 3
+    save_fibre(tmp_path / "dwi.nii", LAYOUTS[layout], fibre)
+    case = shotbench.simulate(shotbench.Scenario(phantom=tmp_path / "dwi.nii", coils=2))
+    scan, truth = case.acquisition, case.truth
+    tensors = fit_tensors(truth.dwi, GradientTable(scan.bvals, scan.bvecs), truth.mask)
+    assert abs(tensors.direction[0, 16, 16] @ (fibre * (-1, -1, 1))) > 0.9999
+    assert np.allclose(truth.dwi[0, 0, [6, 26, 6], [6, 26, 26]], [140, 60, 0], atol=0.01)
+    assert scan.fov_mm == (66, 66)
+
+
+@pytest.mark.parametrize("name", ["small_64D", "small_101D", "small_25"])
+def test_dipys_real_files_load(name):
+    image, bval, bvec = get_fnames(name=name)
+    keys = {"phantom": image, "bval_file": bval, "bvec_file": bvec, "matrix": 16, "coils": 2, "shots": 2}
+    case = shotbench.simulate(shotbench.Scenario(**keys))
+    assert case.acquisition.volumes == nibabel.load(image).shape[3]
+    assert 0.1 < np.median(case.truth.fa[case.truth.mask]) < 0.9

@@ -1,0 +1,121 @@
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import shotbench
+from shotbench.studies.study import load_study
+
+STUDY = """
+seeds = 2
+methods = ["sense", "known-phase", { name = "irls-mussels", iterations = 2, label = "IRLS" }]
+metrics = ["nrmse", "fa_error"]
+[scenario]
+matrix = 32
+coils = 6
+[sweep]
+shots = [3, 2]
+filter_size = [3, 5]
+"""
+
+
+def write(folder, text):
+    (folder / "study.toml").write_text(text, encoding="utf-8")
+    return folder / "study.toml"
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    return shotbench.run(write(folder, STUDY), folder / "out", jobs=1, progress=False)
+
+
+def test_rows_and_columns_have_a_fixed_order(result):
+    table = pd.read_csv(result.folder / "results.csv")
+    assert list(table) == ["shots", "filter_size", "seed", "method", "status", "seconds", "nrmse", "fa_error"]
+    assert table.iloc[:, :5].to_numpy().tolist() == [
+        [shots, size, seed, method, "ok"]
+        for shots in (3, 2)
+        for size in (3, 5)
+        for seed in (0, 1)
+        for method in ("sense", "known-phase", "IRLS")
+    ]
+    pd.testing.assert_frame_equal(table, result.table, check_dtype=False)
+
+
+def test_a_row_is_what_the_python_api_gives(result):
+    case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=6, shots=2), seed=1)
+    image = shotbench.reconstruct(case.acquisition, "irls-mussels", iterations=2, filter_size=5).image
+    assert result.table.iloc[-1][["nrmse", "fa_error"]].to_dict() == shotbench.score(
+        case, image, ["nrmse", "fa_error"]
+    )
+
+
+def test_the_resolved_study_gives_the_same_scores_on_more_workers(result, tmp_path):
+    again = shotbench.run(result.folder / "study.resolved.toml", tmp_path, jobs=2, progress=False)
+    assert again.table.drop(columns="seconds").equals(result.table.drop(columns="seconds"))
+
+
+def test_rendering_again_gives_the_same_report(result, tmp_path):
+    shutil.copytree(result.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("report.*", "figures"))
+    assert shotbench.report(tmp_path / "copy").read_bytes() == result.report.read_bytes()
+
+
+def test_results_of_version_1_open(tmp_path):
+    sample = shutil.copytree(Path(__file__).parents[1] / "samples" / "results-v1", tmp_path / "sample")
+    html = shotbench.report(sample).read_text(encoding="utf-8")
+    table = pd.read_csv(sample / "results.csv")
+    assert f"{table[table.method == 'muse'].nrmse.mean():#.3g}" in html
+    assert "2 of 6 runs failed" in html
+    assert "Colour FA" in html
+    assert len(load_study(sample / "study.resolved.toml").points) == 2
+
+
+def test_case_files_are_found_beside_the_study(tmp_path, small_case):
+    shotbench.save_case(small_case, tmp_path / "data" / "a.h5")
+    study = write(tmp_path, 'methods = ["muse"]\ncases = ["data/a.h5"]')
+    row = shotbench.run(study, tmp_path / "out", jobs=1, progress=False).table.iloc[0]
+    assert row["case"] == "data/a.h5"
+    assert (
+        row["nrmse"]
+        == shotbench.score(small_case, shotbench.reconstruct(small_case.acquisition, "muse").image)["nrmse"]
+    )
+
+
+def test_other_peoples_files_are_not_overwritten(tmp_path):
+    (tmp_path / "results.csv").write_text("mine")
+    with pytest.raises(shotbench.InputError, match="no shotbench study wrote"):
+        shotbench.run(write(tmp_path, STUDY), tmp_path)
+    assert (tmp_path / "results.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "'methods' is required"),
+        ("methods = [", "not valid TOML"),
+        ('method = ["muse"]', "did you mean 'methods'"),
+        ('methods = ["muze"]', "did you mean 'muse'"),
+        ('methods = ["muse", "muse"]', "twice"),
+        ('methods = [{ name = "muse", widow = 3 }]', "did you mean 'window'"),
+        ('methods = ["muse"]\nmetrics = ["nrsme"]', "did you mean 'nrmse'"),
+        ('methods = ["muse"]\nshots = 2', r"belongs under \[scenario\]"),
+        ('methods = ["muse"]\nseeds = 1_000_000_000', "over the limit"),
+        ('methods = ["muse"]\ncases = ["gone.h5"]', "no such file"),
+        ('methods = ["muse"]\n[scenario]\ncoil = 2', "did you mean 'coils'"),
+        ('methods = ["muse"]\n[sweep]\nshot = [2]', "did you mean 'shots'"),
+        ('methods = ["muse"]\n[sweep]\nshots = 2', "needs a list"),
+        ('methods = ["muse"]\n[sweep]\nshots = [2, 999]', "use fewer shots"),
+        ('methods = ["muse"]\nmetrics = ["fa_error"]\n[scenario]\ndirections = 3', "at least 6"),
+    ],
+)
+def test_bad_studies_are_refused_before_anything_is_written(tmp_path, text, message):
+    with pytest.raises(shotbench.InputError, match=rf"study\.toml: .*{message}"):
+        shotbench.run(write(tmp_path, text), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", shotbench.available("studies"))
+def test_bundled_studies_load(name):
+    assert load_study(name).name == name
