@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that help appears at once."""
 
+import io
 import json
 import sys
 from pathlib import Path
@@ -149,6 +150,8 @@ def _columns(rows: dict[str, str], indent: str = "") -> str:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a path may hold what the terminal cannot show
     try:
         app(prog_name="shotbench")
     except InputError as error:
