@@ -10,7 +10,17 @@ from shotbench._version import __version__
 
 if _TYPE_CHECKING:
     from shotbench import testing
-    from shotbench._api.cases import estimate_coil_maps, load_case, reconstruct, save_case, score, simulate
+    from shotbench._api.cases import (
+        correct_ghosts,
+        estimate_coil_maps,
+        fold,
+        load_case,
+        noise_maps,
+        reconstruct,
+        save_case,
+        score,
+        simulate,
+    )
     from shotbench._api.names import available
     from shotbench._api.studies import StudyResult, report, run
     from shotbench.core.acquisition import Acquisition
@@ -18,19 +28,24 @@ if _TYPE_CHECKING:
     from shotbench.core.errors import InputError
     from shotbench.core.scenario import Scenario
     from shotbench.methods.pipeline import Result
+    from shotbench.metrics.noise import NoiseMaps
 
 __all__ = [
     "Acquisition",
     "Case",
     "InputError",
+    "NoiseMaps",
     "Result",
     "Scenario",
     "StudyResult",
     "Truth",
     "__version__",
     "available",
+    "correct_ghosts",
     "estimate_coil_maps",
+    "fold",
     "load_case",
+    "noise_maps",
     "reconstruct",
     "report",
     "run",
@@ -47,7 +62,11 @@ _HOMES = {
     "core.errors": ("InputError",),
     "core.scenario": ("Scenario",),
     "methods.pipeline": ("Result",),
-    "_api.cases": ("estimate_coil_maps", "load_case", "reconstruct", "save_case", "score", "simulate"),
+    "metrics.noise": ("NoiseMaps",),
+    "_api.cases": (
+        *("correct_ghosts", "estimate_coil_maps", "fold", "load_case", "noise_maps"),
+        *("reconstruct", "save_case", "score", "simulate"),
+    ),
     "_api.names": ("available",),
     "_api.studies": ("StudyResult", "report", "run"),
 }

@@ -1,6 +1,7 @@
 """One case at a time: simulate, store, reconstruct, score."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -8,18 +9,21 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from shotbench.core.acquisition import Acquisition
-from shotbench.core.arrays import Array
+from shotbench.core.arrays import Array, checked
 from shotbench.core.case import Case, Truth
 from shotbench.core.errors import InputError
 from shotbench.core.scenario import Scenario
 from shotbench.formats.case_file import read_case, write_case
 from shotbench.methods.catalogue import METHODS
-from shotbench.methods.coil_maps import coil_maps
+from shotbench.methods.corrections import without_ghosts
 from shotbench.methods.method import Parameters
-from shotbench.methods.pipeline import Result, run_method
-from shotbench.metrics.catalogue import computable, measure
-from shotbench.metrics.comparison import truth_series
-from shotbench.studies.sources import open_source
+from shotbench.methods.pipeline import Result, method_maps, run_method
+from shotbench.metrics.catalogue import measure, measure_quick
+from shotbench.metrics.comparison import Comparison, MetricOptions, beside, reference_of
+from shotbench.metrics.noise import NoiseMaps
+from shotbench.simulators import multiband
+from shotbench.studies.comparing import compare, method_noise
+from shotbench.studies.sources import checked_seed, open_source
 
 
 def simulate(scenario: Scenario | None = None, seed: int = 0) -> Case:
@@ -43,7 +47,7 @@ def save_case(case: Case, path: str | PathLike[str]) -> None:
 def estimate_coil_maps(acquisition: Acquisition, maps: Literal["espirit", "sos"] = "espirit") -> Array:
     """Coil maps (coil, slice, y, x), from the calibration scan or else from a b=0 volume."""
     _expect("acquisition", acquisition, Acquisition, "case.acquisition")
-    return coil_maps(acquisition, Parameters(maps=maps).maps)
+    return method_maps(acquisition, Parameters(maps=maps))
 
 
 def reconstruct(
@@ -60,16 +64,68 @@ def reconstruct(
     return run_method(chosen, settings, acquisition, true_phase)
 
 
-def score(case: Case, image: ArrayLike, metrics: str | Iterable[str] | None = None) -> dict[str, float]:
-    """Measure `image` (volume, slice, y, x) against the truth: by default with every metric that applies."""
+def score(
+    case: Case,
+    image: ArrayLike | Result,
+    metrics: str | Iterable[str] | None = None,
+    *,
+    reference: ArrayLike | Result | None = None,
+    shot_phase: ArrayLike | None = None,
+    **options: Any,
+) -> dict[str, float]:
+    """Measure `image` (volume, slice, y, x) against the truth, or against another `reference` image.
+
+    By default the result has each quick metric that can be computed; one that is named and cannot
+    be is an error. `options` are `odf`, `odf_reference` and `replicas`. A Result also brings its shot
+    phase, and its method for the metrics that run it again.
+    """
+    pair = comparison(case, image, reference, shot_phase, options)
+    if metrics is None:
+        return measure_quick(pair)[0]
+    return measure(pair, [metrics] if isinstance(metrics, str) else metrics)
+
+
+def comparison(
+    case: Case, image: object, other: object, shot_phase: object, options: dict[str, Any]
+) -> Comparison:
     _expect("case", case, Case, "shotbench.load_case(path)")
-    if isinstance(image, Result):
-        raise InputError("score takes an array: pass result.image")
-    truth = truth_series(case)
-    names = (
-        computable(truth.gradients) if metrics is None else [metrics] if isinstance(metrics, str) else metrics
+    reference = reference_of(
+        case, MetricOptions(**options), other.image if isinstance(other, Result) else other
     )
-    return measure(truth.beside(image), truth, list(names))
+    pair = (
+        compare(image, reference)
+        if isinstance(image, Result)
+        else Comparison(beside(reference, image), reference)
+    )
+    if (phase := pair.shot_phase if shot_phase is None else shot_phase) is None:
+        return pair
+    volumes, slices, ny, nx = case.acquisition.image_shape
+    axes = {"volume": volumes, "shot": case.acquisition.shots, "slice": slices, "y": ny, "x": nx}
+    return replace(pair, shot_phase=checked("shot_phase", phase, "real", finite=True, **axes))
+
+
+def noise_maps(case: Case, method: str, *, replicas: int = 16, seed: int = 0, **parameters: Any) -> NoiseMaps:
+    """The method's noise, SNR and g-factor at each pixel, from `replicas` runs with added noise."""
+    _expect("case", case, Case, "shotbench.load_case(path)")
+    count = MetricOptions(replicas=replicas).replicas
+    return method_noise(case, method, METHODS[method].configure(parameters), count, checked_seed(seed))
+
+
+def fold(cases: Iterable[Case], caipi_shift: float | None = None) -> Case:
+    """One multi-band case from single-band ones that were acquired alike. Their noise adds up.
+
+    `caipi_shift` moves each slice against the one before, as a share of the field of view.
+    """
+    cases = list(cases)
+    for case in cases:
+        _expect("each case", case, Case, "shotbench.load_case(path)")
+    return multiband.fold(cases, Scenario(caipi_shift=caipi_shift, multiband=max(len(cases), 1)).caipi_shift)
+
+
+def correct_ghosts(acquisition: Acquisition) -> Acquisition:
+    """The acquisition as our methods see it: corrected by its ghost reference, if it has one."""
+    _expect("acquisition", acquisition, Acquisition, "case.acquisition")
+    return without_ghosts(acquisition)
 
 
 def _expect(name: str, value: object, kind: type, example: str) -> None:

@@ -4,13 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shotbench.core.arrays import Array, checked, require_finite
+from shotbench.core.arrays import Array, Kind, all_finite, checked, require_finite
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.limits import check_array_size, check_matrix
 
 PADDING = -1
 """The entry of `lines` that marks a line which was not acquired."""
+
+_EXTRAS: dict[str, tuple[Kind, tuple[str, ...]]] = {
+    "navigator": ("complex", ("volume", "shot", "coil", "ky", "kx")),
+    "navigator_slice_phase": ("real", ("ky", "slice")),
+    "line_times_ms": ("real", ("volume", "shot", "line")),
+    "sample_times_ms": ("real", ("sample",)),
+    "polarity": ("integer", ("volume", "shot", "line")),
+    "ghost_reference": ("complex", ("direction", "coil", "sample")),
+    "noise_covariance": ("complex", ("coil", "other_coil")),
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -29,6 +39,15 @@ class Acquisition:
         slice_phase: (volume, shot, line, slice), the CAIPI phase in radians; multi-band only.
         coil_maps: (coil, slice, y, x).
         calibration: (coil, slice, ky, kx), the centre of single-band k-space without shot phase.
+        navigator: (volume, shot, coil, ky, kx), the centre of k-space under each shot's phase.
+        navigator_slice_phase: (ky, slice), its CAIPI phase in radians; multi-band only.
+        line_times_ms: (volume, shot, line), when each line is read, counted from the spin echo.
+        sample_times_ms: (sample), when each sample of a spiral is read, counted from the spin echo.
+        echo_time_ms: the time of the spin echo.
+        polarity: (volume, shot, line), +1 or -1: the direction in which each EPI line was read.
+            Samples are stored in the order of kx either way.
+        ghost_reference: (2, coil, sample), the line ky = 0 read with polarity +1 and with -1.
+        noise_covariance: (coil, coil), the mean of n nᴴ over a noise scan.
     """
 
     kspace: Array
@@ -41,11 +60,20 @@ class Acquisition:
     slice_phase: Array | None = None
     coil_maps: Array | None = None
     calibration: Array | None = None
+    navigator: Array | None = None
+    navigator_slice_phase: Array | None = None
+    line_times_ms: Array | None = None
+    sample_times_ms: Array | None = None
+    echo_time_ms: float | None = None
+    polarity: Array | None = None
+    ghost_reference: Array | None = None
+    noise_covariance: Array | None = None
 
     def __post_init__(self) -> None:
         self._check_geometry()
         self._check_sampling()
         self._check_coils()
+        self._check_extras()
         gradients = GradientTable(checked("bvals", self.bvals, "real", volume=self.volumes), self.bvecs)
         self._set("bvals", gradients.bvals)
         self._set("bvecs", gradients.bvecs)
@@ -70,6 +98,14 @@ class Acquisition:
     def image_shape(self) -> tuple[int, int, int, int]:
         """(volume, slice, y, x)."""
         return (self.volumes, self.slices, *self.matrix)
+
+    @property
+    def acquired(self) -> Array:
+        """(volume, shot, line, sample): False where k-space is padding."""
+        if self.trajectory is not None:
+            return ~np.isnan(self.trajectory[..., 0] + self.trajectory[..., 1])
+        assert self.lines is not None
+        return np.broadcast_to((self.lines != PADDING)[..., None], (*self.lines.shape, self.matrix[1]))
 
     def __repr__(self) -> str:
         return (
@@ -100,17 +136,16 @@ class Acquisition:
             lines = checked("lines", self.lines, "integer", finite=True, **per_line)
             _check_lines(lines, samples, self.matrix)
             self._set("lines", lines)
-            acquired = (lines != PADDING)[..., None]
         else:
             axes = {**per_line, "sample": samples, "yx": 2}
             trajectory = checked("trajectory", self.trajectory, "real", finite=False, **axes)
             if np.isinf(trajectory).any():
                 raise InputError("trajectory holds infinite values; padding is marked by NaN")
             self._set("trajectory", trajectory)
-            acquired = ~np.isnan(trajectory).any(axis=-1)
+        acquired = self.acquired
         if not (filled := acquired.any(axis=(1, 2, 3))).all():
             raise InputError(f"volume {np.argmin(filled)} holds nothing but padding")
-        if not np.isfinite(kspace).all():
+        if not all_finite(kspace):
             kspace = np.where(acquired[:, :, None], kspace, 0)
             require_finite("kspace", kspace)
         self._set("kspace", kspace)
@@ -134,6 +169,37 @@ class Acquisition:
             if centre.shape[2] > ny or centre.shape[3] > nx:
                 raise InputError(f"calibration of size {centre.shape[2:]} exceeds the matrix {self.matrix}")
             self._set("calibration", centre)
+
+    def _check_extras(self) -> None:
+        sizes = dict(zip(("volume", "shot", "coil", "line", "sample"), self.kspace.shape, strict=True))
+        sizes |= {"slice": self.slices, "direction": 2, "other_coil": self.coils}
+        for name, (kind, axes) in _EXTRAS.items():
+            if (value := getattr(self, name)) is not None:
+                array = checked(name, value, kind, finite=True, **{axis: sizes.get(axis) for axis in axes})
+                sizes.update(zip(axes, array.shape, strict=True))
+                self._set(name, array)
+        if self.echo_time_ms is not None:
+            self._set(
+                "echo_time_ms", checked("echo_time_ms", np.ravel(self.echo_time_ms), "real", n=1).item()
+            )
+        if self.navigator is not None:
+            if sizes["ky"] > self.matrix[0] or sizes["kx"] > self.matrix[1]:
+                raise InputError(f"navigator of size {self.navigator.shape[3:]} exceeds the matrix")
+            if self.slices > 1 and self.navigator_slice_phase is None:
+                raise InputError("a multi-band navigator needs navigator_slice_phase")
+        if self.ghost_reference is not None and (self.polarity is None or self.lines is None):
+            raise InputError("ghost_reference needs lines and their polarity")
+        if self.polarity is not None and (np.abs(self.polarity[self.acquired.any(axis=-1)]) != 1).any():
+            raise InputError("polarity must be +1 or -1 on every acquired line")
+        if self.noise_covariance is not None:
+            check_covariance("noise_covariance", self.noise_covariance)
+
+
+def check_covariance(name: str, covariance: Array) -> None:
+    matrix = covariance.astype(complex)
+    values = np.linalg.eigvalsh(matrix)
+    if np.abs(matrix - matrix.conj().T).max() > 1e-4 * values[-1] or values[0] <= 1e-7 * values[-1]:
+        raise InputError(f"{name} must be Hermitian and positive definite")
 
 
 def _check_lines(lines: Array, samples: int, matrix: tuple[int, int]) -> None:

@@ -1,9 +1,12 @@
-"""Checks of an array against its documented axes."""
+"""Arrays: checks against their documented axes, and room for padding."""
 
+import mmap
+from contextlib import suppress
+from math import prod
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from shotbench.core.errors import InputError
 
@@ -31,8 +34,27 @@ def checked(name: str, value: object, kind: Kind, *, finite: bool = True, **axes
     return _converted(name, array, kind)
 
 
+def all_finite(array: Array) -> bool:
+    """A large array is looked at in parts, to spare a temporary of its size."""
+    parts = array if array.ndim > 2 else [array]
+    return array.dtype.kind not in "fc" or all(np.isfinite(part).all() for part in parts)
+
+
+def sparse_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Zeros that take memory only where they are written, for arrays that are mostly padding."""
+    size = prod(shape) * np.dtype(dtype).itemsize
+    if size == 0 or not hasattr(mmap, "MADV_NOHUGEPAGE"):
+        return np.zeros(shape, dtype)
+    # NumPy asks Linux for huge pages, of which a single write claims megabytes.
+    pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    with suppress(OSError):
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages, dtype).reshape(shape)
+
+
 def require_finite(name: str, array: Array) -> None:
-    if array.dtype.kind in "fc" and not (good := np.isfinite(array)).all():
+    if not all_finite(array):
+        good = np.isfinite(array)
         first = tuple(int(i) for i in np.unravel_index(np.argmin(good), array.shape))
         count = good.size - np.count_nonzero(good)
         raise InputError(f"{name} holds {count} NaN or infinite value(s), the first at index {first}")

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass, fields
 
-from shotbench.core.acquisition import Acquisition
+from shotbench.core.acquisition import Acquisition, check_covariance
 from shotbench.core.arrays import Array, Kind, checked
 from shotbench.core.errors import InputError
 
-_LAYOUT: dict[str, tuple[Kind, tuple[str, ...]]] = {
+TRUTH_LAYOUT: dict[str, tuple[Kind, tuple[str, ...]]] = {
     "dwi": ("real", ("volume", "slice", "y", "x")),
     "mask": ("boolean", ("slice", "y", "x")),
     "shot_phase": ("real", ("volume", "shot", "slice", "y", "x")),
     "fa": ("real", ("slice", "y", "x")),
     "fibre_directions": ("real", ("slice", "y", "x", "fibre", "xyz")),
     "fibre_fractions": ("real", ("slice", "y", "x", "fibre")),
+    "field_map_hz": ("real", ("slice", "y", "x")),
+    "motion": ("real", ("volume", "shot", "pose")),
+    "noise_covariance": ("complex", ("coil", "other_coil")),
 }
 
 
@@ -27,6 +30,9 @@ class Truth:
         fa: (slice, y, x), the fractional anisotropy of a tensor fitted to `dwi`.
         fibre_directions: (slice, y, x, fibre, 3), unit vectors (x, y, z); zero where there is no fibre.
         fibre_fractions: (slice, y, x, fibre), each fibre's share of the voxel's volume, largest first.
+        field_map_hz: (slice, y, x), the off-resonance without eddy currents.
+        motion: (volume, shot, 3), the translation along y and x in mm, and the rotation in degrees.
+        noise_covariance: (coil, coil), the expectation of n nᴴ in one sample.
     """
 
     dwi: Array | None = None
@@ -35,6 +41,9 @@ class Truth:
     fa: Array | None = None
     fibre_directions: Array | None = None
     fibre_fractions: Array | None = None
+    field_map_hz: Array | None = None
+    motion: Array | None = None
+    noise_covariance: Array | None = None
 
     def __post_init__(self) -> None:
         for name, array in _checked_parts(self, {}).items():
@@ -56,13 +65,16 @@ class Case:
             raise InputError("a Case is made of an Acquisition and, optionally, a Truth")
         if self.truth is not None:
             sizes = dict(zip(("volume", "slice", "y", "x"), self.acquisition.image_shape, strict=True))
+            sizes |= dict.fromkeys(("coil", "other_coil"), self.acquisition.coils)
             _checked_parts(self.truth, {**sizes, "shot": self.acquisition.shots})
+            if self.truth.noise_covariance is not None:
+                check_covariance("truth/noise_covariance", self.truth.noise_covariance)
 
 
 def _checked_parts(truth: Truth, known_sizes: dict[str, int]) -> dict[str, Array]:
-    sizes = {"xyz": 3, **known_sizes}
+    sizes = {"xyz": 3, "pose": 3, **known_sizes}
     parts = {}
-    for name, (kind, axes) in _LAYOUT.items():
+    for name, (kind, axes) in TRUTH_LAYOUT.items():
         if (value := getattr(truth, name)) is not None:
             parts[name] = checked(
                 f"truth/{name}", value, kind, finite=True, **{a: sizes.get(a) for a in axes}

@@ -35,3 +35,14 @@ class GradientTable:
     @property
     def is_b0(self) -> Array:
         return self.bvals <= B0_THRESHOLD
+
+    @property
+    def directions(self) -> Array:
+        """(volume, 3): `bvecs` as unit vectors, or zero, in double precision."""
+        vectors = self.bvecs.astype(float)
+        return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-30)
+
+    @property
+    def moments(self) -> Array:
+        """(volume, 3): each gradient relative to one of b = 1000. It is zero for b=0 volumes."""
+        return self.directions * np.sqrt(self.bvals * ~self.is_b0 / 1000)[:, None]

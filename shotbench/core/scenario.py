@@ -1,113 +1,62 @@
-"""The description of one simulated scan."""
+"""The description of one simulated scan, and the rules on which of its keys go together."""
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from shotbench.core.errors import InputError, unknown_name
-from shotbench.core.limits import MAX_COILS, MAX_MATRIX, MAX_VOLUMES, check_matrix
-from shotbench.core.settings import Settings
+from shotbench.core.limits import MAX_VOLUMES, check_matrix
+from shotbench.core.scenario_keys import SMALLEST_MATRIX, ImperfectionKeys, ProtocolKeys, SubjectKeys
 
 PHANTOMS = {
-    "brain": "An axial slice of the MNI152 template, with crossing fibre bundles and a lesion.",
+    "brain": "Axial slices of the MNI152 template, with crossing fibre bundles and a lesion.",
+    "brainweb": "The same bundles in one of BrainWeb's 21 heads. Downloads on first use.",
+    "crossings": "Straight and curved bundles that cross at known angles, and a resolution pattern.",
 }
 NIFTI_SUFFIXES = (".nii", ".nii.gz")
-PATH_KEYS = ("phantom", "kspace", "bval_file", "bvec_file")
-SMALLEST_MATRIX = 8
+PATH_KEYS = ("phantom", "kspace", "bval_file", "bvec_file", "gradient_file")
 
 Source = Literal["phantom", "dwi", "kspace"]
 
 # The keys that depend on where the signal comes from, with their defaults. None leaves it to the file.
-_SIMULATED = {"coils": 32, "snr": 40.0, "background_phase": 1.0, "oversampling": 2}
-_FILE = dict.fromkeys(("bval_file", "bvec_file", "slice_index"))
+_SIMULATED: dict[str, Any] = {
+    **{"coils": 32, "snr": 40.0, "background_phase": 1.0, "oversampling": 2},
+    **{"motion_mm": 0.0, "motion_degrees": 0.0, "gradient_file": None},
+}
+_SHELL = {"directions": 6, "bvalue": 1000.0}
 _KEYS_BY_SOURCE: dict[Source, dict[str, Any]] = {
     "phantom": {
         **{"phantom": "brain", "matrix": 128, "fov_mm": 220.0, "slice_mm": 16.0},
-        **{"directions": 6, "bvalue": 1000.0, **_SIMULATED},
+        **dict.fromkeys(("subject", "crossing_angle", "slice_gap_mm", *_SHELL)),
+        **_SIMULATED,
     },
-    "dwi": {"phantom": None, "matrix": None, "directions": None, **_FILE, **_SIMULATED},
+    "dwi": {**dict.fromkeys(("phantom", "matrix", "directions", "slice_index")), **_SIMULATED},
     "kspace": {
-        **dict.fromkeys(("kspace", "axes", "variable", "bvalue")),
-        **{"fov_mm": 220.0, "snr": float("inf"), **_FILE},
+        **dict.fromkeys(("kspace", "axes", "variable", "bvalue", "slice_index")),
+        **{"fov_mm": 220.0, "snr": float("inf")},
     },
 }
 _SOURCE_NAMES = {"phantom": "a built-in phantom", "dwi": "a NIfTI phantom", "kspace": "measured k-space"}
+_SPIRAL_SHOTS = 22
+
+# Keys that would silently do nothing, unless another key has this value.
+_NEEDS = {
+    ("trajectory", "epi"): (
+        *("centre_lines", "partial_fourier", "shift_interleaves", "navigators", "echo_spacing_ms"),
+        *("ghost_phase", "ghost_shift", "ghost_oblique"),
+    ),
+    ("trajectory", "spiral"): ("spiral_density", "readout_ms"),
+    ("navigators", True): ("navigator_size", "navigator_motion"),
+    ("phantom", "brainweb"): ("subject",),
+    ("phantom", "crossings"): ("crossing_angle",),
+}
 
 
-class Scenario(Settings):
+class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
     """What to simulate: a built-in phantom, a user's DWI as the phantom, or measured k-space.
 
     A key that does not apply to the chosen source is None, and setting it is an error.
     """
-
-    phantom: str | None = Field(
-        default=None, description="a built-in phantom's name, or the path of a NIfTI DWI"
-    )
-    kspace: str | None = Field(default=None, description="the path of fully sampled k-space, .mat or .npy")
-    axes: tuple[str, ...] | None = Field(
-        default=None, description="the axes of that k-space in order, from y, x, coil, slice and volume"
-    )
-    variable: str | None = Field(
-        default=None, description="the array's name, where a .mat file holds several"
-    )
-    bval_file: str | None = Field(
-        default=None, description="FSL b-values; by default the .bval beside the data"
-    )
-    bvec_file: str | None = Field(
-        default=None, description="FSL directions; by default the .bvec beside the data"
-    )
-    slice_index: int | None = Field(
-        default=None, ge=0, description="the slice of the file, from 0; by default the middle one"
-    )
-    slice_mm: float | None = Field(default=None, description="the height of the slice in MNI space")
-    matrix: int | tuple[int, int] | None = Field(default=None, description="the image size, n or [ny, nx]")
-    fov_mm: float | tuple[float, float] | None = Field(
-        default=None, description="the field of view, one size or [y, x]"
-    )
-    directions: int | None = Field(
-        default=None, ge=0, lt=MAX_VOLUMES, description="diffusion directions, besides one b=0 volume"
-    )
-    bvalue: float | None = Field(default=None, gt=50, le=100_000, description="the b-value in s/mm²")
-    coils: int | None = Field(default=None, ge=1, le=MAX_COILS, description="receive coils")
-    coil_maps: Literal["estimated", "true"] = Field(
-        default="estimated",
-        description="whether methods get only the calibration scan, or the exact maps too",
-    )
-    calibration_size: int = Field(
-        default=32,
-        ge=SMALLEST_MATRIX,
-        le=MAX_MATRIX,
-        description="the side of the calibration scan, in samples",
-    )
-    shots: int = Field(default=4, ge=1, le=MAX_MATRIX, description="interleaves per volume")
-    acceleration: int = Field(
-        default=1, ge=1, le=MAX_MATRIX, description="in-plane undersampling of all shots together"
-    )
-    partial_fourier: float = Field(default=1.0, gt=0.5, le=1, description="the share of ky that is covered")
-    phase_strength: float = Field(
-        default=1.0, ge=0, le=100, description="the shot phase's standard deviation at b = 1000, in radians"
-    )
-    phase_roughness: float = Field(
-        default=1.0,
-        ge=0,
-        le=100,
-        description="its RMS spatial frequency per axis, in cycles per field of view",
-    )
-    background_phase: float | None = Field(
-        default=None,
-        ge=0,
-        le=100,
-        description="the standard deviation of the phase common to all shots, in radians",
-    )
-    snr: float | None = Field(
-        default=None,
-        ge=1e-3,
-        allow_inf_nan=True,
-        description="the mean b=0 magnitude in the brain over the complex noise of one sample; inf for none",
-    )
-    oversampling: int | None = Field(
-        default=None, ge=1, le=8, description="how much finer the simulator's grid is than the image"
-    )
 
     @property
     def source(self) -> Source:
@@ -118,14 +67,23 @@ class Scenario(Settings):
     def _defaults_of_the_source(cls, values: dict[str, Any]) -> dict[str, Any]:
         given = {k: v for k, v in values.items() if v is not None or cls.model_fields[k].default is not None}
         source = _source(given.get("phantom"), given.get("kspace"))
+        defaults = dict(_KEYS_BY_SOURCE[source])
         for key in given:
-            if key not in _KEYS_BY_SOURCE[source] and any(key in keys for keys in _KEYS_BY_SOURCE.values()):
+            if key not in defaults and any(key in keys for keys in _KEYS_BY_SOURCE.values()):
                 raise InputError(f"the key {key!r} does not apply to {_SOURCE_NAMES[source]}; remove it")
+        if source == "phantom" and not given.keys() & {"bval_file", "bvec_file", "gradient_file"}:
+            defaults |= _SHELL
+        if given.get("phantom") == "brainweb":
+            defaults["subject"] = 0
+        if given.get("trajectory") == "spiral":
+            defaults["shots"] = _SPIRAL_SHOTS
+        if given.get("trajectory") == "cartesian":
+            given["trajectory"] = "epi"
         if given.get("coil_maps") is True:  # what TOML makes of an unquoted true
             given["coil_maps"] = "true"
         if isinstance(axes := given.get("axes"), str):
             given["axes"] = tuple(axes.replace(",", " ").split())
-        return {**_KEYS_BY_SOURCE[source], **given}
+        return defaults | given
 
     @field_validator("phantom")
     @classmethod
@@ -144,12 +102,52 @@ class Scenario(Settings):
             raise InputError('measured k-space needs its axes named, as in axes = ["y", "x", "coil"]')
         if self.source == "kspace" and self.coil_maps == "true":
             raise InputError('measured k-space has no true coil maps; use coil_maps = "estimated"')
+        if self.field_strength not in (0, 3, 7):
+            raise InputError(f"field_strength = {self.field_strength:g} is not modelled; use 3, 7, or 0")
+        for (needed, value), keys in _NEEDS.items():
+            for key in keys:
+                if (
+                    getattr(self, needed) != value
+                    and getattr(self, key) != Scenario.model_fields[key].default
+                ):
+                    written = "true" if value is True else f'"{value}"'
+                    raise InputError(f"the key {key!r} needs {needed} = {written}")
+        _check_gradients(self)
         return self
 
 
 def pair(value: Any) -> tuple[Any, Any]:
     """(y, x), from one value for both or from a pair."""
     return value if isinstance(value, tuple) else (value, value)
+
+
+def shells(scenario: Scenario) -> list[tuple[float, int]]:
+    """The b-value and the number of directions of each shell of a built-in phantom."""
+    assert scenario.bvalue is not None and scenario.directions is not None
+    bvalues = scenario.bvalue if isinstance(scenario.bvalue, tuple) else (scenario.bvalue,)
+    counts = scenario.directions
+    counts = counts if isinstance(counts, tuple) else (counts,) * len(bvalues)
+    if not bvalues or len(counts) != len(bvalues):
+        raise InputError(
+            f"bvalue lists {len(bvalues)} shell(s) and directions {len(counts)}; give one of each"
+        )
+    return list(zip(bvalues, counts, strict=True))
+
+
+def _check_gradients(scenario: Scenario) -> None:
+    fsl = [path for path in (scenario.bval_file, scenario.bvec_file) if path is not None]
+    if fsl and scenario.gradient_file is not None:
+        raise InputError("give either gradient_file (MRtrix), or bval_file and bvec_file (FSL)")
+    if scenario.source != "phantom":
+        if isinstance(scenario.directions, tuple) or isinstance(scenario.bvalue, tuple):
+            raise InputError("lists of directions or b-values apply to built-in phantoms only")
+    elif len(fsl) == 1:
+        raise InputError("bval_file and bvec_file go together; give both")
+    elif fsl or scenario.gradient_file is not None:
+        if scenario.bvalue is not None or isinstance(scenario.directions, tuple):
+            raise InputError("the gradient files give the shells; remove bvalue, and any list of directions")
+    elif (total := sum(count for _, count in shells(scenario))) >= MAX_VOLUMES:
+        raise InputError(f"the shells hold {total} directions, over the limit of {MAX_VOLUMES - 1}")
 
 
 def _source(phantom: object, kspace: object) -> Source:

@@ -1,6 +1,7 @@
 """The base of every set of named values that users write: scenarios, method parameters, studies."""
 
 import os
+import re
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
@@ -46,4 +47,8 @@ def _explain(model: type[Settings], error: ValidationError, values: dict[str, An
     if get_origin(field.annotation) is Literal:
         return unknown_name(key, values[key], get_args(field.annotation))
     reason = problem["msg"].replace("Input should", "it should").replace("tuple", "list")
+    if isinstance(text := values[key], str) and text in ("True", "False", "TRUE", "FALSE"):
+        reason = f"write {text.lower()}"
+    elif isinstance(text, str) and re.fullmatch(r"\(?[\d.]+( ?[,x×] ?[\d.]+)+\)?", text):
+        reason = f"write a list as [{', '.join(re.findall('[0-9.]+', text))}]"
     return InputError(f"{key} = {values[key]!r} is not valid: {reason} ({key}: {field.description})")

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from shotbench.core.acquisition import Acquisition
-from shotbench.core.arrays import checked
+from shotbench.core.arrays import Array, checked, sparse_zeros
 from shotbench.core.case import Case, Truth
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_matrix
@@ -20,6 +20,7 @@ VERSION = 1
 
 _ATTRIBUTES = ("matrix", "fov_mm")
 _ACQUISITION = [field.name for field in fields(Acquisition) if field.name not in _ATTRIBUTES]
+_PER_SHOT = ("kspace", "truth/shot_phase")
 _TRUTH = [field.name for field in fields(Truth)]
 
 
@@ -31,8 +32,8 @@ def read_case(path: Path) -> Case:
         for name in ("kspace", "bvals", "bvecs"):
             if found[name] is None:
                 raise InputError(f"the dataset {name} is missing")
-        arrays: dict[str, Any] = {name: read_dataset(d) for name, d in found.items() if d is not None}
-        truth = {name: read_dataset(d) for name, d in known.items() if d is not None}
+        arrays: dict[str, Any] = {name: _read(d) for name, d in found.items() if d is not None}
+        truth = {name: _read(d) for name, d in known.items() if d is not None}
         acquisition = Acquisition(**arrays, **{name: file.attrs[name] for name in _ATTRIBUTES})
         return Case(acquisition, Truth(**truth) if truth else None)
 
@@ -45,9 +46,39 @@ def write_case(path: Path, case: Case) -> None:
         file.attrs.update({name: getattr(case.acquisition, name) for name in _ATTRIBUTES})
         for name, array in arrays.items():
             if array is not None:
-                # Noise does not compress; the checksum is what tells damage from data.
-                compression = "gzip" if name.startswith("truth/") else None
-                file.create_dataset(name, data=array, fletcher32=True, compression=compression)
+                _write(file, name, np.asarray(array))
+
+
+def _write(file: h5py.File, name: str, array: Array) -> None:
+    """With checksums, which tell damage from data. Noise does not compress, and padding is left out."""
+    if array.ndim == 0:
+        file[name] = array
+        return
+    compression = "gzip" if name.startswith("truth/") or name == "trajectory" else None
+    chunks = (1, 1, *array.shape[2:]) if name in _PER_SHOT else True
+    dataset = file.create_dataset(
+        name, array.shape, array.dtype, chunks=chunks, fletcher32=True, compression=compression
+    )
+    for index in np.ndindex(array.shape[:2] if name in _PER_SHOT else ()):
+        if array[index].any():
+            dataset[index] = array[index]
+
+
+def _read(dataset: h5py.Dataset) -> Array:
+    """Shots that are only padding take no memory."""
+    if dataset.name.removeprefix("/") not in _PER_SHOT or dataset.ndim != 5 or dataset.size == 0:
+        return read_dataset(dataset)
+    # Whole chunks at a time, so that none is unpacked twice.
+    step, array = (dataset.chunks or (1,))[0], None
+    for start in range(0, len(dataset), step):
+        part = read_dataset(dataset, slice(start, start + step))
+        if part.dtype.kind not in "fc":
+            return read_dataset(dataset)
+        array = sparse_zeros(dataset.shape, part.dtype) if array is None else array
+        filled = part.any(axis=(2, 3, 4))
+        array[start : start + step][filled] = part[filled]
+    assert array is not None
+    return array
 
 
 def _check_header(attributes: h5py.AttributeManager) -> None:

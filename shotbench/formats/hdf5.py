@@ -26,7 +26,7 @@ def find_dataset(file: h5py.File, name: str) -> h5py.Dataset | None:
     return node
 
 
-def read_dataset(dataset: h5py.Dataset) -> Array:
+def read_dataset(dataset: h5py.Dataset, part: slice | tuple[()] = ()) -> Array:
     """Its values, with MATLAB's pairs of real and imaginary parts as complex numbers."""
-    array = np.asarray(dataset[()])
+    array = np.asarray(dataset[part])
     return array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array

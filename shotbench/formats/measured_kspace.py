@@ -6,18 +6,26 @@ import numpy as np
 
 from shotbench.core.arrays import Array, require_finite
 from shotbench.core.errors import InputError, located, unknown_name
+from shotbench.core.grid import centred, choose_slices
 from shotbench.core.limits import MAX_COILS, check_matrix
-from shotbench.core.scenario import SMALLEST_MATRIX
+from shotbench.core.scenario_keys import SMALLEST_MATRIX
 from shotbench.formats.matlab import read_mat
-from shotbench.formats.nifti import choose_slice
 from shotbench.formats.npy import read_npy
 
 _AXES = ("volume", "coil", "slice", "y", "x")
 _SYNONYMS = {"ky": "y", "kx": "x", "coils": "coil", "slices": "slice", "volumes": "volume"}
+_UNEVEN_BORDER = 0.03
+_CENTRAL_ENERGY = 0.6
 
 
-def read_kspace(path: Path, axes: tuple[str, ...], variable: str | None, slice_index: int | None) -> Array:
-    """One slice, as (volume, coil, 1, ky, kx)."""
+def read_kspace(
+    path: Path,
+    axes: tuple[str, ...],
+    variable: str | None,
+    slice_index: int | tuple[int, ...] | None,
+    slices: int,
+) -> Array:
+    """(volume, coil, slice, ky, kx)."""
     names = _axis_names(axes)
     array: Array
     if path.suffix.lower() == ".mat":
@@ -41,9 +49,11 @@ def read_kspace(path: Path, axes: tuple[str, ...], variable: str | None, slice_i
             check_matrix(array.shape[-2:], SMALLEST_MATRIX)
             if not 1 <= array.shape[1] <= MAX_COILS or array.size == 0:
                 raise InputError(f"there must be data from 1 to {MAX_COILS} coils")
-            kspace = array[:, :, [choose_slice(slice_index, array.shape[2])]].astype(np.complex64)
+            kspace = array[:, :, choose_slices(slice_index, array.shape[2], slices)].astype(np.complex64)
         require_finite("k-space", kspace)
-        _check_fully_sampled(kspace)
+        with located(f"with axes {described}"):
+            _check_fully_sampled(kspace)
+            _check_centred(kspace)
     return kspace
 
 
@@ -59,8 +69,25 @@ def _axis_names(axes: tuple[str, ...]) -> list[str]:
 
 def _check_fully_sampled(kspace: Array) -> None:
     for name, other in (("y", -1), ("x", -2)):
-        for filled in np.asarray(kspace.any(axis=(1, 2, other))):
+        for filled in np.vstack(list(np.asarray(kspace.any(axis=(1, other))))):
             if not filled.any():
                 raise InputError("k-space is zero everywhere")
-            if not np.trim_zeros(filled).all():
+            # A border that is even on both sides is only padding to a finer matrix.
+            lines = np.flatnonzero(filled)
+            lopsided = abs(lines[0] - (len(filled) - 1 - lines[-1])) > _UNEVEN_BORDER * len(filled) + 1
+            if lopsided or not np.trim_zeros(filled).all():
                 raise InputError(f"k-space has empty lines along {name}, but it must be fully sampled")
+
+
+def _check_centred(kspace: Array) -> None:
+    """Images, unshifted k-space and misnamed axes all have their energy elsewhere."""
+    power = np.abs(kspace[0] / np.abs(kspace[0]).max()) ** 2
+    for name, others in (("y", (0, 1, 3)), ("x", (0, 1, 2))):
+        profile = power.sum(axis=others)
+        above_noise = np.maximum(profile - np.median(profile), 0)
+        middle = np.abs(centred(len(profile))) <= max(len(profile) / 12, 1)
+        if above_noise[middle].sum() < _CENTRAL_ENERGY * above_noise.sum():
+            raise InputError(
+                f"the energy does not peak in the middle of {name}. This must be k-space, not images, "
+                "with its centre in the middle (fftshift); check the order of the axes too"
+            )

@@ -9,6 +9,7 @@ import numpy as np
 
 from shotbench.core.arrays import Array, checked
 from shotbench.core.errors import InputError
+from shotbench.core.grid import choose_slices
 from shotbench.core.limits import MAX_VOLUMES, check_array_size, check_matrix
 from shotbench.formats.files import reading, replacing
 
@@ -16,16 +17,18 @@ _MM_PER_UNIT = {"meter": 1000.0, "micron": 1e-3}
 
 
 @dataclass(frozen=True, eq=False)
-class DwiSlice:
-    """`dwi` (volume, 1, y, x), its `fov_mm`, and the matrix that takes FSL directions to its axes."""
+class DwiSlices:
+    """`dwi` (volume, slice, y, x), and the matrices that take FSL and scanner directions to its axes."""
 
     dwi: Array
     fov_mm: tuple[float, float]
+    heights_mm: tuple[float, ...]
     from_fsl: Array
+    from_scanner: Array
 
 
-def read_dwi_slice(path: Path, index: int | None) -> DwiSlice:
-    """One slice along the file's third axis. An axial one is turned to the radiological view."""
+def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int) -> DwiSlices:
+    """`count` slices along the file's third axis. Axial ones are turned to the radiological view."""
     with reading(path, "NIfTI"):
         image: Any = nibabel.load(path)
         if len(image.shape) != 4:
@@ -33,40 +36,54 @@ def read_dwi_slice(path: Path, index: int | None) -> DwiSlice:
         check_matrix(image.shape[:2])
         if image.shape[3] > MAX_VOLUMES:
             raise InputError(f"has {image.shape[3]} volumes, over the limit of {MAX_VOLUMES}")
-        check_array_size("one slice", (*image.shape[:2], image.shape[3]))
-        index = choose_slice(index, image.shape[2])
-        data = checked(f"slice {index}", image.dataobj[:, :, index], "complex", i=None, j=None, volume=None)
-        sizes = np.array(image.header.get_zooms()[:2]) * _MM_PER_UNIT.get(image.header.get_xyzt_units()[0], 1)
+        check_array_size("the slices", (*image.shape[:2], count, image.shape[3]))
+        indices = choose_slices(index, image.shape[2], count)
+        axes = dict.fromkeys(("i", "j", "volume"))
+        data = np.stack(
+            [checked(f"slice {k}", image.dataobj[:, :, k], "complex", finite=True, **axes) for k in indices],
+            2,
+        )
+        sizes = np.array(image.header.get_zooms()[:3]) * _MM_PER_UNIT.get(image.header.get_xyzt_units()[0], 1)
         if not (np.isfinite(sizes) & (sizes > 0)).all():
             raise InputError(f"has the voxel size {sizes.tolist()}, which is not positive")
 
-        # FSL directions follow the file's axes, except that x is negated in a right-handed file.
-        from_fsl = np.diag([-1.0 if np.linalg.det(image.affine) > 0 else 1.0, 1.0, 1.0])
-        codes = nibabel.aff2axcodes(image.affine)
-        if codes[2] in ("S", "I"):
-            for axis in (0, 1):
-                if codes[axis] in ("R", "A"):
-                    data, from_fsl[axis] = np.flip(data, axis), -from_fsl[axis]
-            if codes[0] in ("A", "P"):
-                data, sizes, from_fsl = data.swapaxes(0, 1), sizes[::-1], from_fsl[[1, 0, 2]]
-            from_fsl[2] *= 1 if codes[2] == "S" else -1
-        fov_mm = (float(sizes[1] * data.shape[1]), float(sizes[0] * data.shape[0]))
-        return DwiSlice(np.abs(data).T[:, None].astype(np.float32), fov_mm, from_fsl)
+        data, turn = _radiological(data, image.affine)
+        sizes = np.abs(turn) @ sizes
+        left, _, right = np.linalg.svd(image.affine[:3, :3] / nibabel.affines.voxel_sizes(image.affine))
+        return DwiSlices(
+            dwi=np.abs(data).T.astype(np.float32),
+            fov_mm=(float(sizes[1] * data.shape[1]), float(sizes[0] * data.shape[0])),
+            heights_mm=tuple(((np.array(indices) - np.mean(indices)) * sizes[2] * turn[2, 2]).tolist()),
+            # FSL directions follow the file's axes, except that x is negated in a right-handed file.
+            from_fsl=turn * (-1 if np.linalg.det(image.affine) > 0 else 1, 1, 1),
+            from_scanner=turn @ (left @ right).T,
+        )
 
 
-def choose_slice(index: int | None, slices: int) -> int:
-    if index is not None and index >= slices:
-        raise InputError(f"slice_index = {index} is out of range: the slices run from 0 to {slices - 1}")
-    return slices // 2 if index is None else index
+def _radiological(data: Array, affine: Array) -> tuple[Array, Array]:
+    """Axial `data` (i, j, ...) as (x, y, ...), and the matrix from the file's axes to ours."""
+    turn, codes = np.eye(3), nibabel.aff2axcodes(affine)
+    if codes[2] in ("S", "I"):
+        for axis in (0, 1):
+            if codes[axis] in ("R", "A"):
+                data, turn[axis] = np.flip(data, axis), -turn[axis]
+        if codes[0] in ("A", "P"):
+            data, turn = data.swapaxes(0, 1), turn[[1, 0, 2]]
+        turn[2] *= 1 if codes[2] == "S" else -1
+    return data, turn
 
 
 def read_nifti_image(path: Path) -> Array:
-    """(volume, slice, y, x), from the file's axes (x, y, slice, volume) as they are stored."""
+    """(volume, slice, y, x). The affine turns axial slices, unless it only stands in for a missing one."""
     with reading(path, "NIfTI"):
         image: Any = nibabel.load(path)
         check_array_size("the image", image.shape)
         data = np.asarray(image.dataobj)
-        return data.reshape(data.shape + (1,) * (4 - data.ndim)).T
+        data = data.reshape(data.shape + (1,) * (4 - data.ndim))
+        coded = image.header["sform_code"] or image.header["qform_code"]
+        # People who save a bare array give it np.eye(4), perhaps with their voxel sizes.
+        placeholder = not (image.affine - np.diag(np.abs(np.diag(image.affine)))).any()
+        return (_radiological(data, image.affine)[0] if coded and not placeholder else data).T
 
 
 def write_nifti_image(path: Path, image: Array, fov_mm: tuple[float, float]) -> None:

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 import scipy.linalg
 
-from shotbench.core.acquisition import PADDING, Acquisition
+from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
-from shotbench.core.gradients import B0_THRESHOLD
 from shotbench.core.threads import one_thread
+from shotbench.operators.calibration import calibration_data
 from shotbench.operators.filter_bank import lag_sums, to_pixels
 from shotbench.operators.fourier import hann_window, ifft, resize, unit_phase
 
@@ -21,7 +21,6 @@ Estimator = Literal["auto", "espirit", "sos"]
 _KERNEL = 6
 _SMALLEST_ESPIRIT = 16
 _LARGEST_ESPIRIT = 32
-_CENTRE_OF_B0 = 32
 _THRESHOLD_RANGE = (0.01, 0.04)
 _EIGENVALUE_CROP = 0.9
 _POWER_STEPS = 8
@@ -33,7 +32,7 @@ def coil_maps(acquisition: Acquisition, estimator: Estimator = "auto") -> Array:
     if estimator == "auto" and acquisition.coil_maps is not None:
         return acquisition.coil_maps.astype(acquisition.kspace.dtype, copy=False)
     estimate = sum_of_squares_maps if estimator == "sos" else espirit_maps
-    centre = _calibration_data(acquisition)
+    centre = calibration_data(acquisition)
     if not centre.any(axis=(0, 2, 3)).all():
         raise InputError("the calibration data is zero, so coil maps cannot be estimated")
     centre = (centre / np.abs(centre).max()).astype(np.complex64)
@@ -80,7 +79,8 @@ def espirit_maps(centre: Array, matrix: tuple[int, int]) -> Array:
 def _signal_subspace(centre: Array) -> Array:
     """(coil · tap, vector): an orthonormal basis of the k-space patches, less those that are only noise."""
     windows = np.lib.stride_tricks.sliding_window_view(centre, (_KERNEL, _KERNEL), axis=(1, 2))
-    patches = windows.transpose(0, 3, 4, 1, 2).reshape(len(centre) * _KERNEL**2, -1)
+    # In single precision the small singular values are rounding error, and the data's scale would move them.
+    patches = windows.transpose(0, 3, 4, 1, 2).reshape(len(centre) * _KERNEL**2, -1).astype(complex)
     wide = patches.shape[0] <= patches.shape[1]
     gram = patches @ patches.conj().T if wide else patches.conj().T @ patches
     energies, vectors = scipy.linalg.eigh(gram, driver="evd")
@@ -88,32 +88,8 @@ def _signal_subspace(centre: Array) -> Array:
     # With four coils or more, the median is a singular value of the noise, whose largest is 2 to 3 times it.
     noise = (1.5 + 1.4 * min(patches.shape) / max(patches.shape)) * np.median(values) * (len(centre) >= 4)
     kept = values > np.clip(noise, *(share * values[-1] for share in _THRESHOLD_RANGE))
-    return vectors[:, kept] if wide else patches @ vectors[:, kept] / values[kept]
+    return (vectors[:, kept] if wide else patches @ vectors[:, kept] / values[kept]).astype(centre.dtype)
 
 
 def _normalised(coil_images: Array) -> Array:
     return coil_images / np.maximum(np.linalg.norm(coil_images, axis=0), 1e-20)
-
-
-def _calibration_data(acquisition: Acquisition) -> Array:
-    """(coil, slice, ky, kx): the calibration scan, else the fully sampled centre of a b=0 volume."""
-    if acquisition.calibration is not None:
-        return acquisition.calibration
-    ny, nx = acquisition.matrix
-    if acquisition.lines is not None and acquisition.slices == 1:
-        for volume in np.flatnonzero(acquisition.bvals <= B0_THRESHOLD):
-            lines = acquisition.lines[volume]
-            counts = np.bincount(lines[lines != PADDING], minlength=ny)
-            for size in range(min(_CENTRE_OF_B0, ny), 7, -1):
-                if resize(counts[:, None], (size, 1)).all():
-                    data = acquisition.kspace[volume].swapaxes(1, 2)
-                    if acquisition.slice_phase is not None:
-                        data = data * np.exp(-1j * acquisition.slice_phase[volume])[..., None]
-                    grid = np.zeros((ny, acquisition.coils, nx), data.dtype)
-                    np.add.at(grid, lines[lines != PADDING], data[lines != PADDING])
-                    grid /= np.maximum(counts, 1)[:, None, None]
-                    return resize(grid.swapaxes(0, 1), (size, min(_CENTRE_OF_B0, nx)))[:, None]
-    raise InputError(
-        "coil maps cannot be estimated: the case has neither calibration data nor a single-band b=0 "
-        "volume whose centre is fully sampled"
-    )

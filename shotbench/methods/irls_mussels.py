@@ -18,8 +18,9 @@ from pydantic import Field
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_array_size
+from shotbench.methods.cartesian_problem import CartesianProblem
 from shotbench.methods.method import Method, PhaseCorrectingParameters
-from shotbench.methods.problem import Problem
+from shotbench.methods.problem import Solution
 from shotbench.operators.cg import Operator, conjugate_gradient
 from shotbench.operators.encoding import Encoding
 from shotbench.operators.fourier import low_pass, unit_phase
@@ -27,6 +28,8 @@ from shotbench.operators.hankel import CircularLifting, ExplicitLifting
 
 _START_DAMPING = 0.02
 _MOMENTUM = 0.5
+_LEAST_SHARE = 0.25
+_LARGEST_GAIN = 1.05
 # ε per pixel falls from this share of the signal's power to this share of the noise's.
 _FIRST_EPSILON, _LAST_EPSILON = 0.01, 0.003
 _ALIGNMENT_WINDOW = 48
@@ -60,12 +63,12 @@ class IrlsParameters(PhaseCorrectingParameters):
     )
 
 
-def irls_mussels(problem: Problem, parameters: IrlsParameters) -> Array:
+def irls_mussels(problem: CartesianProblem, parameters: IrlsParameters) -> Solution:
     symmetry = problem.partial_fourier if parameters.symmetry is None else parameters.symmetry
     lifting, normal = _route(problem, parameters, symmetry)
     strength = parameters.weight * _strength(problem, parameters, symmetry)
 
-    shots = previous = problem.normal.solve_shots(problem.rhs, problem.damping(_START_DAMPING))
+    shots = previous = problem.solve_shots(problem.damping(_START_DAMPING))
     for iteration, epsilon in enumerate(_epsilons(problem, parameters.iterations)):
         if iteration > 1:
             shots, previous = shots + _MOMENTUM * (shots - previous), shots
@@ -80,10 +83,13 @@ def irls_mussels(problem: Problem, parameters: IrlsParameters) -> Array:
         )
 
     if parameters.rescale and (curvature := np.vdot(shots, normal(shots)).real) > 0:
-        shots *= np.vdot(shots, problem.rhs).real / curvature
+        # A larger gain than this comes from fitted noise.
+        shots *= min(np.vdot(shots, problem.rhs).real / curvature, _LARGEST_GAIN)
     if parameters.combine == "aligned":
-        return (shots * unit_phase(low_pass(shots, (_ALIGNMENT_WINDOW,) * 2)).conj()).mean(axis=0)
-    return np.sqrt((np.abs(shots) ** 2).mean(axis=0))
+        return Solution(
+            (shots * unit_phase(low_pass(shots, (_ALIGNMENT_WINDOW,) * 2)).conj()).mean(axis=0), shots
+        )
+    return Solution(np.sqrt((np.abs(shots) ** 2).mean(axis=0)), shots)
 
 
 def _system(normal: Operator, penalties: list[Operator], shots: Array) -> Array:
@@ -94,7 +100,7 @@ def _system(normal: Operator, penalties: list[Operator], shots: Array) -> Array:
 
 
 def _route(
-    problem: Problem, parameters: IrlsParameters, symmetry: bool
+    problem: CartesianProblem, parameters: IrlsParameters, symmetry: bool
 ) -> tuple[CircularLifting | ExplicitLifting, Operator]:
     """The lifting, and AᴴA."""
     shots, slices, ny, nx = problem.encoding.image_shape
@@ -114,22 +120,23 @@ def _route(
     return ExplicitLifting(size, symmetry), Encoding(fast.coil_maps, fast.lines, fast.slice_phase).normal
 
 
-def _strength(problem: Problem, parameters: IrlsParameters, symmetry: bool) -> float:
+def _strength(problem: CartesianProblem, parameters: IrlsParameters, symmetry: bool) -> float:
     """(p/2) λ at weight 1.
 
     At p = 0, the weights summed over a filter's taps estimate the inverse covariance of the shots
     at a pixel, times taps / pixels. A Wiener filter would then take σ² · pixels / taps. About half
     of that is best, and less where the noise nears the signal, which the penalty would erase too.
+    Below a quarter, the penalty no longer separates noise from signal, and lets all of it through.
     Any other p is scaled to weigh a singular value of five times the noise's as p = 0 does.
     """
     shots, _, ny, nx = problem.encoding.image_shape
     noise = problem.noise_variance * ny * nx
-    share = 0.45 / (1 + 1.5 * shots * problem.damping(1))
+    share = max(0.45 / (1 + 1.5 * shots * problem.damping(1)), _LEAST_SHARE)
     at_p0 = share * noise / (parameters.filter_size**2 * (1 + symmetry))
     return at_p0 * (25 * noise) ** (-parameters.p / 2)
 
 
-def _epsilons(problem: Problem, iterations: int) -> Array:
+def _epsilons(problem: CartesianProblem, iterations: int) -> Array:
     ny, nx = problem.encoding.image_shape[-2:]
     first, last = _FIRST_EPSILON * problem.signal_power, _LAST_EPSILON * problem.noise_variance
     return ny * nx * np.geomspace(max(first, last), last, iterations)

@@ -10,6 +10,7 @@ from shotbench.methods.method import Parameters
 from shotbench.methods.problem import Problem
 
 _WIENER_SHARE = 0.5
+_MISFIT_OVER_NOISE, _MISFIT_OVER_MISSING = 1.25, 0.1
 
 
 class LeastSquaresParameters(Parameters):
@@ -36,8 +37,20 @@ def least_squares(problem: Problem, phases: Array, weight: float, real: bool, st
     read as diffusion, so the result is multiplied by the one gain that fits the data best.
     """
     damping = problem.damping(_WIENER_SHARE * weight)
-    image = problem.normal.solve_joint(problem.rhs, phases, damping, real, step)
+    image = problem.solve_joint(phases, damping, real, step)
     used = np.s_[..., ::step]
     explained = float((np.conj(phases[used] * image[used]) * problem.rhs[used]).real.sum(dtype=np.float64))
     curvature = explained - damping * float((np.abs(image[used]) ** 2).sum(dtype=np.float64))
     return Fit(image * (explained / curvature if curvature > 0 else 1.0), explained)
+
+
+def is_real(problem: Problem, free: Fit, real: Fit, step: int = 1) -> bool:
+    """Whether the real fit is the better of the two.
+
+    Giving up the imaginary parts costs half a noise variance per pixel, if the image is real. A
+    measured image whose own phase is rough costs more, and is then better left complex, unless the
+    excess is small beside what a complex image loses to partial Fourier.
+    """
+    misfit = free.explained - real.explained
+    noise = problem.noise_variance / 2 * int(np.count_nonzero(free.image))
+    return misfit <= _MISFIT_OVER_NOISE * noise + _MISFIT_OVER_MISSING * problem.one_sided_energy / step

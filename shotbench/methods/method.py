@@ -6,11 +6,10 @@ from typing import Any
 
 from pydantic import Field
 
-from shotbench.core.arrays import Array
 from shotbench.core.errors import located
 from shotbench.core.settings import Settings
 from shotbench.methods.coil_maps import Estimator
-from shotbench.methods.problem import Problem
+from shotbench.methods.problem import Solution
 
 
 class Parameters(Settings):
@@ -19,6 +18,10 @@ class Parameters(Settings):
     maps: Estimator = Field(
         default="auto", description="coil maps: `espirit`, `sos`, or `auto` for the case's own, else ESPIRiT"
     )
+    ghost_correction: bool = Field(
+        default=True, description="use the ghost reference, where the case has one"
+    )
+    prewhitening: bool = Field(default=True, description="use the noise covariance, where the case has one")
 
 
 class PhaseCorrectingParameters(Parameters):
@@ -31,16 +34,18 @@ class PhaseCorrectingParameters(Parameters):
 
 @dataclass(frozen=True)
 class Method:
-    """`solve` turns one volume's problem and the parameters into an image (slice, y, x).
+    """`solve` turns one volume's problem and the parameters into a solution.
 
-    An oracle is handed the true shot phase.
+    An oracle is handed the true shot phase. The problem is a CartesianProblem unless the method
+    is `non_cartesian`.
     """
 
     name: str
     summary: str
     parameters: type[Parameters]
-    solve: Callable[[Problem, Any], Array]
+    solve: Callable[[Any, Any], Solution]
     oracle: bool = False
+    non_cartesian: bool = False
 
     def configure(self, values: dict[str, Any]) -> Parameters:
         with located(f"method {self.name}"):

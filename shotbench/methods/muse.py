@@ -6,9 +6,10 @@ Chen et al., NeuroImage 72:41, 2013. The phase is smoothed by a window in k-spac
 from pydantic import Field
 
 from shotbench.core.arrays import Array
-from shotbench.methods.least_squares import LeastSquaresParameters, least_squares
+from shotbench.methods.cartesian_problem import CartesianProblem
+from shotbench.methods.least_squares import LeastSquaresParameters, is_real, least_squares
 from shotbench.methods.method import Method, PhaseCorrectingParameters
-from shotbench.methods.problem import Problem
+from shotbench.methods.problem import Solution
 from shotbench.operators.fourier import hann_window, low_pass, unit_phase
 
 # Aliasing that regularisation leaves in a shot corrupts its phase, whereas noise is smoothed away.
@@ -29,28 +30,38 @@ class MuseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
         default=1.0, ge=0, le=1e6, description="like `weight`, for the unfolding of single shots"
     )
     real: bool | None = Field(
-        default=None, description="solve for a real image; by default under partial Fourier only"
+        default=None, description="solve for a real image; by default under partial Fourier, where it fits"
     )
 
 
-def muse(problem: Problem, parameters: MuseParameters) -> Array:
+def muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
     real = problem.partial_fourier if parameters.real is None else parameters.real
     share = _SHOT_DAMPING_PARTIAL if problem.partial_fourier else _SHOT_DAMPING
-    shots = problem.normal.solve_shots(problem.rhs, problem.damping(share * parameters.shot_weight))
+    shots = problem.solve_shots(problem.damping(share * parameters.shot_weight))
     window = parameters.window or _best_window(problem, shots, parameters.weight, real)
     phases = unit_phase(low_pass(shots, _widths(problem, window)))
-    return least_squares(problem, phases, parameters.weight, real).image
+    if real and parameters.real is None:
+        step = _trial_step(problem)
+        free, constrained = (
+            least_squares(problem, phases, parameters.weight, r, step) for r in (False, True)
+        )
+        real = is_real(problem, free, constrained, step)
+    return Solution(least_squares(problem, phases, parameters.weight, real).image, phases)
 
 
-def _widths(problem: Problem, window: float) -> tuple[float, float]:
+def _trial_step(problem: CartesianProblem) -> int:
+    return max(1, problem.rhs.shape[-1] // _TRIAL_COLUMNS)
+
+
+def _widths(problem: CartesianProblem, window: float) -> tuple[float, float]:
     """A window that reached far into one-sided lines would take edges for phase."""
     return min(window, 1.5 * problem.symmetric_lines), window
 
 
-def _best_window(problem: Problem, shots: Array, weight: float, real: bool) -> float:
+def _best_window(problem: CartesianProblem, shots: Array, weight: float, real: bool) -> float:
     """The window of least estimated risk: the misfit, plus a price for each unknown of the phases."""
     count, slices, ny, nx = shots.shape
-    step = max(1, nx // _TRIAL_COLUMNS)
+    step = _trial_step(problem)
     risks: dict[int, float] = {}
 
     def risk(index: int) -> float:

@@ -5,16 +5,20 @@ Pruessmann et al., Magn Reson Med 42:952, 1999.
 
 import numpy as np
 
-from shotbench.core.arrays import Array
 from shotbench.methods.least_squares import LeastSquaresParameters, least_squares
 from shotbench.methods.method import Method
-from shotbench.methods.problem import Problem
+from shotbench.methods.problem import Problem, Solution
 
 
-def sense(problem: Problem, parameters: LeastSquaresParameters) -> Array:
-    return least_squares(problem, np.ones_like(problem.rhs), parameters.weight, real=False).image
+def sense(problem: Problem, parameters: LeastSquaresParameters) -> Solution:
+    phases = np.ones_like(problem.rhs)
+    return Solution(least_squares(problem, phases, parameters.weight, real=False).image, phases)
 
 
 METHOD = Method(
-    "sense", "Least squares over all shots, with the shot phase ignored.", LeastSquaresParameters, sense
+    "sense",
+    "Least squares over all shots, with the shot phase ignored.",
+    LeastSquaresParameters,
+    sense,
+    non_cartesian=True,
 )

@@ -1,15 +1,33 @@
 """An image beside its reference, with whatever several metrics derive from either."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from shotbench.core.arrays import Array, checked
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
+from shotbench.core.settings import Settings
+from shotbench.metrics.noise import NoiseMaps
+from shotbench.metrics.odf import OdfModel, odf_model
+from shotbench.metrics.peaks import Matches, clear_fibres, match_peaks
 from shotbench.metrics.tensor import Tensors, fit_tensors
+from shotbench.phantoms.masks import object_mask
+
+_FIBRE_FA = 0.2
+
+
+class MetricOptions(Settings):
+    odf: Literal["qball", "csd"] = Field(default="qball", description="the model that gives ODFs")
+    odf_reference: Literal["auto", "fibres", "images"] = Field(
+        default="auto", description="whether peaks are held against the true fibres, or the reference's peaks"
+    )
+    replicas: int = Field(default=16, ge=2, le=10_000, description="noise replicas for SNR and g-factor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,26 +47,109 @@ class Series:
     def tensors(self) -> Tensors:
         return fit_tensors(self.dwi, self.gradients, self.mask)
 
-    def beside(self, image: object) -> "Series":
-        """The magnitude of `image` under the same gradients and mask. Axes of size 1 may be missing."""
-        array, shape = np.asarray(image), self.dwi.shape
-        if array.ndim < len(shape) and array.squeeze().shape == self.dwi.squeeze().shape:
-            array = array.reshape(shape)
-        axes = dict(zip(("volume", "slice", "y", "x"), shape, strict=True))
-        return Series(
-            np.abs(checked("the image", array, "complex", finite=True, **axes)), self.gradients, self.mask
-        )
+    @property
+    def weighted(self) -> Array:
+        """Which volumes have shot phase: the diffusion-weighted ones, or all where there are none."""
+        return ~self.gradients.is_b0 | self.gradients.is_b0.all()
 
 
-def truth_series(case: Case) -> Series:
-    """The truth of `case`. Without a mask, every pixel counts."""
-    if case.truth is None or case.truth.dwi is None:
-        raise InputError("the case has no truth/dwi to score against")
-    dwi, mask = np.abs(case.truth.dwi), case.truth.mask
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reference(Series):
+    """What the images of one case are measured against: its truth, or another reconstruction."""
+
+    case: Case
+    options: MetricOptions
+    is_truth: bool
+
+    @cached_property
+    def odf_model(self) -> OdfModel:
+        return odf_model(self.options.odf, self.dwi, self.gradients, self.mask)
+
+    @cached_property
+    def white_matter(self) -> Array:
+        """(slice, y, x): where peaks are looked for, and tracts run."""
+        return (self.tensors.fa > _FIBRE_FA) | (False if self._fibres is None else self._fibres[0])
+
+    @cached_property
+    def peaks(self) -> Array:
+        return self.odf_model.peaks(self.dwi, self.white_matter)
+
+    @property
+    def expected_peaks(self) -> tuple[Array, Array]:
+        """The voxels (slice, y, x) in which peaks are scored, and the right ones (slice, y, x, peak, 3)."""
+        return self._fibres or (np.asarray(self.peaks.any(axis=(-2, -1))), self.peaks)
+
+    @cached_property
+    def _fibres(self) -> tuple[Array, Array] | None:
+        truth, choice = self.case.truth, self.options.odf_reference
+        if choice == "images" or (choice == "auto" and not self.is_truth):
+            return None
+        if truth is None or truth.fibre_directions is None or truth.fibre_fractions is None:
+            if choice == "fibres":
+                raise InputError('the case has no true fibres; use odf_reference = "images"')
+            return None
+        voxels, fibres = clear_fibres(truth.fibre_directions, truth.fibre_fractions)
+        return voxels & self.mask, fibres
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`shot_phase` and `find_noise` are there when the method that made the image is known."""
+
+    image: Series
+    reference: Reference
+    shot_phase: Array | None = None
+    find_noise: Callable[[], NoiseMaps] | None = None
+
+    @cached_property
+    def peaks(self) -> Array:
+        return self.reference.odf_model.peaks(self.image.dwi, self.reference.white_matter)
+
+    @cached_property
+    def matches(self) -> Matches:
+        voxels, expected = self.reference.expected_peaks
+        if not voxels.any():
+            raise InputError("no voxel of the mask holds clear fibres")
+        return match_peaks(self.peaks[voxels], expected[voxels])
+
+    @cached_property
+    def noise(self) -> NoiseMaps:
+        if self.find_noise is None:
+            raise InputError("it runs the method again, so it needs a study or a Result, not an image")
+        return self.find_noise()
+
+
+def beside(reference: Reference, image: object) -> Series:
+    return Series(_magnitude("the image", image, reference.dwi.shape), reference.gradients, reference.mask)
+
+
+def reference_of(case: Case, options: MetricOptions | None = None, image: object = None) -> Reference:
+    """The truth of `case`, or else `image`. With no mask, all of a truth counts, or an image's object."""
+    scan, truth = case.acquisition, case.truth
+    gradients, mask = GradientTable(scan.bvals, scan.bvecs), None if truth is None else truth.mask
+    if image is not None:
+        name, dwi = "the reference", _magnitude("the reference", image, scan.image_shape)
+    elif truth is None or truth.dwi is None:
+        raise InputError("the case has no truth/dwi to score against; name a reference")
+    else:
+        name, dwi = "truth/dwi", np.abs(truth.dwi)
     if mask is None:
-        mask = np.ones(dwi.shape[1:], bool)
+        mask = (
+            np.ones(dwi.shape[1:], bool) if image is None or not dwi.any() else object_mask(dwi.mean(axis=0))
+        )
     if not mask.any():
         raise InputError("truth/mask is empty, so there is nothing to score")
     if not dwi[:, mask].any():
-        raise InputError("truth/dwi is zero everywhere inside the mask, so there is nothing to score")
-    return Series(dwi, GradientTable(case.acquisition.bvals, case.acquisition.bvecs), mask)
+        raise InputError(f"{name} is zero everywhere inside the mask, so there is nothing to score")
+    return Reference(
+        dwi, gradients, mask, case=case, options=options or MetricOptions(), is_truth=image is None
+    )
+
+
+def _magnitude(name: str, image: object, shape: tuple[int, ...]) -> Array:
+    """Axes of size 1 may be missing."""
+    array = np.asarray(image)
+    if array.ndim < len(shape) and array.squeeze().shape == tuple(n for n in shape if n > 1):
+        array = array.reshape(shape)
+    axes = dict(zip(("volume", "slice", "y", "x"), shape, strict=True))
+    return np.abs(checked(name, array, "complex", finite=True, **axes))

@@ -10,14 +10,23 @@ from shotbench.core.gradients import GradientTable
 # dipy clips the signal at 1e-4 whatever its units, so images are brought to this peak first.
 _PEAK = 1000.0
 _WORST_CONDITION = 1e3
+_SAMPLES_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class Tensors:
-    """`fa` (slice, y, x) and the principal `direction` (slice, y, x, 3); zero outside the mask."""
+    """`fa` (slice, y, x); the principal `direction` and the `diffusivities` in mm²/s, each (slice, y, x, 3).
+
+    All are zero outside the mask, and where there is no signal.
+    """
 
     fa: Array
     direction: Array
+    diffusivities: Array
+
+    @property
+    def md(self) -> Array:
+        return self.diffusivities.mean(axis=-1)
 
     def colour_fa(self) -> Array:
         """(slice, y, x, rgb): red for x, green for y, blue for z."""
@@ -31,7 +40,7 @@ def tensor_obstacle(gradients: GradientTable) -> str | None:
         return f"a tensor needs at least 6 diffusion directions, and there are {count}"
     if not gradients.bvecs[weighted].any(axis=1).all():
         return "a diffusion-weighted volume has no direction"
-    x, y, z = _unit(gradients.bvecs).T
+    x, y, z = gradients.directions.T
     terms = np.stack([x * x, y * y, z * z, x * y, x * z, y * z]) * gradients.bvals / gradients.bvals.max()
     values = np.linalg.svd(np.vstack([terms, np.ones(len(gradients))]), compute_uv=False)
     if len(values) < 7 or values[0] > _WORST_CONDITION * values[-1]:
@@ -44,15 +53,18 @@ def fit_tensors(dwi: Array, gradients: GradientTable, mask: Array) -> Tensors:
     from dipy.core.gradients import gradient_table
     from dipy.reconst.dti import TensorModel
 
-    signal = dwi[:, mask].T.astype(np.float64)
-    signal *= _PEAK / (signal.max() or 1)
-    table = gradient_table(gradients.bvals.astype(float), bvecs=_unit(gradients.bvecs))
-    fit = TensorModel(table, fit_method="WLS").fit(signal)
-    fa, direction = np.zeros(mask.shape, np.float32), np.zeros((*mask.shape, 3), np.float32)
-    fa[mask] = np.where(signal.any(axis=1), fit.fa, 0)
-    direction[mask] = fit.evecs[..., 0]
-    return Tensors(fa, direction)
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors.astype(float), axis=1, keepdims=True), 1e-30)
+    model = TensorModel(
+        gradient_table(gradients.bvals.astype(float), bvecs=gradients.directions), fit_method="WLS"
+    )
+    tensors = Tensors(*(np.zeros(mask.shape + axes, np.float32) for axes in ((), (3,), (3,))))
+    peaks = dwi.max(axis=0) * mask
+    voxels, step = np.argwhere(peaks > 0), max(1, _SAMPLES_AT_ONCE // len(dwi))
+    for start in range(0, len(voxels), step):
+        part = tuple(voxels[start : start + step].T)
+        fit = model.fit(dwi[:, *part].T.astype(float) * (_PEAK / float(peaks.max())))
+        tensors.fa[part], tensors.direction[part], tensors.diffusivities[part] = (
+            fit.fa,
+            fit.evecs[..., 0],
+            fit.evals,
+        )
+    return tensors

@@ -9,16 +9,24 @@ from shotbench.core.arrays import Array
 Operator = Callable[[Array], Array]
 
 
-def conjugate_gradient(operator: Operator, rhs: Array, start: Array, steps: int) -> Array:
-    """Take `steps` towards operator(x) = rhs, or fewer where rounding error is reached first.
+def conjugate_gradient(
+    operator: Operator,
+    rhs: Array,
+    start: Array | None,
+    steps: int,
+    precondition: Operator = lambda residual: residual,
+    tolerance: float = 0.0,
+) -> Array:
+    """Take `steps` towards operator(x) = rhs, or fewer where `tolerance` or rounding error is reached first.
 
     The inner product is the real one, so the operator need only be real-linear, symmetric and
     positive in it. SciPy's solver needs a complex-linear one, which rules out conjugate symmetry.
     """
-    x = start.copy()
-    residual = rhs - operator(x)
-    direction, energy = residual.copy(), _dot(residual, residual)
-    negligible = np.finfo(x.dtype).eps ** 2 * _dot(rhs, rhs)
+    x = np.zeros_like(rhs) if start is None else start.copy()
+    residual = rhs.copy() if start is None else rhs - operator(x)
+    direction = precondition(residual).copy()
+    energy = _dot(residual, direction)
+    negligible = max(float(np.finfo(x.dtype).eps), tolerance) ** 2 * _dot(rhs, precondition(rhs))
     for _ in range(steps):
         if energy <= negligible:
             break
@@ -28,9 +36,10 @@ def conjugate_gradient(operator: Operator, rhs: Array, start: Array, steps: int)
             break
         x += (energy / curvature) * direction
         residual -= (energy / curvature) * image
-        previous, energy = energy, _dot(residual, residual)
+        scaled = precondition(residual)
+        previous, energy = energy, _dot(residual, scaled)
         direction *= energy / previous
-        direction += residual
+        direction += scaled
     return x
 
 

@@ -19,6 +19,7 @@ from shotbench.core.acquisition import PADDING
 from shotbench.core.arrays import Array
 from shotbench.core.limits import check_array_size
 from shotbench.operators.encoding import LineEncoding
+from shotbench.operators.fourier import fourier_rows
 
 _STORED_BYTES = 512 * 2**20
 _CHUNK_BYTES = 2 * 2**20
@@ -72,23 +73,37 @@ class ColumnNormal:
         columns *= self._ramps.conj()
         return self._scatter(columns)
 
-    def solve_shots(self, rhs: Array, damping: float, step: int = 1) -> Array:
-        """Solve (A_sᴴA_s + damping) x_s = rhs_s for each shot: in every `step`-th column, zero elsewhere."""
+    def solve_shots(self, rhs: Array, damping: float, step: int = 1, gap_damping: float = 0.0) -> Array:
+        """Solve (A_sᴴA_s + damping) x_s = rhs_s for each shot: in every `step`-th column, zero elsewhere.
+
+        `gap_damping` is added for the ky that lie well beyond the shot's first and last line.
+        """
+        # The ramps have moved each shot's first line to the centre.
+        lines = [_acquired(self.encoding.lines[shots[0]]) for shots in self._shots]
+        penalties = [self._penalty(damping, gap_damping, own - own[:1]) for own in lines]
         columns = self._gather(rhs) * self._ramps
         solution = np.zeros_like(columns)
         for chunk in self._chunks(step):
-            for shots, matrices in zip(self._shots, self._matrices(chunk), strict=True):
-                solution[chunk, :, :, shots] = _solve(matrices, columns[chunk][..., shots], damping)
+            for shots, matrices, penalty in zip(self._shots, self._matrices(chunk), penalties, strict=True):
+                solution[chunk, :, :, shots] = np.linalg.solve(matrices + penalty, columns[chunk][..., shots])
         return self._scatter(solution * self._ramps.conj())
 
     def solve_joint(
-        self, rhs: Array, phases: Array, damping: float, real: bool = False, step: int = 1
+        self,
+        rhs: Array,
+        phases: Array,
+        damping: float,
+        real: bool = False,
+        step: int = 1,
+        gap_damping: float = 0.0,
     ) -> Array:
         """The image (slice, y, x) that minimises Σ_s ‖A_s (phases_s · x) − y_s‖² + damping ‖x‖².
 
         `rhs` is Aᴴy and `phases` are complex factors, both (shot, slice, y, x). Only every `step`-th
-        column is solved.
+        column is solved. `gap_damping` is added for the ky that lie beyond all lines.
         """
+        ny = self.encoding.coil_maps.shape[2]
+        penalty = self._penalty(damping, gap_damping, _acquired(self.encoding.lines) - ny // 2)
         factors = self._gather(phases) * self._ramps
         combined = self._gather((phases.conj() * rhs).sum(axis=0, keepdims=True))
         solution = np.zeros_like(combined.real if real else combined)
@@ -97,9 +112,26 @@ class ColumnNormal:
             for shots, matrices in zip(self._shots, self._matrices(chunk), strict=True):
                 factor = factors[chunk][..., shots]
                 total = total + matrices * (factor.conj() @ factor.swapaxes(-1, -2))
-            system = (total.real, combined[chunk].real) if real else (total, combined[chunk])
-            solution[chunk] = _solve(*system, damping)
+            system = (
+                (total.real + penalty.real, combined[chunk].real)
+                if real
+                else (total + penalty, combined[chunk])
+            )
+            solution[chunk] = np.linalg.solve(*system)
         return self._scatter(solution)[0]
+
+    def _penalty(self, damping: float, gap_damping: float, ky: Array) -> Array:
+        """(block, pixel, pixel), in double precision. `ky` are the acquired frequencies, in rising order."""
+        _, slices, ny, _ = self.encoding.coil_maps.shape
+        penalty = damping * np.eye(self._blocks.shape[1])
+        if not gap_damping or len(ky) < 2:
+            return penalty
+        spacing = np.diff(ky).max()
+        rows = fourier_rows(np.arange(ky[-1] + spacing, ky[0] + ny - spacing + 1), ny)
+        if len(rows) <= spacing:
+            return penalty
+        projection = np.kron(np.eye(slices), rows.conj().T @ rows / ny)
+        return penalty + gap_damping * projection[self._blocks[:, :, None], self._blocks[:, None]]
 
     def _apply_by_planes(self, images: Array) -> Array:
         """Tiny matrices cost more to call BLAS for than to multiply, so take each entry of all at once."""
@@ -145,8 +177,8 @@ class ColumnNormal:
         return images.reshape(shots, *self.encoding.image_shape[1:])
 
 
-def _solve(matrices: Array, rhs: Array, damping: float) -> Array:
-    return np.linalg.solve(matrices + damping * np.eye(matrices.shape[-1]), rhs)
+def _acquired(lines: Array) -> Array:
+    return np.unique(lines[lines != PADDING])
 
 
 def _shot_patterns(encoding: LineEncoding, tolerance: float) -> tuple[Array, list[_Pattern]]:

@@ -1,4 +1,4 @@
-"""The phantom `brain`: axial slices of the MNI152 template, with fibre bundles and a lesion.
+"""The phantoms `brain` and `brainweb`: axial slices of tissue maps in MNI space, with fibre bundles.
 
 Image axes run towards the subject's left (x), back (y) and top (z), the radiological view.
 """
@@ -12,10 +12,11 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
+from shotbench.phantoms.anatomy import Anatomy, Slab
 from shotbench.phantoms.bundles import bundle_fields
 from shotbench.phantoms.microstructure import CSF, GREY, LESION, WHITE, Microstructure
-from shotbench.phantoms.mni import Slab
-from shotbench.phantoms.phantom import Phantom
+from shotbench.phantoms.mni import TEMPLATE
+from shotbench.phantoms.phantom import Phantom, modelled_phantom
 
 SLICE_RANGE_MM = (-60.0, 75.0)
 _CENTRE_MM = np.array([0.0, -18.0, 10.0])
@@ -26,18 +27,17 @@ _SUPERFICIAL_DENSITY = 0.25
 _BUNDLE_COHERENCE, _SUPERFICIAL_COHERENCE = 0.92, 0.55
 
 
-def brain(grid: Grid, gradients: GradientTable, slices_mm: tuple[float, ...]) -> Phantom:
+def brain(
+    grid: Grid, gradients: GradientTable, slices_mm: tuple[float, ...], anatomy: Anatomy = TEMPLATE
+) -> Phantom:
     """The slices at the MNI heights `slices_mm`."""
-    model, mask = brain_microstructure(grid, slices_mm)
-    return Phantom(
-        grid=grid,
-        gradients=gradients,
-        signal=lambda volume: model.signal(float(gradients.bvals[volume]), gradients.bvecs[volume]),
-        mask=mask,
-        heights_mm=tuple(z - _CENTRE_MM[2] for z in slices_mm),
-        fibre_directions=model.fibre_directions,
-        fibre_fractions=model.fibre_fractions,
-    )
+    model, mask = _microstructure(grid, slices_mm, anatomy)
+    return modelled_phantom(grid, gradients, model, mask, coil_heights(slices_mm))
+
+
+def coil_heights(slices_mm: tuple[float, ...]) -> tuple[float, ...]:
+    """MNI heights, as heights above the centre of the coil array."""
+    return tuple(z - float(_CENTRE_MM[2]) for z in slices_mm)
 
 
 def check_slices(slices_mm: tuple[float, ...]) -> None:
@@ -45,26 +45,29 @@ def check_slices(slices_mm: tuple[float, ...]) -> None:
     for height in slices_mm:
         if not low <= height <= high:
             raise InputError(
-                f"a slice at {height:g} mm is outside the head, which spans {low:g} to {high:g} mm"
+                f"a slice at {height:g} mm is outside the head, which spans {low:g} to {high:g} mm; "
+                "change slice_mm, slice_gap_mm or multiband"
             )
 
 
 @lru_cache(maxsize=2)
-def brain_microstructure(grid: Grid, slices_mm: tuple[float, ...]) -> tuple[Microstructure, Array]:
+def _microstructure(
+    grid: Grid, slices_mm: tuple[float, ...], anatomy: Anatomy
+) -> tuple[Microstructure, Array]:
     """The contents of each voxel, and the brain mask."""
     check_slices(slices_mm)
-    parts = zip(*(_one_slice(grid, height) for height in slices_mm), strict=True)
+    parts = zip(*(_one_slice(grid, height, anatomy) for height in slices_mm), strict=True)
     csf, grey, white, lesion, fractions, directions = (np.stack(p).astype(np.float32) for p in parts)
     isotropic = {CSF: csf, GREY: grey, WHITE: white - fractions.sum(axis=-1), LESION: lesion}
     return Microstructure(isotropic, fractions, directions), csf + grey + white + lesion > 0.5
 
 
-def _one_slice(grid: Grid, height: float) -> tuple[Array, ...]:
+def _one_slice(grid: Grid, height: float, anatomy: Anatomy) -> tuple[Array, ...]:
     y, x = grid.positions_mm()
     points = np.stack([-x, _CENTRE_MM[1] - y, np.full_like(x, height)], axis=-1)
-    slab = Slab(points)
+    slab = Slab(anatomy, points)
     csf, grey, white = slab.tissues()
-    affected = _lesion(points)
+    affected = _lesion(points) * (anatomy is TEMPLATE)
     lesion, grey, white = (grey + white) * affected, grey * (1 - affected), white * (1 - affected)
 
     fractions, directions = np.zeros((*grid.matrix, _FIBRES)), np.zeros((*grid.matrix, _FIBRES, 3))

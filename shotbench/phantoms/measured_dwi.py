@@ -12,7 +12,7 @@ from shotbench.phantoms.phantom import Phantom
 _HEAD_FOV_MM = 220.0
 
 
-def measured_dwi(grid: Grid, gradients: GradientTable, dwi: Array) -> Phantom:
+def measured_dwi(grid: Grid, gradients: GradientTable, dwi: Array, heights_mm: tuple[float, ...]) -> Phantom:
     """Images `dwi` (volume, slice, y, x) that span the grid's field of view.
 
     They are interpolated in k-space, so at their own matrix the truth is the images themselves.
@@ -23,7 +23,8 @@ def measured_dwi(grid: Grid, gradients: GradientTable, dwi: Array) -> Phantom:
     return Phantom(
         grid=grid,
         gradients=gradients,
-        signal=lambda volume: resample(dwi[volume], grid.matrix),
+        signal=lambda volume, contrast: resample(dwi[volume] * contrast.gain, grid.matrix),
+        heights_mm=heights_mm,
         mask=mask,
         size=max(grid.fov_mm) / _HEAD_FOV_MM,
     )

@@ -6,28 +6,47 @@ import numpy as np
 
 from shotbench.core.arrays import Array
 
-ECHO_TIME_MS = 80.0
 AXIAL_DIFFUSIVITY = 1.7e-3
 RADIAL_DIFFUSIVITY = 0.3e-3
 
 
 @dataclass(frozen=True)
 class Tissue:
-    """Proton density relative to water, T2 in ms, and isotropic diffusivity in mm²/s."""
+    """Proton density relative to water, T2 in ms at 3 T and at 7 T, and isotropic diffusivity in mm²/s."""
 
     proton_density: float
-    t2_ms: float
+    t2_ms: tuple[float, float]
     diffusivity: float
 
+
+CSF = Tissue(1.0, (1000.0, 1000.0), 3.0e-3)
+GREY = Tissue(0.82, (95.0, 55.0), 0.85e-3)
+WHITE = Tissue(0.70, (72.0, 45.0), 0.75e-3)
+LESION = Tissue(0.85, (120.0, 70.0), 0.45e-3)
+AVERAGE = Tissue(0.76, (80.0, 50.0), 0.8e-3)
+"""Stands in where the tissues are not known."""
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The field strength, 3 or 7 T, and the echo time."""
+
+    tesla: float = 3.0
+    echo_time_ms: float = 80.0
+
+    def t2_ms(self, tissue: Tissue) -> float:
+        return tissue.t2_ms[self.tesla == 7]
+
+    def b0_signal(self, tissue: Tissue) -> float:
+        return float(tissue.proton_density * np.exp(-self.echo_time_ms / self.t2_ms(tissue)))
+
     @property
-    def b0_signal(self) -> float:
-        return float(self.proton_density * np.exp(-ECHO_TIME_MS / self.t2_ms))
+    def gain(self) -> float:
+        """The signal of average brain, relative to that under the nominal contrast."""
+        return self.b0_signal(AVERAGE) / NOMINAL.b0_signal(AVERAGE)
 
 
-CSF = Tissue(1.0, 1000.0, 3.0e-3)
-GREY = Tissue(0.82, 95.0, 0.85e-3)
-WHITE = Tissue(0.70, 72.0, 0.75e-3)
-LESION = Tissue(0.85, 120.0, 0.45e-3)
+NOMINAL = Contrast()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +63,12 @@ class Microstructure:
     fibre_fractions: Array
     fibre_directions: Array
 
-    def signal(self, bvalue: float, direction: Array) -> Array:
+    def signal(self, bvalue: float, direction: Array, contrast: Contrast = NOMINAL) -> Array:
         """Σ share · density · exp(−TE / T2) · exp(−b gᵀDg) over the compartments: (slice, y, x)."""
         cosine = np.tensordot(self.fibre_directions, direction, axes=1)
         diffusivity = RADIAL_DIFFUSIVITY + (AXIAL_DIFFUSIVITY - RADIAL_DIFFUSIVITY) * cosine**2
-        total = WHITE.b0_signal * (self.fibre_fractions * np.exp(-bvalue * diffusivity)).sum(axis=-1)
+        total = np.einsum("...f,...f", self.fibre_fractions, np.exp(-bvalue * diffusivity))
+        total *= contrast.b0_signal(WHITE)
         for tissue, share in self.isotropic.items():
-            total += share * float(tissue.b0_signal * np.exp(-bvalue * tissue.diffusivity))
+            total += share * float(contrast.b0_signal(tissue) * np.exp(-bvalue * tissue.diffusivity))
         return total

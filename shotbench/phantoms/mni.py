@@ -9,41 +9,21 @@ from scipy import ndimage
 
 from shotbench.core.arrays import Array
 
-_ORIGIN_MM = np.array([-98.0, -134.0, -72.0])
-_SLAB_MM = 12
 
+class _Template:
+    origin_mm = (-98.0, -134.0, -72.0)
+    voxel_mm = 1.0
 
-class Slab:
-    """The template around one axial plane, sampled at points (..., 3) of that plane in MNI space."""
-
-    def __init__(self, points: Array) -> None:
-        voxels = np.moveaxis(points - _ORIGIN_MM, -1, 0)
-        first = max(0, int(voxels[2].min()) - _SLAB_MM)
-        self._planes = slice(first, first + 2 * _SLAB_MM + 2)
-        voxels[2] -= first
-        self._voxels = voxels
-
-    def tissues(self) -> tuple[Array, Array, Array]:
-        """The shares of CSF, grey matter and white matter."""
-        grey, white = self._sample(self._map("gm")), self._sample(self._map("wm"))
+    def planes(self, wanted: slice) -> tuple[Array, Array, Array]:
+        t1, grey, white = (
+            _template(name)[:, :, wanted].astype(np.float32) / 255 for name in ("t1", "gm", "wm")
+        )
         # There is no CSF map: it is the rest of the brain-extracted T1 image.
-        inside = self._sample(ndimage.gaussian_filter((self._map("t1") > 0).astype(np.float32), 0.8))
-        return np.maximum(inside - grey - white, 0), grey, white
+        inside = ndimage.gaussian_filter((t1 > 0).astype(np.float32), 0.8)
+        return inside - grey - white, grey, white
 
-    def white_matter_structure(self) -> Array:
-        """(..., 3, 3): the structure tensor, large across the nearby boundary of the white matter."""
-        gradient = np.gradient(ndimage.gaussian_filter(self._map("wm"), 1.5))
-        tensor = np.empty((*self._voxels.shape[1:], 3, 3))
-        for i, j in zip(*np.triu_indices(3), strict=True):
-            smooth = ndimage.gaussian_filter(gradient[i] * gradient[j], 2.5)
-            tensor[..., i, j] = tensor[..., j, i] = self._sample(smooth)
-        return tensor
 
-    def _map(self, name: str) -> Array:
-        return _template(name)[:, :, self._planes].astype(np.float32) / 255
-
-    def _sample(self, volume: Array) -> Array:
-        return ndimage.map_coordinates(volume, self._voxels, order=1)
+TEMPLATE = _Template()
 
 
 @cache

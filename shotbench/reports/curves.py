@@ -1,5 +1,6 @@
 """Figures of the scores: against the swept keys, and against time."""
 
+from dataclasses import replace
 from textwrap import fill
 from typing import Any
 
@@ -23,12 +24,14 @@ def score_figures(outcome: Outcome) -> list[Picture]:
     """One figure per swept key; without a sweep, one of the scores themselves."""
     if not (outcome.table["status"] == OK).any():
         return []
+    outcome = _finite(outcome)
     swept = [key for key in outcome.record.keys if outcome.table[key].nunique() > 1]
     return [_curves(outcome, key, swept, index) for index, key in enumerate(swept)] or [_dots(outcome)]
 
 
 def time_figure(outcome: Outcome) -> Picture | None:
-    runs, metric = outcome.table[outcome.table["status"] == OK], outcome.record.metrics[0]
+    metric = outcome.record.metrics[0]
+    runs = _finite(outcome).table.dropna(subset=metric["name"])
     if runs.empty:
         return None
     labels = list(display_names(outcome))
@@ -41,10 +44,15 @@ def time_figure(outcome: Outcome) -> Picture | None:
     _scale(axes, "x", means["seconds"])
     _scale(axes, "y", means[metric["name"]])
     _legend(figure, outcome)
-    caption = "Each mark is one point of the sweep, averaged over seeds. Lower left is better."
+    caption = "Each mark is one point of the sweep, averaged over seeds."
     return picture(
         figure, "time", f"{caption} Times leave out the estimation of coil maps, which methods share."
     )
+
+
+def _finite(outcome: Outcome) -> Outcome:
+    """A perfect image has an infinite PSNR, which no axis can show."""
+    return replace(outcome, table=outcome.table.replace(float("inf"), float("nan")))
 
 
 def _curves(outcome: Outcome, key: str, swept: list[str], index: int) -> Picture:
@@ -132,7 +140,8 @@ def _scale(axes: Axes, which: str, values: pd.Series) -> None:
     """Logarithmic where the values span enough that a linear axis would hide the small ones."""
     low, high = values.min(), values.max()
     if not (low > 0 and high > 4 * low):
-        axes.set(**{f"{which}lim": (0, 1.1 * high or 1)})
+        if high > 0:
+            axes.set(**{f"{which}lim": (min(1.1 * low, 0), 1.1 * high)})
         return
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low / 1.3, high * 1.3)})
     axis: Axis = getattr(axes, f"{which}axis")

@@ -1,4 +1,4 @@
-"""Figures of the images: each method beside the truth, its error, and its colour FA."""
+"""Figures of the images: each method beside the reference, its error, its colour FA and its noise."""
 
 from textwrap import fill
 from typing import Any
@@ -17,17 +17,39 @@ from shotbench.studies.store import Outcome
 _PANEL_INCHES = 2.1
 _ERROR_GAIN = 4
 _BRIGHTEST_FA = 0.8
+_NOISE_LABELS = {"snr": "SNR", "g_factor": "g-factor"}
 
 
 def image_figures(outcome: Outcome) -> list[Picture]:
-    return [_images(outcome, index, example) for index, example in enumerate(outcome.record.examples)]
+    return [_images(outcome, *example) for example in examples_with(outcome, "dwi")]
 
 
 def fa_figures(outcome: Outcome) -> list[Picture]:
+    return [_colour_fa(outcome, *example) for example in examples_with(outcome, "colour_fa")]
+
+
+def noise_figures(outcome: Outcome) -> list[Picture]:
+    kinds = [kind for kind in _NOISE_LABELS if any(name.endswith(f"/{kind}") for name in outcome.images)]
+    return [_noise(outcome, *example, kinds) for example in examples_with(outcome, kinds[0])] if kinds else []
+
+
+def examples_with(outcome: Outcome, kind: str) -> list[tuple[int, dict[str, Any]]]:
     examples = enumerate(outcome.record.examples)
-    return [
-        _colour_fa(outcome, i, example) for i, example in examples if f"{i}/truth/colour_fa" in outcome.images
-    ]
+    return [(i, example) for i, example in examples if any(a is not None for a in arrays(outcome, i, kind))]
+
+
+def _noise(outcome: Outcome, index: int, example: dict[str, Any], kinds: list[str]) -> Picture:
+    mask = outcome.images[f"{index}/truth/mask"]
+    figure, grid = panel_grid(outcome, len(kinds), _shape(example, len(mask)), with_reference=False)
+    for kind, row in zip(kinds, grid, strict=True):
+        maps = arrays(outcome, index, kind)[1:]
+        top = max(float(np.percentile(values[mask], 98)) for values in maps if values is not None)
+        scale = ScalarMappable(Normalize(0, top or 1), "viridis")
+        for axes, values in zip(row, maps, strict=True):
+            show(axes, None if values is None else scale.to_rgba(np.vstack(list(values * mask))))
+        figure.colorbar(scale, ax=row, label=_NOISE_LABELS[kind], shrink=0.9, pad=0.01)
+    caption = f"{describe_example(example)}: volume {example['volume']}, from replicas with added noise."
+    return picture(figure, f"noise-{index + 1}", caption)
 
 
 def _images(outcome: Outcome, index: int, example: dict[str, Any]) -> Picture:
@@ -35,11 +57,11 @@ def _images(outcome: Outcome, index: int, example: dict[str, Any]) -> Picture:
     white = float(np.percentile(truth[mask], 99.5)) or 1.0
     magnitudes = ScalarMappable(Normalize(0, 1), "gray")
     errors = ScalarMappable(Normalize(0, 1 / _ERROR_GAIN), "inferno")
-    figure, (top, bottom) = _grid(outcome, index, example, rows=2)
-    for column, image in enumerate(_arrays(outcome, index, "dwi")):
-        _show(top[column], None if image is None else magnitudes.to_rgba(np.hstack(list(image / white))))
+    figure, (top, bottom) = panel_grid(outcome, 2, _shape(example, len(mask)))
+    for column, image in enumerate(arrays(outcome, index, "dwi")):
+        show(top[column], None if image is None else magnitudes.to_rgba(np.vstack(list(image / white))))
         if column > 0 and image is not None:
-            _show(bottom[column], errors.to_rgba(np.hstack(list(np.abs(image - truth) * mask / white))))
+            show(bottom[column], errors.to_rgba(np.vstack(list(np.abs(image - truth) * mask / white))))
             error = np.linalg.norm((image - truth)[mask] / white) / (
                 np.linalg.norm(truth[mask] / white) or np.nan
             )
@@ -55,39 +77,42 @@ def _images(outcome: Outcome, index: int, example: dict[str, Any]) -> Picture:
     figure.colorbar(magnitudes, ax=top, label="Magnitude", shrink=0.9, pad=0.01)
     figure.colorbar(errors, ax=bottom, label="Absolute error", shrink=0.9, pad=0.01)
     caption = (
-        f"{_where(example)}: volume {example['volume']} (b = {example['bvalue']:g} s/mm²), and below it "
-        "the error inside the mask, with the NRMSE of this volume alone. All panels share their scales, "
-        "in units of the truth's 99.5th percentile."
+        f"{describe_example(example)}: volume {example['volume']} (b = {example['bvalue']:g} s/mm²), and "
+        "below it the error inside the mask, with the NRMSE of this volume alone. All panels share their "
+        "scales, in units of the first panel's 99.5th percentile."
     )
     return picture(figure, f"images-{index + 1}", caption)
 
 
 def _colour_fa(outcome: Outcome, index: int, example: dict[str, Any]) -> Picture:
-    figure, (row,) = _grid(outcome, index, example, rows=1)
-    for axes, colour in zip(row, _arrays(outcome, index, "colour_fa"), strict=True):
-        _show(
-            axes, None if colour is None else np.hstack(list(colour.astype(float) / _BRIGHTEST_FA)).clip(0, 1)
+    figure, (row,) = panel_grid(outcome, 1, _shape(example, len(outcome.images[f"{index}/truth/mask"])))
+    for axes, colour in zip(row, arrays(outcome, index, "colour_fa"), strict=True):
+        show(
+            axes, None if colour is None else np.vstack(list(colour.astype(float) / _BRIGHTEST_FA)).clip(0, 1)
         )
-    caption = (
-        f"{_where(example)}. Red is along x, green along y, blue through the slice; full brightness is FA"
-    )
-    return picture(figure, f"fa-{index + 1}", f"{caption} {_BRIGHTEST_FA}.")
+    key = f"Red is along x, green along y, blue through the slice; full brightness is FA {_BRIGHTEST_FA}."
+    return picture(figure, f"fa-{index + 1}", f"{describe_example(example)}. {key}")
 
 
-def _arrays(outcome: Outcome, index: int, kind: str) -> list[Array | None]:
+def arrays(outcome: Outcome, index: int, kind: str) -> list[Array | None]:
     """The truth's, then each method's; None where its run failed."""
     return [
         outcome.images.get(f"{index}/{who}/{kind}") for who in ("truth", *range(len(outcome.record.methods)))
     ]
 
 
-def _grid(
-    outcome: Outcome, index: int, example: dict[str, Any], rows: int
-) -> tuple[Figure, list[list[Axes]]]:
-    titles = ["Truth", *display_names(outcome).values()]
+def _shape(example: dict[str, Any], slices: int) -> float:
+    """Height over width, with the slices one below the other."""
     height, width = example["fov_mm"]
-    shape = height / (width * len(outcome.images[f"{index}/truth/dwi"]))
-    size = (_PANEL_INCHES * len(titles) + rows - 1, _PANEL_INCHES * np.clip(shape, 0.5, 2) * rows + 0.35)
+    return slices * height / width
+
+
+def panel_grid(
+    outcome: Outcome, rows: int, shape: float, with_reference: bool = True
+) -> tuple[Figure, list[list[Axes]]]:
+    reference = "Truth" if outcome.record.reference is None else f"Reference: {outcome.record.reference}"
+    titles = [reference] * with_reference + list(display_names(outcome).values())
+    size = (_PANEL_INCHES * len(titles) + rows - 1, _PANEL_INCHES * np.clip(shape, 0.5, 6) * rows + 0.35)
     figure = Figure(figsize=size, layout="constrained")
     grid = figure.subplots(rows, len(titles), squeeze=False, subplot_kw={"box_aspect": shape})
     for axes in grid.flat:
@@ -97,12 +122,12 @@ def _grid(
     return figure, grid.tolist()
 
 
-def _show(axes: Axes, rgb: Array | None) -> None:
+def show(axes: Axes, rgb: Array | None) -> None:
     if rgb is None:
         axes.text(0.5, 0.5, "failed", ha="center", transform=axes.transAxes)
     else:
-        axes.imshow(rgb, aspect="auto", interpolation="nearest" if len(rgb) < 300 else "antialiased")
+        axes.imshow(rgb, aspect="auto", interpolation="nearest" if rgb.shape[1] < 300 else "antialiased")
 
 
-def _where(example: dict[str, Any]) -> str:
+def describe_example(example: dict[str, Any]) -> str:
     return describe_point({**example["point"], "seed": example["seed"]})

@@ -9,11 +9,12 @@ import jinja2
 from shotbench.formats.files import replacing, write_text
 from shotbench.reports import tables
 from shotbench.reports.curves import score_figures, time_figure
-from shotbench.reports.panels import fa_figures, image_figures
+from shotbench.reports.glyphs import odf_figures
+from shotbench.reports.panels import fa_figures, image_figures, noise_figures
 from shotbench.reports.style import Picture, styled
 from shotbench.studies.store import FIGURES, HTML, MARKDOWN, RESOLVED, Outcome
 
-_OWN_FIGURE = re.compile(r"(time|(scores|images|fa)-\d+)\.png")
+_OWN_FIGURE = re.compile(r"(time|(scores|images|fa|odf|noise)-\d+)\.png")
 
 
 def render(outcome: Outcome, folder: Path) -> Path:
@@ -25,6 +26,8 @@ def render(outcome: Outcome, folder: Path) -> Path:
             "Scores": score_figures(outcome),
             "Images and errors": image_figures(outcome),
             "Colour FA": fa_figures(outcome),
+            "ODFs": odf_figures(outcome),
+            "Noise": noise_figures(outcome),
             "Time against error": [time] if time else [],
         }
     _write_figures(folder / FIGURES, [picture for pictures in sections.values() for picture in pictures])
@@ -36,7 +39,7 @@ def render(outcome: Outcome, folder: Path) -> Path:
         "runs": len(outcome.table),
         "failures": [tables.describe_failure(failure) for failure in record.failures],
         "sections": {title: pictures for title, pictures in sections.items() if pictures},
-        "details": {m["label"]: tables.by_point(outcome, m["name"]) for m in record.metrics if record.keys},
+        "details": {m["label"]: tables.by_point(outcome, m) for m in record.metrics if record.keys},
         "names": tables.display_names(outcome),
         "resolved_name": RESOLVED,
         "figures": FIGURES,

@@ -48,7 +48,7 @@ def markers(names: list[str]) -> dict[str, str]:
     return dict(zip(names, cycle(_MARKERS)))
 
 
-def picture(figure: Figure, name: str, caption: str) -> Picture:
+def picture(figure: Figure, name: str, caption: str, dpi: int = 150) -> Picture:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return Picture(name, caption, buffer.getvalue())

@@ -18,8 +18,7 @@ _WIRE_MM = 8.0
 @lru_cache(maxsize=2)
 def loop_array(coils: int, grid: Grid, heights_mm: tuple[float, ...], size: float = 1.0) -> Array:
     """Coil maps (coil, slice, y, x) with unit sum of squares, for a helmet `size` times an adult's."""
-    y, x = grid.positions_mm()
-    points = np.stack([np.stack([x, y, np.full_like(x, z)], axis=-1) for z in heights_mm]) / size
+    points = grid.points_mm(heights_mm) / size
     maps = np.empty((coils, *points.shape[:-1]), np.complex64)
     centres, normals, radius = _loops(coils)
     for coil in range(coils):
@@ -29,6 +28,11 @@ def loop_array(coils: int, grid: Grid, heights_mm: tuple[float, ...], size: floa
     maps /= np.linalg.norm(maps, axis=0)
     maps.flags.writeable = False
     return maps
+
+
+def loop_centres(coils: int) -> Array:
+    """(coil, xyz) in mm."""
+    return _loops(coils)[0]
 
 
 def loop_field(offsets: Array, normal: Array, radius: float, wire: float = 0.0) -> Array:

@@ -1,130 +1,186 @@
-"""A multi-shot scan of a phantom, or of coil images that were measured."""
+"""A multi-shot scan of a subject under a protocol."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from shotbench.core.acquisition import PADDING, Acquisition
-from shotbench.core.arrays import Array
+from shotbench.core.arrays import Array, sparse_zeros
 from shotbench.core.case import Case, Truth
-from shotbench.core.errors import InputError
-from shotbench.core.gradients import GradientTable
-from shotbench.core.grid import Grid, centred
-from shotbench.core.limits import check_array_size
-from shotbench.core.scenario import Scenario
-from shotbench.operators.fourier import fft, ifft, resample, resize
-from shotbench.phantoms.masks import object_mask
-from shotbench.phantoms.phantom import Phantom
-from shotbench.simulators.coils import loop_array
-from shotbench.simulators.epi import interleaved_lines, read_lines
+from shotbench.core.grid import at_pixels, centred
+from shotbench.phantoms.microstructure import NOMINAL
+from shotbench.simulators.epi import read_lines
+from shotbench.simulators.fields import eddy_field, phasor, static_field
+from shotbench.simulators.motion import moved
+from shotbench.simulators.multiband import caipi_phase, default_shift, fold, navigator_phase
+from shotbench.simulators.noise import Noise, coil_correlation
 from shotbench.simulators.phase import PhaseModel
-from shotbench.simulators.streams import complex_noise, stream
+from shotbench.simulators.protocol import Protocol
+from shotbench.simulators.readout import Readout
+from shotbench.simulators.streams import stream
+from shotbench.simulators.subject import Subject
+
+_NAVIGATOR_DELAY_MS = 40.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Subject:
-    """Per volume, the images (coil, slice, y, x) that the coils see without shot phase, on any grid."""
-
-    grid: Grid
-    gradients: GradientTable
-    coil_images: Callable[[int], Array]
-    dwi: Array
-    mask: Array
+def scan(subject: Subject, protocol: Protocol, seed: int) -> Case:
+    keys = protocol.scenario
+    if keys.folding == "prospective" or keys.multiband == 1:
+        return _Scan(subject, protocol, seed).case()
+    together = _Scan(subject, protocol, seed)
+    return fold(single_band_scans(subject, protocol, seed), together.shift, together.readout.caipi_steps)
 
 
-def planned_lines(scenario: Scenario, matrix: tuple[int, int], volumes: int, coils: int) -> Array:
-    """The lines (shot, line) of each volume. Refuses a scan that is impossible or too large."""
-    lines = interleaved_lines(matrix[0], scenario.shots, scenario.acceleration, scenario.partial_fourier)
-    fix = "use a smaller matrix, or fewer directions, coils or shots"
-    finer = scenario.oversampling or 1
-    check_array_size("k-space", (volumes, scenario.shots, coils, lines.shape[1], matrix[1]), fix=fix)
-    check_array_size("the shot phase", (volumes, scenario.shots, *matrix), itemsize=4, fix=fix)
-    check_array_size("the simulator's grid", (coils + 32, matrix[0] * finer, matrix[1] * finer), 24, fix)
-    return lines
+def single_band_scans(subject: Subject, protocol: Protocol, seed: int) -> list[Case]:
+    """Each slice alone, with the anatomy, phase and motion that it has in the multi-band scan."""
+    if protocol.scenario.multiband == 1:
+        return [scan(subject, protocol, seed)]
+    return [_Scan(subject, protocol, seed, band).case() for band in range(protocol.scenario.multiband)]
 
 
-def scan_phantom(phantom: Phantom, matrix: tuple[int, int], scenario: Scenario, seed: int) -> Case:
-    """Simulate on the phantom's grid. The truth is the phantom, cut to the k-space of `matrix`."""
-    assert scenario.coils is not None
-    grid, step = Grid(matrix, phantom.grid.fov_mm), phantom.grid.matrix[0] // matrix[0]
-    rows, columns = (centred(n) * step + n * step // 2 for n in matrix)
+class _Scan:
+    """Of all slices together, or of the slice `band` alone."""
 
-    def at_pixels(array: Array | None) -> Array | None:
-        return None if array is None else array[:, rows][:, :, columns]
+    def __init__(self, subject: Subject, protocol: Protocol, seed: int, band: int | None = None) -> None:
+        self.subject, self.protocol, self.seed = subject, protocol, seed
+        self.keys = keys = protocol.scenario
+        self.slices = slice(None) if band is None else slice(band, band + 1)
+        self.noise_index = () if band is None else (band,)
+        self.mask = subject.mask[self.slices]
+        self.readout = Readout(protocol, protocol.shots(seed))
+        in_plane = keys.acceleration if keys.trajectory == "epi" else 1
+        self.shift = default_shift(keys.multiband, in_plane) if keys.caipi_shift is None else keys.caipi_shift
+        self.slice_phase = caipi_phase(self.readout.caipi_steps, len(self.mask), self.shift)
 
-    maps = loop_array(scenario.coils, phantom.grid, phantom.heights_mm, phantom.size)
-    background = np.exp(1j * _phase_model(scenario, seed).background_phase(phantom.mask.shape))
-    volumes = range(len(phantom.gradients))
-    dwi = np.stack([np.abs(resample(phantom.signal(volume), matrix)) for volume in volumes])
-    subject = _Subject(
-        grid,
-        phantom.gradients,
-        lambda volume: maps * (phantom.signal(volume) * background),
-        dwi,
-        phantom.mask[:, rows][:, :, columns],
-    )
-    acquisition, truth = _scan(subject, scenario, seed)
-    if scenario.coil_maps == "true":
-        acquisition = replace(acquisition, coil_maps=maps[:, :, rows][..., columns])
-    fibres = {name: at_pixels(getattr(phantom, name)) for name in ("fibre_directions", "fibre_fractions")}
-    return Case(acquisition, replace(truth, **fibres))
+        self.phases = PhaseModel(keys, seed, subject.fine, subject.heights_mm, subject.size)
+        self.background = self.phases.background_phase()[self.slices]
+        self.b0_volume = int(np.argmax(protocol.gradients.is_b0))
+        # The noise is the scanner's: a longer echo time loses signal against it.
+        signal = subject.truth(self.b0_volume, subject.image(self.b0_volume, NOMINAL))[subject.mask].mean()
+        positions, neighbours = subject.coil_positions, keys.noise_correlation
+        correlation = coil_correlation(positions, neighbours, seed) if neighbours else None
+        assert keys.snr is not None
+        self.noise = Noise(len(positions), float(signal) / keys.snr, correlation, seed)
 
+    def case(self) -> Case:
+        subject, protocol, keys, shots = self.subject, self.protocol, self.keys, self.readout.shots
+        kspace = sparse_zeros((*shots.shape, self.noise.coils, *self.readout.shape), np.complex64)
+        sides = [min(keys.navigator_size, n) for n in protocol.grid.matrix]
+        navigator = np.zeros((*kspace.shape[:3], *sides), np.complex64) if keys.navigators else None
+        dwi = np.empty((len(shots), *self.mask.shape), np.float32)
+        shot_phase = sparse_zeros((*shots.shape, *self.mask.shape), np.float32)
+        motion = np.zeros((*shots.shape, 3), np.float32)
 
-def scan_measured(
-    kspace: Array, fov_mm: tuple[float, float], gradients: GradientTable, scenario: Scenario, seed: int
-) -> Case:
-    """Split fully sampled k-space (volume, coil, slice, ky, kx) into shots, each with synthetic phase.
+        for volume, moment in enumerate(protocol.gradients.moments):
+            image, coils = subject.image(volume, protocol.contrast), subject.coils(volume)[:, self.slices]
+            dwi[volume] = subject.truth(volume, image)[self.slices]
+            fields = self._fields(moment)
+            for shot in np.flatnonzero(shots[volume] != PADDING).tolist():
+                number = int(shots[volume, shot])
+                pose = motion[volume, shot] = self._pose(volume, number)
+                phase = self.background + self.phases.shot_phase(moment, volume, number)[self.slices]
+                shot_phase[volume, shot] = at_pixels(phase, protocol.grid.matrix, axis=1)
+                kspace[volume, shot] = self._echo(coils, self._seen(image, pose, phase), fields, volume, shot)
+                if navigator is not None:
+                    navigator[volume, shot] = self._navigator(coils, pose, phase, sides, volume, number)
 
-    The truth is the root-sum-of-squares image, and the scan's own phase counts as the coils'.
-    """
-    images = ifft(kspace)
-    dwi = np.linalg.norm(images.astype(np.complex128), axis=1).astype(np.float32)
-    mask = object_mask(dwi[np.argmax(gradients.is_b0)])
-    subject = _Subject(Grid(kspace.shape[-2:], fov_mm), gradients, images.__getitem__, dwi, mask)
-    return Case(*_scan(subject, scenario, seed))
+        still = subject.coils(self.b0_volume)[:, self.slices] * self._seen(
+            subject.image(self.b0_volume, protocol.contrast), np.zeros(3), self.background
+        )
+        folded, true_maps = len(self.mask) > 1, subject.coil_maps if keys.coil_maps == "true" else None
+        acquisition = Acquisition(
+            kspace=kspace,
+            matrix=protocol.grid.matrix,
+            fov_mm=protocol.grid.fov_mm,
+            bvals=protocol.gradients.bvals.copy(),
+            bvecs=protocol.gradients.bvecs.copy(),
+            slice_phase=self.slice_phase if folded else None,
+            coil_maps=None if true_maps is None else true_maps[:, self.slices].copy(),
+            calibration=self._calibration(still),
+            navigator=navigator,
+            navigator_slice_phase=navigator_phase(sides[0], len(self.mask), self.shift)
+            if folded and keys.navigators
+            else None,
+            echo_time_ms=protocol.contrast.echo_time_ms if keys.field_strength else None,
+            ghost_reference=self._ghost_reference(still),
+            noise_covariance=self.noise.scanned_covariance(*self.noise_index),
+            **self.readout.recorded,
+        )
+        return Case(acquisition, self._truth(dwi, shot_phase, motion))
 
+    def _truth(self, dwi: Array, shot_phase: Array, motion: Array) -> Truth:
+        parts: dict[str, Any] = {
+            name: array[self.slices].copy() for name, array in self.subject.fibres.items()
+        }
+        if (fields := self._fields(np.zeros(3))) is not None:
+            parts["field_map_hz"] = at_pixels(fields, self.protocol.grid.matrix, axis=1)
+        if motion.any():
+            parts["motion"] = motion
+        if self.subject.coil_maps is not None:  # a measured scan's own noise is not known
+            parts["noise_covariance"] = self.noise.covariance
+        return Truth(dwi=dwi, mask=self.mask.copy(), shot_phase=shot_phase, **parts)
 
-def _scan(subject: _Subject, scenario: Scenario, seed: int) -> tuple[Acquisition, Truth]:
-    assert scenario.snr is not None
-    matrix, bvals = subject.grid.matrix, subject.gradients.bvals
-    if not subject.mask.any():
-        raise InputError("no pixel of the image lies in the brain; use a finer matrix or another slice")
-    reference = int(np.argmax(subject.gradients.is_b0))
-    noise = float(subject.dwi[reference][subject.mask].mean()) / scenario.snr
-    calibration = _calibration(subject.coil_images(reference), matrix, scenario.calibration_size)
-    calibration += complex_noise(stream(seed, "calibration noise"), calibration.shape, noise)
+    def _pose(self, volume: int, number: int) -> Array:
+        deviations = [self.keys.motion_mm or 0, self.keys.motion_mm or 0, self.keys.motion_degrees or 0]
+        return stream(self.seed, "motion", volume, number).standard_normal(3) * deviations
 
-    lines = planned_lines(scenario, matrix, len(bvals), len(calibration))
-    phases = _phase_model(scenario, seed)
-    kspace = np.empty((len(bvals), len(lines), len(calibration), lines.shape[1], matrix[1]), np.complex64)
-    shot_phase = np.empty((len(bvals), len(lines), *subject.mask.shape), np.float32)
-    shot_phase[:] = phases.background_phase(subject.mask.shape)
-    for volume, bvalue in enumerate(bvals.tolist()):
-        images = subject.coil_images(volume)
-        for shot, ky in enumerate(lines):
-            motion = np.exp(1j * phases.shot_phase(images.shape[1:], bvalue, volume, shot))
-            data = read_lines((images * motion)[:, 0], ky, matrix)
-            data += complex_noise(stream(seed, "noise", volume, shot), data.shape, noise)
-            kspace[volume, shot] = data * (ky != PADDING)[:, None]
-            shot_phase[volume, shot] += phases.shot_phase(subject.mask.shape, bvalue, volume, shot)
+    def _seen(self, image: Array, pose: Array, phase: Array) -> Array:
+        image = image[self.slices]
+        return (moved(image, self.subject.fine, pose) if pose.any() else image) * phasor(phase)
 
-    acquisition = Acquisition(
-        kspace=kspace,
-        lines=np.tile(lines, (len(bvals), 1, 1)),
-        matrix=matrix,
-        fov_mm=subject.grid.fov_mm,
-        bvals=bvals.copy(),
-        bvecs=subject.gradients.bvecs.copy(),
-        calibration=calibration,
-    )
-    return acquisition, Truth(dwi=subject.dwi, mask=subject.mask, shot_phase=shot_phase)
+    def _fields(self, moment: Array) -> Array | None:
+        """(slice, y, x) in Hz, or None for none."""
+        keys, subject = self.keys, self.subject
+        if not (keys.b0_hz or keys.b0_offset_hz or (keys.eddy_hz and moment.any())):
+            return None
+        eddy = eddy_field(subject.fine.points_mm(subject.heights_mm[self.slices]), moment, keys.eddy_hz)
+        return eddy + static_field(subject.fine, keys.b0_hz, keys.b0_offset_hz, subject.size)
 
+    def _echo(self, coils: Array, images: Array, fields: Array | None, volume: int, shot: int) -> Array:
+        number = int(self.readout.shots[volume, shot])
+        data = self.noise.draw(self.readout.shape, "noise", volume, number, *self.noise_index)
+        if "lines" in self.readout.sampling:
+            data[:, self.readout.sampling["lines"][volume, shot] == PADDING] = 0
+        for index, image in enumerate(images):
+            signal = self.readout.read(
+                coils[:, index] * image, None if fields is None else fields[index], volume, shot
+            )
+            data += signal * phasor(self.slice_phase[volume, shot, :, index, None])
+        return data
 
-def _calibration(coil_images: Array, matrix: tuple[int, int], size: int) -> Array:
-    gain = (matrix[0] * matrix[1] / (coil_images.shape[-2] * coil_images.shape[-1])) ** 0.5
-    return resize(fft(coil_images), [min(size, n) for n in matrix]) * gain
+    def _navigator(
+        self, coils: Array, pose: Array, phase: Array, sides: list[int], volume: int, number: int
+    ) -> Array:
+        """A second, later spin echo."""
+        contrast = self.protocol.contrast
+        if self.keys.field_strength:
+            contrast = replace(contrast, echo_time_ms=contrast.echo_time_ms + _NAVIGATOR_DELAY_MS)
+        if not self.protocol.gradients.is_b0[volume]:
+            phase = phase + self.phases.navigator_error(volume, number)[self.slices]
+        centre = self._centre(coils * self._seen(self.subject.image(volume, contrast), pose, phase), sides)
+        folded = (centre * phasor(navigator_phase(sides[0], len(self.mask), self.shift).T)[..., None]).sum(
+            axis=1
+        )
+        return folded + self.noise.draw(tuple(sides), "navigator noise", volume, number, *self.noise_index)
 
+    def _calibration(self, coil_images: Array) -> Array:
+        sides = [min(self.keys.calibration_size, n) for n in self.protocol.grid.matrix]
+        noise = self.noise.draw((self.keys.multiband, *sides), "calibration noise")
+        return self._centre(coil_images, sides) + noise[:, self.slices]
 
-def _phase_model(scenario: Scenario, seed: int) -> PhaseModel:
-    return PhaseModel(scenario.phase_strength, scenario.phase_roughness, scenario.background_phase or 0, seed)
+    def _ghost_reference(self, coil_images: Array) -> Array | None:
+        if (ghost := self.readout.ghost) is None:
+            return None
+        matrix = self.protocol.grid.matrix
+        data = read_lines(
+            coil_images.sum(axis=1), np.full(2, matrix[0] // 2), matrix, (ghost, np.array([1, -1]))
+        )
+        return (data + self.noise.draw(data.shape[1:], "reference noise", *self.noise_index)).swapaxes(0, 1)
+
+    def _centre(self, coil_images: Array, sides: list[int]) -> Array:
+        """(coil, slice, ky, kx): the centre of k-space, free of what the readout does."""
+        ny, nx = matrix = self.protocol.grid.matrix
+        stack = coil_images.reshape(-1, *coil_images.shape[2:])
+        data = read_lines(stack, centred(sides[0]) + ny // 2, matrix)[..., centred(sides[1]) + nx // 2]
+        return data.reshape(*coil_images.shape[:2], *sides)

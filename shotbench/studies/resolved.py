@@ -11,10 +11,12 @@ import tomli_w
 
 from shotbench._version import __version__
 from shotbench.core.scenario import Scenario
+from shotbench.methods.catalogue import METHODS
+from shotbench.metrics.comparison import MetricOptions
 from shotbench.studies.sources import from_folder, with_paths
 from shotbench.studies.study import Study
 
-_LIBRARIES = ("numpy", "scipy", "dipy", "nibabel", "nilearn", "h5py")
+_LIBRARIES = ("numpy", "scipy", "dipy", "finufft", "scikit-image", "nibabel", "nilearn", "h5py")
 
 
 def resolved_toml(study: Study, metrics: list[str], folder: Path) -> str:
@@ -34,6 +36,14 @@ def resolved_toml(study: Study, metrics: list[str], folder: Path) -> str:
     if study.file.description:
         document["description"] = study.file.description
     document |= {"seeds": study.seeds, "metrics": metrics}
+    document |= study.file.model_dump(include=set(MetricOptions.model_fields))
+    if (entry := study.reference) is not None:
+        parameters = _fixed(METHODS[entry.name].configure(entry.values).model_dump(), {})
+        document["reference"] = {
+            "name": entry.name,
+            "label": entry.label,
+            "single_band": study.single_band,
+        } | parameters
     if study.file.cases:
         document["cases"] = [moved(path) for path in study.file.cases]
     else:

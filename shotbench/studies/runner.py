@@ -12,17 +12,15 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from shotbench.core.errors import InputError, located
-from shotbench.core.gradients import GradientTable
 from shotbench.core.scenario import Scenario
-from shotbench.formats.case_file import read_case
 from shotbench.methods.catalogue import METHODS
-from shotbench.metrics.catalogue import METRICS, computable, require_computable
-from shotbench.metrics.comparison import truth_series
+from shotbench.metrics.catalogue import METRICS
+from shotbench.metrics.comparison import MetricOptions
+from shotbench.studies.preflight import preflight
 from shotbench.studies.resolved import checksums, resolved_toml, versions
-from shotbench.studies.sources import open_source
 from shotbench.studies.store import FAILED, OK, Outcome, Record, check_folder, save_outcome
 from shotbench.studies.study import Point, Study
-from shotbench.studies.task import Finished, Run, Task, perform
+from shotbench.studies.task import Finished, Run, Scoring, Task, perform
 
 _MOST_EXAMPLES = 6
 
@@ -34,15 +32,16 @@ def run_study(study: Study, folder: Path, jobs: int | None = None, progress: boo
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
         raise InputError(f"jobs must be a whole number from 1 up, not {jobs!r}")
     with located(study.path):
-        metrics, inputs = _check_data(study)
+        metrics, inputs = preflight(study)
     check_folder(folder, study.path, inputs)
     provenance = resolved_toml(study, metrics, folder), versions(), checksums(inputs)
 
     chosen = np.linspace(0, len(study.points) - 1, min(_MOST_EXAMPLES, len(study.points))).round()
     examples = [study.points[int(index)] for index in chosen]
     jobs = jobs or joblib.cpu_count()
+    scoring = _scoring(study, metrics)
     done: _Done = {}
-    for finished in _execute(_tasks(study, examples, metrics, jobs), jobs, progress):
+    for finished in _execute(_tasks(study, examples, scoring, jobs), jobs, progress):
         done |= {(finished.task.data, finished.task.seed, run): finished for run in finished.runs}
 
     table, failures = _table(study, metrics, done)
@@ -52,52 +51,53 @@ def run_study(study: Study, folder: Path, jobs: int | None = None, progress: boo
         study.file.description,
         list(study.points[0].labels),
         study.seeds,
-        [{"name": name, "label": METRICS[name].label, "summary": METRICS[name].summary} for name in metrics],
         [
-            {
-                "label": e.label,
-                "name": e.name,
-                "oracle": METHODS[e.name].oracle,
-                "summary": METHODS[e.name].summary,
-            }
-            for e in study.entries
+            {key: getattr(METRICS[name], key) for key in ("name", "label", "summary", "best")}
+            for name in metrics
         ],
+        _methods(study, scoring),
         shown,
         failures,
         *provenance,
+        reference=None
+        if study.reference is None
+        else study.reference.label + ", single-band" * study.single_band,
+        odf=study.file.odf,
     )
     outcome = Outcome(record, table, images)
     save_outcome(folder, outcome, study.path)
     return outcome
 
 
-def _check_data(study: Study) -> tuple[list[str], list[Path]]:
-    """The metrics and the input files. Opens all data once, so that bad input stops the study at once."""
-    tables: list[GradientTable] = []
-    inputs: dict[Path, None] = {}
-    for data in dict.fromkeys(point.data for point in study.points):
-        if isinstance(data, Path):
-            case = read_case(data)
-            with located(data):
-                tables.append(truth_series(case).gradients)
-            inputs[data] = None
-        else:
-            source = open_source(data)
-            tables.append(source.gradients)
-            inputs |= dict.fromkeys(source.files)
-    metrics = list(
-        study.file.metrics or (m for m in METRICS if all(m in computable(table) for table in tables))
+def _scoring(study: Study, metrics: list[str]) -> Scoring:
+    options = MetricOptions(**study.file.model_dump(include=set(MetricOptions.model_fields)))
+    if (entry := study.reference) is None:
+        return Scoring(metrics, options)
+    return Scoring(
+        metrics, options, Run(entry.name, METHODS[entry.name].configure(entry.values)), study.single_band
     )
-    for table in tables:
-        require_computable(metrics, table)
-    return metrics, list(inputs)
+
+
+def _methods(study: Study, scoring: Scoring) -> list[dict[str, Any]]:
+    """A method that is the reference at any point of the sweep would win there by definition."""
+    runs = zip(*(_runs(study, point) for point in study.points), strict=True)
+    return [
+        {
+            "label": entry.label,
+            "name": entry.name,
+            "oracle": METHODS[entry.name].oracle,
+            "reference": scoring.reference in own and not scoring.single_band,
+            "summary": METHODS[entry.name].summary,
+        }
+        for entry, own in zip(study.entries, runs, strict=True)
+    ]
 
 
 def _runs(study: Study, point: Point) -> list[Run]:
     return [Run(entry.name, values) for entry, values in zip(study.entries, point.parameters, strict=True)]
 
 
-def _tasks(study: Study, examples: list[Point], metrics: list[str], jobs: int) -> list[Task]:
+def _tasks(study: Study, examples: list[Point], scoring: Scoring, jobs: int) -> list[Task]:
     """One task per case. Where that would leave cores idle, a case's runs are shared among several."""
     # A method that does not take a swept parameter has the same run at each value, and does it once.
     runs: dict[Scenario | Path, dict[Run, None]] = {}
@@ -110,7 +110,7 @@ def _tasks(study: Study, examples: list[Point], metrics: list[str], jobs: int) -
         for seed in study.seeds:
             for share in range(min(shares, len(distinct))):
                 keep = pictured if seed == study.seeds[0] else set()
-                tasks.append(Task(data, seed, list(distinct)[share::shares], keep, metrics))
+                tasks.append(Task(data, seed, list(distinct)[share::shares], keep, scoring))
     return tasks
 
 

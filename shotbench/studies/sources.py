@@ -2,48 +2,60 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from shotbench.core.arrays import Array
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
 from shotbench.core.limits import check_matrix
-from shotbench.core.scenario import NIFTI_SUFFIXES, PATH_KEYS, SMALLEST_MATRIX, Scenario, pair
+from shotbench.core.scenario import NIFTI_SUFFIXES, PATH_KEYS, Scenario, pair, shells
+from shotbench.core.scenario_keys import SMALLEST_MATRIX
 from shotbench.core.threads import one_thread
-from shotbench.formats.fsl import read_gradients, sidecar
+from shotbench.formats.gradients import read_fsl, read_mrtrix, sidecar
 from shotbench.formats.measured_kspace import read_kspace
-from shotbench.formats.nifti import read_dwi_slice
+from shotbench.formats.nifti import read_dwi_slices
 from shotbench.metrics.tensor import fit_tensors, tensor_obstacle
-from shotbench.phantoms.brain import brain, check_slices
-from shotbench.phantoms.directions import single_shell
+from shotbench.phantoms.brain import brain, check_slices, coil_heights
+from shotbench.phantoms.brainweb import brainweb
+from shotbench.phantoms.crossings import crossings
+from shotbench.phantoms.directions import even_shells, spread_subset
 from shotbench.phantoms.measured_dwi import measured_dwi
-from shotbench.simulators.scan import planned_lines, scan_measured, scan_phantom
+from shotbench.simulators.protocol import Protocol, plan
+from shotbench.simulators.scan import scan, single_band_scans
+from shotbench.simulators.subject import Subject, measured_subject, phantom_subject, slice_offsets
 
 _NOMINAL_BVALUE = 1000.0
+# Our axes run left, back and up. That is right-handed, so FSL negates x.
+_FROM_FSL, _FROM_SCANNER = np.diag([-1, 1, 1]), np.diag([-1, -1, 1])
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     """A scenario whose files are read and whose sizes are checked, ready to be scanned."""
 
-    gradients: GradientTable
+    protocol: Protocol
     files: list[Path]
-    scan: Callable[[int], Case]
+    subject: Callable[[], Subject]
 
     @one_thread()
     def simulate(self, seed: int) -> Case:
-        case = self.scan(checked_seed(seed))
+        seed, gradients = checked_seed(seed), self.protocol.gradients
+        case = scan(self.subject(), self.protocol, seed)
         truth = case.truth
         assert truth is not None and truth.dwi is not None and truth.mask is not None
-        if tensor_obstacle(self.gradients) is not None:
+        if tensor_obstacle(gradients) is not None:
             return case
-        return Case(
-            case.acquisition, replace(truth, fa=fit_tensors(truth.dwi, self.gradients, truth.mask).fa)
-        )
+        return Case(case.acquisition, replace(truth, fa=fit_tensors(truth.dwi, gradients, truth.mask).fa))
+
+    @one_thread()
+    def single_bands(self, seed: int) -> list[Case]:
+        return single_band_scans(self.subject(), self.protocol, seed)
 
 
 def open_source(scenario: Scenario) -> Source:
@@ -79,62 +91,87 @@ def _path(text: str) -> Path:
 
 
 def _built_in(scenario: Scenario) -> Source:
-    assert scenario.directions is not None and scenario.bvalue is not None and scenario.slice_mm is not None
-    assert scenario.coils is not None and scenario.oversampling is not None
-    matrix, slices = pair(scenario.matrix), (scenario.slice_mm,)
-    planned_lines(scenario, matrix, scenario.directions + 1, scenario.coils)
-    check_slices(slices)
-    gradients = single_shell(scenario.directions, scenario.bvalue)
-    grid = Grid(matrix, pair(scenario.fov_mm)).finer(scenario.oversampling)
-    return Source(
-        gradients, [], lambda seed: scan_phantom(brain(grid, gradients, slices), matrix, scenario, seed)
-    )
+    assert scenario.slice_mm is not None and scenario.coils is not None and scenario.oversampling is not None
+    files: list[Path] = []
+    if scenario.bvalue is not None:
+        gradients = even_shells(shells(scenario))
+    else:
+        table, files = _gradient_files(scenario, Path(), None, _FROM_FSL, _FROM_SCANNER)
+        if not table.is_b0.any():
+            table = GradientTable(np.append(0, table.bvals), np.vstack([np.zeros(3), table.bvecs]))
+        gradients, _ = _b0_first(table, scenario.directions)
+    grid, coils = Grid(pair(scenario.matrix), pair(scenario.fov_mm)), scenario.coils
+    protocol, fine = plan(scenario, grid, gradients, coils), grid.finer(scenario.oversampling)
+    heights = tuple(scenario.slice_mm + z for z in slice_offsets(scenario.multiband, scenario.slice_gap_mm))
+    check_slices(heights)
+    if scenario.phantom == "crossings":
+        pixel_mm = max(size / n for size, n in zip(grid.fov_mm, grid.matrix, strict=True))
+        phantom = partial(
+            crossings, fine, gradients, coil_heights(heights), scenario.crossing_angle, pixel_mm
+        )
+    elif scenario.subject is not None:
+        anatomy = brainweb(scenario.subject)
+        phantom, files = partial(brain, fine, gradients, heights, anatomy), [*files, anatomy.path]
+    else:
+        phantom = partial(brain, fine, gradients, heights)
+    return Source(protocol, files, lambda: phantom_subject(phantom(), protocol, coils))
 
 
 def _user_dwi(scenario: Scenario) -> Source:
     assert scenario.phantom is not None and scenario.coils is not None and scenario.oversampling is not None
-    path = _path(scenario.phantom)
-    data = read_dwi_slice(path, scenario.slice_index)
-    table, files = _gradient_files(scenario, path, len(data.dwi))
+    path, coils = _path(scenario.phantom), scenario.coils
+    data = read_dwi_slices(path, scenario.slice_index, scenario.multiband)
+    table, files = _gradient_files(scenario, path, len(data.dwi), data.from_fsl, data.from_scanner)
     with located(path):
         if not table.is_b0.any():
             raise InputError("there is no b=0 volume (b ≤ 50), which the SNR and the calibration scan need")
-        b0, weighted = np.flatnonzero(table.is_b0), np.flatnonzero(~table.is_b0)
-        if scenario.directions is None:
-            order = [b0[0], *np.delete(np.arange(len(table)), b0[0])]
-        elif scenario.directions <= len(weighted):
-            order = [b0[0], *weighted[: scenario.directions]]
-        else:
-            raise InputError(f"directions = {scenario.directions}, but the file has only {len(weighted)}")
-        gradients = GradientTable(table.bvals[order], table.bvecs[order] @ data.from_fsl.T)
-        matrix = pair(scenario.matrix or data.dwi.shape[-2:])
-        check_matrix(matrix, SMALLEST_MATRIX)
-        planned_lines(scenario, matrix, len(order), scenario.coils)
-        phantom = measured_dwi(
-            Grid(matrix, data.fov_mm).finer(scenario.oversampling), gradients, data.dwi[order]
-        )
-    return Source(gradients, [path, *files], lambda seed: scan_phantom(phantom, matrix, scenario, seed))
+        gradients, order = _b0_first(table, scenario.directions)
+        grid = Grid(pair(scenario.matrix or data.dwi.shape[-2:]), data.fov_mm)
+        check_matrix(grid.matrix, SMALLEST_MATRIX)
+        protocol = plan(scenario, grid, gradients, coils)
+        phantom = measured_dwi(grid.finer(scenario.oversampling), gradients, data.dwi[order], data.heights_mm)
+    return Source(protocol, [path, *files], partial(phantom_subject, phantom, protocol, coils))
 
 
 def _measured(scenario: Scenario) -> Source:
     assert scenario.kspace is not None and scenario.axes is not None
     path = _path(scenario.kspace)
-    kspace = read_kspace(path, scenario.axes, scenario.variable, scenario.slice_index)
+    kspace = read_kspace(path, scenario.axes, scenario.variable, scenario.slice_index, scenario.multiband)
     if len(kspace) == 1 and scenario.bval_file is None and scenario.bvec_file is None:
         gradients = GradientTable(np.array([scenario.bvalue or _NOMINAL_BVALUE]), np.eye(3)[:1])
         files: list[Path] = []
     elif scenario.bvalue is None:
-        gradients, files = _gradient_files(scenario, path, len(kspace))
+        gradients, files = _gradient_files(scenario, path, len(kspace), np.eye(3), np.eye(3))
     else:
         raise InputError("the key 'bvalue' does not apply where a bval file gives the b-values; remove it")
-    planned_lines(scenario, kspace.shape[-2:], *kspace.shape[:2])
-    fov_mm = pair(scenario.fov_mm)
-    return Source(
-        gradients, [path, *files], lambda seed: scan_measured(kspace, fov_mm, gradients, scenario, seed)
-    )
+    grid = Grid(kspace.shape[-2:], pair(scenario.fov_mm))
+    protocol = plan(scenario, grid, gradients, kspace.shape[1])
+    return Source(protocol, [path, *files], partial(measured_subject, kspace, protocol))
 
 
-def _gradient_files(scenario: Scenario, data: Path, volumes: int) -> tuple[GradientTable, list[Path]]:
-    bval = _path(scenario.bval_file) if scenario.bval_file else sidecar(data, "bval")
-    bvec = _path(scenario.bvec_file) if scenario.bvec_file else sidecar(data, "bvec")
-    return read_gradients(bval, bvec, volumes), [bval, bvec]
+def _gradient_files(
+    scenario: Scenario, data: Path, volumes: int | None, from_fsl: Array, from_scanner: Array
+) -> tuple[GradientTable, list[Path]]:
+    """The table along our axes, and the files that it came from."""
+    if scenario.gradient_file is not None:
+        files = [_path(scenario.gradient_file)]
+        table, turn = read_mrtrix(files[0], volumes), from_scanner
+    else:
+        named = {"bval": scenario.bval_file, "bvec": scenario.bvec_file}
+        files = [sidecar(data, kind) if name is None else _path(name) for kind, name in named.items()]
+        table, turn = read_fsl(files[0], files[1], volumes), from_fsl
+    return GradientTable(table.bvals, table.bvecs @ turn.T), files
+
+
+def _b0_first(
+    table: GradientTable, directions: int | tuple[int, ...] | None
+) -> tuple[GradientTable, list[int]]:
+    """All volumes, or else one b=0 volume and `directions` well-spread others; and their indices."""
+    first, weighted = int(np.argmax(table.is_b0)), np.flatnonzero(~table.is_b0).tolist()
+    if not isinstance(directions, int):
+        order = [first, *(volume for volume in range(len(table)) if volume != first)]
+    elif directions <= len(weighted):
+        order = [first, *(weighted[i] for i in spread_subset(table.moments[weighted], directions))]
+    else:
+        raise InputError(f"directions = {directions}, but the gradient table has only {len(weighted)}")
+    return GradientTable(table.bvals[order], table.bvecs[order]), order

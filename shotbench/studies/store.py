@@ -44,6 +44,8 @@ class Record:
     resolved_study: str
     versions: dict[str, str]
     inputs: list[tuple[str, str]]
+    reference: str | None
+    odf: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,13 +17,14 @@ from shotbench.formats.toml import read_toml
 from shotbench.methods.catalogue import METHODS
 from shotbench.methods.method import Parameters
 from shotbench.metrics.catalogue import METRICS
+from shotbench.metrics.comparison import MetricOptions
 from shotbench.studies.sources import checked_seed, from_folder, with_paths
 
 CASE_KEY = "case"
 _BUNDLED = Path(__file__).parent / "bundled"
 
 
-class StudyFile(Settings):
+class StudyFile(MetricOptions):
     name: str | None = Field(default=None, min_length=1, description="the title; by default the file's name")
     description: str = Field(default="", description="a sentence or two for the top of the report")
     methods: tuple[str | dict[str, Any], ...] = Field(
@@ -32,7 +33,10 @@ class StudyFile(Settings):
     metrics: tuple[str, ...] | None = Field(
         default=None,
         min_length=1,
-        description="a list of names, of which the first ranks; by default all that apply",
+        description="a list of names, of which the first ranks",
+    )
+    reference: str | dict[str, Any] | None = Field(
+        default=None, description="the method whose images stand in for the truth: a label, a name or a table"
     )
     seeds: int | tuple[int, ...] = Field(default=1, description="how many, counted from 0, or a list of them")
     cases: tuple[str, ...] | None = Field(
@@ -70,6 +74,8 @@ class Study:
     entries: list[Entry]
     seeds: list[int]
     points: list[Point]
+    reference: Entry | None
+    single_band: bool
 
 
 def bundled_studies() -> dict[str, Path]:
@@ -80,6 +86,8 @@ def load_study(name_or_path: str | Path) -> Study:
     path, bundled = Path(name_or_path), bundled_studies()
     if not path.is_file() and not path.suffix and len(path.parts) == 1:
         if str(path) not in bundled:
+            if (beside := Path(f"{path}.toml")).is_file():
+                raise InputError(f"there is no bundled study {str(path)!r}; did you mean {str(beside)!r}?")
             raise InputError(
                 f"{unknown_name('study', str(path), bundled)} (or give the path of a study file)"
             )
@@ -100,7 +108,27 @@ def load_study(name_or_path: str | Path) -> Study:
         _require_distinct("methods", [entry.label for entry in entries], "; give each its own label")
         _check_sweep(file, entries)
         seeds = _seeds(file)
-        return Study(path, file.name or path.stem, file, entries, seeds, _points(file, entries, path.parent))
+        points = _points(file, entries, path.parent)
+        with located("reference"):
+            reference, single_band = _reference(file, entries)
+        return Study(path, file.name or path.stem, file, entries, seeds, points, reference, single_band)
+
+
+def _reference(file: StudyFile, entries: list[Entry]) -> tuple[Entry | None, bool]:
+    """The method that stands in for the truth, and whether it sees each slice alone."""
+    if file.reference is None:
+        return None, False
+    if isinstance(file.reference, str):
+        listed = {entry.label: entry for entry in entries}
+        if file.reference not in listed and file.reference not in METHODS:
+            raise unknown_name("method or label", file.reference, [*listed, *METHODS])
+        return listed.get(file.reference) or _entry(file.reference), False
+    values = dict(file.reference)
+    if not isinstance(single_band := values.pop("single_band", False), bool):
+        raise InputError("single_band must be true or false")
+    if single_band and file.cases:
+        raise InputError("single_band needs a scenario, since the slices of a case file are folded already")
+    return _entry(values), single_band
 
 
 def _entry(method: str | dict[str, Any]) -> Entry:

@@ -7,16 +7,19 @@ import numpy as np
 
 from shotbench.core.arrays import Array
 from shotbench.core.case import Case
-from shotbench.core.errors import InputError
+from shotbench.core.errors import InputError, located
 from shotbench.core.scenario import Scenario
+from shotbench.core.threads import one_thread
 from shotbench.formats.case_file import read_case
 from shotbench.methods.catalogue import METHODS
-from shotbench.methods.coil_maps import coil_maps
 from shotbench.methods.method import Parameters
-from shotbench.methods.pipeline import check_supported, run_method
-from shotbench.metrics.catalogue import measure
-from shotbench.metrics.comparison import Series, truth_series
+from shotbench.methods.pipeline import Result, method_maps, run_method
+from shotbench.metrics.catalogue import FROM_REPLICAS, measure
+from shotbench.metrics.comparison import MetricOptions, Reference, Series, reference_of
+from shotbench.metrics.glyphs import busiest_patch, outlines
+from shotbench.metrics.odf import odf_obstacle
 from shotbench.metrics.tensor import tensor_obstacle
+from shotbench.studies.comparing import compare
 from shotbench.studies.sources import open_source
 
 
@@ -27,6 +30,16 @@ class Run:
 
 
 @dataclass(frozen=True)
+class Scoring:
+    """Without a `reference` run, images are measured against the truth. It may see each slice alone."""
+
+    metrics: list[str]
+    options: MetricOptions
+    reference: Run | None = None
+    single_band: bool = False
+
+
+@dataclass(frozen=True)
 class Task:
     """The images of the runs in `pictured` are kept for the report."""
 
@@ -34,7 +47,7 @@ class Task:
     seed: int
     runs: list[Run]
     pictured: set[Run]
-    metrics: list[str]
+    scoring: Scoring
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,48 +63,96 @@ class Scored:
 class Finished:
     task: Task
     runs: dict[Run, Scored]
-    truth_pictures: dict[str, Array]
-    shown: dict[str, object]
+    truth_pictures: dict[str, Array] = field(default_factory=dict)
+    shown: dict[str, object] = field(default_factory=dict)
 
 
+class _Reconstructor:
+    """Runs methods on one case, and estimates each kind of coil maps once."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self._maps: dict[tuple[str, bool], Array] = {}
+
+    def maps(self, parameters: Parameters) -> Array:
+        if (key := (parameters.maps, parameters.ghost_correction)) not in self._maps:
+            self._maps[key] = method_maps(self.case.acquisition, parameters)
+        return self._maps[key]
+
+    def __call__(self, run: Run) -> Result:
+        phase = None if self.case.truth is None else self.case.truth.shot_phase
+        return run_method(
+            METHODS[run.method], run.parameters, self.case.acquisition, phase, self.maps(run.parameters)
+        )
+
+
+@one_thread()
 def perform(task: Task) -> Finished:
-    case = read_case(task.data) if isinstance(task.data, Path) else open_source(task.data).simulate(task.seed)
-    truth = truth_series(case)
-    maps: dict[str, Array] = {}
+    try:
+        case = (
+            read_case(task.data)
+            if isinstance(task.data, Path)
+            else open_source(task.data).simulate(task.seed)
+        )
+        reconstruct = _Reconstructor(case)
+        reference = _reference(task, reconstruct)
+        pictures = _pictures(reference, reference) | {"mask": reference.mask} if task.pictured else {}
+    except Exception as error:
+        return Finished(task, dict.fromkeys(task.runs, _failed(error)))
     runs = {}
     for run in task.runs:
         try:
-            runs[run] = _score(run, case, truth, maps, task)
+            runs[run] = _score(run, reconstruct, reference, task)
         except Exception as error:
-            runs[run] = Scored(failure=str(error) if isinstance(error, InputError) else repr(error))
-    volume = _shown_volume(truth)
+            runs[run] = _failed(error)
+    volume = _shown_volume(reference)
     shown = {
         "volume": volume,
-        "bvalue": float(truth.gradients.bvals[volume]),
+        "bvalue": float(reference.gradients.bvals[volume]),
         "fov_mm": case.acquisition.fov_mm,
     }
-    return Finished(task, runs, _pictures(truth) | {"mask": truth.mask} if task.pictured else {}, shown)
+    if "odf" in pictures:
+        index, rows, columns = busiest_patch(reference)
+        shown["patch"] = [index, rows.start, columns.start]
+    return Finished(task, runs, pictures, shown)
 
 
-def _score(run: Run, case: Case, truth: Series, maps: dict[str, Array], task: Task) -> Scored:
-    assert case.truth is not None
-    method, estimator = METHODS[run.method], run.parameters.maps
-    check_supported(method, case.acquisition)
-    if estimator not in maps:
-        maps[estimator] = coil_maps(case.acquisition, estimator)
-    result = run_method(method, run.parameters, case.acquisition, case.truth.shot_phase, maps[estimator])
-    image = truth.beside(result.image)
-    values = {"seconds": round(result.seconds, 4), **measure(image, truth, task.metrics)}
-    return Scored(values, _pictures(image) if run in task.pictured else {})
+def _failed(error: Exception) -> Scored:
+    return Scored(failure=str(error) if isinstance(error, InputError) else repr(error))
+
+
+def _reference(task: Task, reconstruct: _Reconstructor) -> Reference:
+    run, image = task.scoring.reference, None
+    with located("the reference"):
+        if run is not None and task.scoring.single_band and isinstance(task.data, Scenario):
+            bands = open_source(task.data).single_bands(task.seed)
+            image = np.concatenate([_Reconstructor(band)(run).image for band in bands], axis=1)
+        elif run is not None:
+            image = reconstruct(run).image
+    return reference_of(reconstruct.case, task.scoring.options, image)
+
+
+def _score(run: Run, reconstruct: _Reconstructor, reference: Reference, task: Task) -> Scored:
+    result = reconstruct(run)
+    pair = compare(result, reference, task.seed, reconstruct.maps(run.parameters))
+    values = {"seconds": round(result.seconds, 4), **measure(pair, task.scoring.metrics)}
+    if run not in task.pictured:
+        return Scored(values)
+    pictures = _pictures(pair.image, reference)
+    for name in set(FROM_REPLICAS) & values.keys():
+        pictures[name] = getattr(pair.noise, name)[_shown_volume(reference)]
+    return Scored(values, pictures)
 
 
 def _shown_volume(series: Series) -> int:
     """The first diffusion-weighted one."""
-    return int(np.argmin(series.gradients.is_b0))
+    return int(np.argmax(series.weighted))
 
 
-def _pictures(series: Series) -> dict[str, Array]:
+def _pictures(series: Series, reference: Reference) -> dict[str, Array]:
     pictures = {"dwi": series.dwi[_shown_volume(series)].astype(np.float32)}
     if tensor_obstacle(series.gradients) is None:
         pictures["colour_fa"] = series.tensors.colour_fa().astype(np.float16)
+        if odf_obstacle(series.gradients) is None:
+            pictures["odf"] = outlines(series.dwi, reference)
     return pictures

@@ -55,3 +55,18 @@ def test_pickles_are_refused(tmp_path):
     np.save(tmp_path / "image.npy", np.array([{}]), allow_pickle=True)
     with pytest.raises(InputError, match="array of numbers"):
         read_image(tmp_path / "image.npy")
+
+
+@pytest.mark.parametrize("codes", ["LPS", "RAS", "LAS", "PRS", "ALS"])
+def test_a_nifti_image_is_read_by_its_affine(tmp_path, codes):
+    write_image(tmp_path / "ours.nii", RAMP, (40, 100))
+    image, orient = nibabel.load(tmp_path / "ours.nii"), nibabel.orientations
+    change = orient.ornt_transform(orient.io_orientation(image.affine), orient.axcodes2ornt(codes))
+    nibabel.save(image.as_reoriented(change), tmp_path / "theirs.nii")
+    assert np.array_equal(read_image(tmp_path / "theirs.nii"), RAMP)
+
+
+@pytest.mark.parametrize("affine", [None, np.eye(4), np.diag([2, 2, 3, 1])])
+def test_a_bare_array_saved_as_nifti_is_read_as_stored(tmp_path, affine):
+    nibabel.save(nibabel.Nifti1Image(RAMP.T, affine), tmp_path / "bare.nii")
+    assert np.array_equal(read_image(tmp_path / "bare.nii"), RAMP)

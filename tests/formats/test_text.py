@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shotbench import InputError
-from shotbench.formats.fsl import read_gradients
+from shotbench.formats.gradients import read_fsl
 from shotbench.formats.toml import parse_assignments, read_toml
 
 BVECS = np.array([[0, 0, 0], [1, 0, 0], [0, 0.6, -0.8], [0, 0, 1]])
@@ -12,7 +12,7 @@ ROWS = "0 1 0 0\n0 0 0.6 0\n0 0 -0.8 1\n"
 def gradients(folder, bval, bvec):
     (folder / "a.bval").write_text(bval)
     (folder / "a.bvec").write_text(bvec)
-    return read_gradients(folder / "a.bval", folder / "a.bvec", len(bval.split()))
+    return read_fsl(folder / "a.bval", folder / "a.bvec", len(bval.split()))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])

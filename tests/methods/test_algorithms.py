@@ -5,7 +5,7 @@ import pytest
 from sigpy.mri.app import SenseRecon
 
 import shotbench
-from shotbench.methods.problem import Problem
+from shotbench.methods.cartesian_problem import CartesianProblem
 from shotbench.operators.column_normal import ColumnNormal
 from shotbench.operators.encoding import Encoding, LineEncoding
 from shotbench.operators.fourier import ifft
@@ -20,7 +20,7 @@ def simulate(**keys):
 
 def problem_of(scan):
     encoding = LineEncoding(scan.coil_maps, scan.lines[1], np.zeros((*scan.lines[1].shape, 1)))
-    return Problem(ColumnNormal(encoding), scan.kspace[1])
+    return CartesianProblem(normal=ColumnNormal(encoding), kspace=scan.kspace[1])
 
 
 def test_sense_equals_sigpys():
@@ -95,7 +95,7 @@ def test_irls_at_p_1_thresholds_singular_values():
         bvals=[1000],
         bvecs=[[1, 0, 0]],
     )
-    settings = {"p": 1, "filter_size": 1, "rescale": False, "iterations": 60, "weight": 20}
+    settings = {"p": 1, "filter_size": 1, "rescale": False, "iterations": 60, "weight": 5}
     ours = shotbench.reconstruct(scan, "irls-mussels", **settings).image[0, 0]
 
     def thresholded(amount):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import shotbench
-from shotbench.phantoms.directions import single_shell
+from shotbench.phantoms.directions import even_shells
 
 
 def uniform(case, axial, radial):
@@ -42,7 +42,7 @@ def test_a_zero_image_has_finite_scores(small_case):
 
 
 def test_fa_is_refused_where_no_tensor_is_determined(small_case):
-    flat = single_shell(6, 1000).bvecs * (1, 1, 0)
+    flat = even_shells([(1000, 6)]).bvecs * (1, 1, 0)
     case = shotbench.Case(replace(small_case.acquisition, bvecs=flat), small_case.truth)
     assert "fa_error" not in shotbench.score(case, case.truth.dwi)
     with pytest.raises(shotbench.InputError, match="6 independent directions"):

@@ -6,8 +6,8 @@ from dipy.sims.voxel import multi_tensor
 import shotbench
 from shotbench.core.gradients import GradientTable
 from shotbench.metrics.tensor import fit_tensors
-from shotbench.phantoms.directions import even_directions, single_shell
-from shotbench.phantoms.microstructure import CSF, WHITE, Microstructure
+from shotbench.phantoms.directions import even_directions, even_shells
+from shotbench.phantoms.microstructure import CSF, Microstructure
 
 
 @pytest.fixture(scope="module")
@@ -20,11 +20,11 @@ def pixel(right_mm, anterior_mm):
 
 
 def test_signal_equals_dipys_multi_tensor():
-    table = single_shell(15, 2000)
+    table = even_shells([(2000, 15)])
     fibres = np.array([[1, 1, 0], [0, 1, 2]]) / np.sqrt([[2], [5]])
     model = Microstructure({CSF: np.array([0.2])}, np.array([[0.5, 0.3]]), fibres[None])
     ours = [model.signal(b, g)[0] for b, g in zip(table.bvals, table.bvecs, strict=True)]
-    shares = np.array([0.5 * 0.7 * np.exp(-80 / 72), 0.3 * WHITE.b0_signal, 0.2 * np.exp(-80 / 1000)])
+    shares = np.array([0.5 * 0.7 * np.exp(-80 / 72), 0.3 * 0.7 * np.exp(-80 / 72), 0.2 * np.exp(-80 / 1000)])
     theirs, _ = multi_tensor(
         gradient_table(table.bvals, bvecs=table.bvecs),
         np.array([[1.7e-3, 3e-4, 3e-4]] * 2 + [[3e-3] * 3]),

@@ -6,7 +6,7 @@ from dipy.data import get_fnames
 import shotbench
 from shotbench.core.gradients import GradientTable
 from shotbench.metrics.tensor import fit_tensors
-from shotbench.phantoms.directions import single_shell
+from shotbench.phantoms.directions import even_shells
 
 # The direction in scanner space (right, anterior, superior) of each axis of the file.
 LAYOUTS = {
@@ -21,7 +21,7 @@ LAYOUTS = {
 
 def save_fibre(path, axes, fibre):
     """A bar that lies along its own fibres, and is brighter at its right, anterior end."""
-    table = single_shell(12, 1000)
+    table = even_shells([(1000, 12)])
     affine = nibabel.affines.from_matvec(2.0 * axes, -2.0 * axes @ (16, 16, 0))
     points = nibabel.affines.apply_affine(affine, np.moveaxis(np.indices((33, 33, 1)), 0, -1))
     bar = (np.abs(points @ (1, -1, 0)) < 9) * (100 + points @ (1, 1, 0))

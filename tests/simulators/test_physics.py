@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from shotbench import Scenario
+from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
 from shotbench.operators.fourier import fft, resample
 from shotbench.simulators.coils import loop_array, loop_field
@@ -50,7 +52,10 @@ def test_fields_have_the_stated_variance_and_spatial_frequency(roughness):
 
 
 def test_shot_phase_grows_with_the_root_of_b_and_is_the_same_on_any_grid():
-    model = PhaseModel(1.0, 1.0, 1.0, seed=0)
-    phase = model.shot_phase((1, 8, 8), 1000, 1, 0)
-    assert_close(model.shot_phase((1, 16, 16), 4000, 1, 0)[:, ::2, ::2], 2 * phase, np.float32)
-    assert not model.shot_phase((1, 8, 8), 0, 1, 0).any()
+    keys = Scenario(phase_ramp=1, phase_pulsation=1)
+    coarse, fine = (PhaseModel(keys, 0, Grid((n, n), (200, 200)), (0.0,)) for n in (8, 16))
+    none, low, high = GradientTable([5, 1000, 4000], [[0.6, 0, 0.8]] * 3).moments
+    for shot in range(8):
+        phase = coarse.shot_phase(low, 1, shot)
+        assert_close(fine.shot_phase(high, 1, shot)[:, ::2, ::2], 2 * phase, np.float32)
+        assert not coarse.shot_phase(none, 1, shot).any()

@@ -80,6 +80,10 @@ def test_measured_kspace_is_split_into_shots(tmp_path, coil_images, name):
         (lambda k: k, "coll y x", "did you mean 'coil'"),
         (np.abs, "coil y x", "k-space is complex"),
         (lambda k: k * (np.arange(45) % 2)[:, None], "coil y x", "fully sampled"),
+        (lambda k: k * (np.arange(45) > 10)[:, None], "coil y x", "fully sampled"),
+        (lambda k: np.fft.ifftshift(k, (1, 2)), "coil y x", "does not peak in the middle"),
+        (lambda k: sigpy.ifft(k, axes=(1, 2)), "coil y x", "not images"),
+        (lambda k: np.tile(k, (3, 1, 1)), "y coil x", "with axes y=12, coil=45, x=48"),
         (lambda k: k * np.nan, "coil y x", "NaN"),
     ],
 )

@@ -1,4 +1,4 @@
-"""FSL's .bval and .bvec."""
+"""Gradient tables: FSL's .bval and .bvec, and MRtrix's .b."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,10 @@ import numpy as np
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import B0_THRESHOLD, GradientTable
+from shotbench.core.limits import MAX_VOLUMES
 from shotbench.formats.files import read_text
+
+_LARGEST_BVALUE = 100_000
 
 
 def sidecar(data: Path, kind: str) -> Path:
@@ -20,27 +23,49 @@ def sidecar(data: Path, kind: str) -> Path:
     raise InputError(f"{data}: has no {stem}.{kind} beside it; name the file with the key {kind}_file")
 
 
-def read_gradients(bval: Path, bvec: Path, volumes: int) -> GradientTable:
+def read_fsl(bval: Path, bvec: Path, volumes: int | None = None) -> GradientTable:
     """Rows or columns alike. Three volumes are taken in FSL's own layout, one row per axis."""
     bvals, bvecs = _read_numbers(bval), _read_numbers(bvec)
     with located(bval):
+        volumes = volumes or max(bvals.shape)
         if sorted(bvals.shape) != [1, volumes]:
             raise InputError(
                 f"holds {_size(bvals)} values, but one row of {volumes} is needed, one per volume"
             )
-        bvals = GradientTable(bvals.ravel(), np.zeros((volumes, 3))).bvals
-        if volumes > 1 and 0 < bvals.max() <= B0_THRESHOLD:
-            raise InputError(f"its largest b-value is {bvals.max():g}; b-values must be in s/mm²")
+        bvals = _checked_bvals(bvals.ravel())
     with located(bvec):
         if bvecs.shape not in ((3, volumes), (volumes, 3)):
             raise InputError(
                 f"holds {_size(bvecs)} values, but 3 × {volumes} are needed, one column per volume"
             )
-        table = GradientTable(bvals, bvecs.T if len(bvecs) == 3 else bvecs)
-        lengths = np.linalg.norm(table.bvecs, axis=1)
-        if (wrong := ~table.is_b0 & (np.abs(lengths - 1) > 0.05)).any():
-            volume = int(np.argmax(wrong))
-            raise InputError(f"the direction of volume {volume} has length {lengths[volume]:.3g}, not 1")
+        return _checked_table(bvals, bvecs.T if len(bvecs) == 3 else bvecs)
+
+
+def read_mrtrix(path: Path, volumes: int | None = None) -> GradientTable:
+    """Rows of x y z b. The directions stay in scanner coordinates: right, anterior, superior."""
+    rows = _read_numbers(path)
+    with located(path):
+        if rows.shape != (volumes or len(rows), 4):
+            count = f"{volumes} rows" if volumes else "rows"
+            raise InputError(f"holds {_size(rows)} values, but {count} of x y z b are needed, one per volume")
+        return _checked_table(_checked_bvals(rows[:, 3]), rows[:, :3])
+
+
+def _checked_bvals(bvals: Array) -> Array:
+    if len(bvals) > MAX_VOLUMES:
+        raise InputError(f"has {len(bvals)} volumes, over the limit of {MAX_VOLUMES}")
+    bvals = GradientTable(bvals, np.zeros((len(bvals), 3))).bvals
+    if len(bvals) > 1 and (0 < bvals.max() <= B0_THRESHOLD or bvals.max() > _LARGEST_BVALUE):
+        raise InputError(f"its largest b-value is {bvals.max():g}; b-values must be in s/mm²")
+    return bvals
+
+
+def _checked_table(bvals: Array, bvecs: Array) -> GradientTable:
+    table = GradientTable(bvals, bvecs)
+    lengths = np.linalg.norm(table.bvecs, axis=1)
+    if (wrong := ~table.is_b0 & (np.abs(lengths - 1) > 0.05)).any():
+        volume = int(np.argmax(wrong))
+        raise InputError(f"the direction of volume {volume} has length {lengths[volume]:.3g}, not 1")
     return table
 
 

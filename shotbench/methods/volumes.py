@@ -1,0 +1,93 @@
+"""From an acquisition to one scaled problem per volume."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shotbench.core.acquisition import Acquisition
+from shotbench.core.arrays import Array
+from shotbench.methods.cartesian_problem import CartesianProblem
+from shotbench.methods.nufft_problem import NufftProblem
+from shotbench.methods.problem import Problem
+from shotbench.operators.column_normal import ColumnNormal
+from shotbench.operators.encoding import LineEncoding
+from shotbench.operators.nufft_encoding import NufftEncoding
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """The `shots` of volume `index` that hold data, and factors from the problem's units to the case's."""
+
+    index: int
+    shots: Array
+    problem: Problem
+    data_scale: float
+    image_scale: float
+
+
+def volumes(
+    acquisition: Acquisition,
+    maps: Array,
+    merged: Array,
+    whitening: Array | None = None,
+    true_phase: Array | None = None,
+    estimated_maps: bool = False,
+) -> Iterator[Volume]:
+    """Those that are not zero. The shots of each volume that is `merged` count as one.
+
+    Maps and data are brought to order 1, so that no square of theirs leaves single precision.
+    """
+    map_scale = float(np.abs(maps).max())
+    maps = maps * (1 / map_scale)
+    if whitening is not None:
+        whitening = whitening.astype(maps.dtype)
+        maps = np.tensordot(whitening, maps, axes=1)
+    powers = (maps.real**2 + maps.imag**2).sum(axis=0)
+    power = float((powers**2).sum() / powers.sum())
+    maps *= power**-0.5
+    map_scale *= power**0.5
+
+    normal: ColumnNormal | None = None
+    for index, acquired in enumerate(acquisition.acquired):
+        shots = np.flatnonzero(acquired.any(axis=(1, 2)))
+        kspace, acquired = acquisition.kspace[index, shots], acquired[shots]
+        if not acquired.all():
+            kspace *= acquired[:, None]
+        if (scale := float(np.abs(kspace).max())) == 0:
+            continue
+        kspace /= scale
+        if whitening is not None:
+            kspace = (whitening @ kspace.reshape(*kspace.shape[:2], -1)).reshape(kspace.shape)
+        rms = (float(np.vdot(kspace, kspace).real) / np.count_nonzero(acquired)) ** 0.5
+        kspace /= rms
+        slice_phase = np.zeros((*acquired.shape[:2], 1))
+        if acquisition.slice_phase is not None:
+            slice_phase = acquisition.slice_phase[index, shots]
+        known: dict[str, Any] = {"estimated_maps": estimated_maps}
+        known["true_phase"] = None if true_phase is None else true_phase[index, shots]
+
+        problem: Problem
+        if acquisition.trajectory is not None:
+            per_sample = np.broadcast_to(slice_phase[:, :, None], (*acquired.shape, acquisition.slices))
+            counts = tuple(acquired.sum(axis=(1, 2)).tolist())
+            encoding = NufftEncoding(
+                maps, acquisition.trajectory[index, shots][acquired], per_sample[acquired], counts
+            )
+            encoding = encoding.merged() if merged[index] else encoding
+            problem = NufftProblem(kspace=kspace.swapaxes(0, 1)[:, acquired], encoding=encoding, **known)
+        else:
+            assert acquisition.lines is not None
+            lines = acquisition.lines[index, shots]
+            if merged[index]:
+                kspace = np.concatenate(list(kspace), axis=1)[None]
+                lines, slice_phase = lines.reshape(1, -1), slice_phase.reshape(1, lines.size, -1)
+            if normal is None or not _samples(normal.encoding, lines, slice_phase):
+                normal = ColumnNormal(LineEncoding(maps, lines, slice_phase))
+            problem = CartesianProblem(kspace=kspace, normal=normal, **known)
+        yield Volume(index, shots, problem, scale * rms, scale * rms / map_scale)
+
+
+def _samples(encoding: LineEncoding, lines: Array, slice_phase: Array) -> bool:
+    return np.array_equal(encoding.lines, lines) and np.array_equal(encoding.slice_phase, slice_phase)

@@ -1,0 +1,124 @@
+"""The fuzzy tissue maps of BrainWeb (McGill University), in the cache of brainweb-dl."""
+
+import os
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import Event, Thread
+from typing import Any
+from urllib.request import urlopen
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
+
+SUBJECTS = (0, 4, 5, 6, 18, 20, 38, *range(41, 55))
+_SERVER = "http://brainweb.bic.mni.mcgill.ca/brainweb/"
+_PATIENCE_SECONDS = 5.0
+_CSF, _GREY, _WHITE, _GLIA = 1, 2, 3, 8
+_FULL_SCALE = 4095
+_SAGITTAL_PLANES_AT_ONCE = 16
+
+
+@dataclass(frozen=True)
+class BrainWeb:
+    """One subject's file. Its array is (z, y, x, tissue), whatever its affine says."""
+
+    subject: int
+    path: Path
+
+    @property
+    def voxel_mm(self) -> float:
+        return 0.5 if self.subject else 1.0
+
+    @property
+    def origin_mm(self) -> tuple[float, float, float]:
+        return (-90.25, -126.25, -72.25) if self.subject else (-90.0, -126.0, -72.0)
+
+    def planes(self, wanted: slice) -> tuple[Array, Array, Array]:
+        stored = self._open()
+        try:
+            csf, grey, white = (_tissue(stored, label, wanted) for label in (_CSF, _GREY, _WHITE))
+            # Subject 0 alone has a thin lining of the ventricles as a tissue of its own.
+            return csf, grey if self.subject else grey + _tissue(stored, _GLIA, wanted), white
+        except (OSError, EOFError, ValueError, zlib.error) as error:
+            raise self._damaged(error) from None
+
+    def _open(self) -> Any:
+        import nibabel
+
+        try:
+            image: Any = nibabel.load(self.path, keep_file_open=True)
+        except Exception as error:
+            raise self._damaged(error) from None
+        expected = (362, 434, 362, 12) if self.subject else (181, 217, 181, 10)
+        if image.shape != expected:
+            raise self._damaged(f"its shape is {image.shape}, not {expected}")
+        return image.dataobj
+
+    def _damaged(self, cause: object) -> InputError:
+        return InputError(
+            f"{self.path}: is not a whole BrainWeb file ({cause}); delete it to download it again"
+        )
+
+
+def _tissue(stored: Any, label: int, wanted: slice) -> Array:
+    """(x, y, z). z varies fastest in the file, so it is streamed once and only the wanted planes are kept."""
+    parts = [
+        stored[:, :, x : x + _SAGITTAL_PLANES_AT_ONCE, label][wanted].T.astype(np.float32)
+        for x in range(0, stored.shape[2], _SAGITTAL_PLANES_AT_ONCE)
+    ]
+    return np.concatenate(parts) / _FULL_SCALE
+
+
+def brainweb(subject: int) -> BrainWeb:
+    """The subject from the cache, where it is first downloaded if need be."""
+    if subject not in SUBJECTS:
+        raise InputError(f"BrainWeb has no subject {subject}; choose from {', '.join(map(str, SUBJECTS))}")
+    folder = Path(os.environ.get("BRAINWEB_DIR") or Path.home() / ".cache" / "brainweb")
+    name = f"brainweb_s{subject:02d}_fuzzy.nii.gz" if subject else "phantom_1.0mm_normal_fuzzy.nii.gz"
+    anatomy = BrainWeb(subject, folder / name)
+    if not anatomy.path.exists():
+        try:
+            _download(subject, anatomy.path)
+        except (OSError, EOFError, ValueError, zlib.error) as error:
+            raise InputError(
+                f"BrainWeb subject {subject} is not cached and could not be downloaded ({error}). Copy "
+                f'{name} to {folder}, set BRAINWEB_DIR to its folder, or use phantom = "brain"'
+            ) from None
+    anatomy._open()
+    return anatomy
+
+
+def _download(subject: int, path: Path) -> None:
+    _require_server()
+    from brainweb_dl import Segmentation, get_brainweb1_seg, get_brainweb20
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # brainweb-dl writes in place, so an interrupted download would stay in the cache.
+    with TemporaryDirectory(dir=path.parent) as folder:
+        if subject:
+            fetched = get_brainweb20(subject, Path(folder), segmentation=Segmentation.FUZZY)
+        else:
+            fetched = get_brainweb1_seg(Segmentation.FUZZY, brainweb_dir=Path(folder))
+        Path(fetched).replace(path)
+
+
+def _require_server() -> None:
+    """brainweb-dl waits for ever. So can the look-up of a name, which no socket timeout covers."""
+    answered = Event()
+
+    def ask() -> None:
+        try:
+            urlopen(_SERVER, timeout=_PATIENCE_SECONDS).close()
+        except OSError:
+            return
+        answered.set()
+
+    thread = Thread(target=ask, daemon=True)
+    thread.start()
+    thread.join(_PATIENCE_SECONDS)
+    if not answered.is_set():
+        raise OSError("its server does not answer")

@@ -1,0 +1,106 @@
+"""What lies in the scanner: a phantom under simulated coils, or coil images that were measured."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
+from shotbench.core.grid import Grid, at_pixels, centred
+from shotbench.operators.fourier import fft, ifft, resample
+from shotbench.phantoms.masks import object_mask
+from shotbench.phantoms.microstructure import Contrast
+from shotbench.phantoms.phantom import Phantom
+from shotbench.simulators.coils import loop_array, loop_centres
+from shotbench.simulators.protocol import Protocol
+
+_NOMINAL_GAP_MM = 120.0
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """The coils see coils(volume) · image(volume, contrast), on the grid `fine`.
+
+    Attributes:
+        fine: the simulator's grid.
+        coils: (coil, slice, y, x), fixed to the scanner.
+        image: (slice, y, x), which moves with the head.
+        truth: the magnitude (slice, y, x) at the image's matrix, from a volume's index and its `image`.
+        mask: (slice, y, x) at the image's matrix.
+        heights_mm: of the slices.
+        coil_positions: (coil, axis), in any unit.
+        size: of the head, relative to an adult's.
+        coil_maps: (coil, slice, y, x) at the image's matrix. None for a measured scan.
+        fibres: the parts of the truth that describe them, by name.
+    """
+
+    fine: Grid
+    coils: Callable[[int], Array]
+    image: Callable[[int, Contrast], Array]
+    truth: Callable[[int, Array], Array]
+    mask: Array
+    heights_mm: tuple[float, ...]
+    coil_positions: Array
+    size: float = 1.0
+    coil_maps: Array | None = None
+    fibres: dict[str, Array] = field(default_factory=dict)
+
+
+def slice_offsets(slices: int, gap_mm: float | None = None) -> tuple[float, ...]:
+    """Heights in mm about the middle of the group. By default the slices share out 120 mm."""
+    return tuple((index - (slices - 1) / 2) * (gap_mm or _NOMINAL_GAP_MM / slices) for index in range(slices))
+
+
+def phantom_subject(phantom: Phantom, protocol: Protocol, coils: int) -> Subject:
+    """The truth is the phantom, cut to the k-space of the image."""
+    matrix = protocol.grid.matrix
+    mask = at_pixels(phantom.mask, matrix, axis=1)
+    if not (filled := mask.any(axis=(1, 2))).all():
+        raise InputError(
+            f"no pixel of slice {np.argmin(filled)} lies in the brain; use another slice or a finer matrix"
+        )
+    maps = loop_array(coils, phantom.grid, phantom.heights_mm, phantom.size)
+    fibres = {name: getattr(phantom, name) for name in ("fibre_directions", "fibre_fractions")}
+    return Subject(
+        fine=phantom.grid,
+        coils=lambda volume: maps,
+        image=phantom.signal,
+        truth=lambda volume, image: np.abs(_resolved(resample(image, matrix), protocol)),
+        mask=mask,
+        heights_mm=phantom.heights_mm,
+        coil_positions=loop_centres(coils),
+        size=phantom.size,
+        coil_maps=at_pixels(maps, matrix, axis=2),
+        fibres={
+            name: at_pixels(array, matrix, axis=1) for name, array in fibres.items() if array is not None
+        },
+    )
+
+
+def measured_subject(kspace: Array, protocol: Protocol) -> Subject:
+    """From fully sampled k-space (volume, coil, slice, ky, kx).
+
+    The truth is the root-sum-of-squares image, and the scan's own phase counts as the coils'.
+    """
+    images = ifft(kspace)
+    dwi = np.stack([np.linalg.norm(_resolved(v.astype(complex), protocol), axis=0) for v in images]).astype(
+        np.float32
+    )
+    return Subject(
+        fine=protocol.grid,
+        coils=images.__getitem__,
+        image=lambda volume, contrast: np.full(dwi.shape[1:], contrast.gain, np.float32),
+        truth=lambda volume, image: dwi[volume] * image,
+        mask=object_mask(dwi[np.argmax(protocol.gradients.is_b0)]),
+        heights_mm=slice_offsets(kspace.shape[2]),
+        coil_positions=np.arange(kspace.shape[1])[:, None],
+    )
+
+
+def _resolved(images: Array, protocol: Protocol) -> Array:
+    """A spiral's k-space is an ellipse. No method could know the corners, so the truth has none either."""
+    if protocol.spiral is None:
+        return images
+    ky, kx = (2 * centred(n) / n for n in protocol.grid.matrix)
+    return ifft(fft(images) * (np.hypot(ky[:, None], kx) <= 1))
