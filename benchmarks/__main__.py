@@ -4,10 +4,13 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, espirit, irls, muse, study
+from benchmarks import accuracy, espirit, floors, irls, muse, simulate, study
 from benchmarks.measure import MissingDataError
 
-BENCHMARKS = {module.__name__.split(".")[-1]: module for module in (accuracy, irls, muse, espirit, study)}
+BENCHMARKS = {
+    module.__name__.split(".")[-1]: module
+    for module in (accuracy, irls, muse, espirit, simulate, floors, study)
+}
 
 
 def main(names: list[str]) -> int:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -39,14 +40,19 @@ def test_toml_examples_are_valid(code, tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("scenarios.md", [*shotbench.Scenario.model_fields, *shotbench.available("phantoms")]),
+        (
+            "scenarios.md phantoms.md effects.md",
+            [*shotbench.Scenario.model_fields, *shotbench.available("phantoms")],
+        ),
         ("studies.md", [*StudyFile.model_fields, *shotbench.available("studies")]),
+        ("formats.md", [f.name for f in fields(shotbench.Acquisition) if f.name not in ("matrix", "fov_mm")]),
+        ("formats.md", [f"truth/{field.name}" for field in fields(shotbench.Truth)]),
         ("metrics.md", list(shotbench.available("metrics"))),
         ("methods.md", [key for method in METHODS.values() for key in method.parameters.model_fields]),
     ],
 )
 def test_every_name_is_documented(page, names):
-    text = PAGES[page].read_text("utf-8")
+    text = "".join(PAGES[name].read_text("utf-8") for name in page.split())
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
