@@ -1,7 +1,7 @@
 """Interleaved echo-planar sampling: which lines, when, and what they read."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from math import gcd
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from shotbench.core.acquisition import PADDING
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.grid import centred
-from shotbench.operators.fourier import fourier_rows
+from shotbench.operators.fourier import fft, fourier_rows, resize
 from shotbench.simulators.fields import precession
 
 _COLUMNS_AT_ONCE = 16
@@ -83,18 +83,26 @@ def read_lines(
     (ny, nx), (fine_y, fine_x), dtype = matrix, coil_images.shape[-2:], coil_images.dtype
     ky = lines - ny // 2 + (0 if ghost is None else ghost[1] * ghost[0].oblique / 2)
     along_y = (fourier_rows(ky, fine_y) * (lines != PADDING)[:, None] * (ny**0.5 / fine_y)).astype(dtype)
-    hybrid = (
-        along_y @ coil_images if off_resonance is None else _precessing(along_y, coil_images, *off_resonance)
-    )
+    if off_resonance is None:
+        hybrid = _folding(along_y, coil_images, ky[lines != PADDING])
+    else:
+        hybrid = _precessing(along_y, coil_images, *off_resonance)
     if ghost is not None:
         half = ghost[1] / 2
         hybrid *= np.exp(1j * half * ghost[0].phase)[:, None] * fourier_rows(half * ghost[0].shift, fine_x)
-    return (hybrid.reshape(-1, fine_x) @ _along_x(nx, fine_x, dtype)).reshape(*hybrid.shape[:2], nx)
+    return resize(fft(hybrid, axes=(-1,)), (len(lines), nx)) * (nx / fine_x) ** 0.5
 
 
-@lru_cache(maxsize=4)
-def _along_x(nx: int, fine_x: int, dtype: np.dtype) -> Array:
-    return (fourier_rows(centred(nx), fine_x).T * (nx**0.5 / fine_x)).astype(dtype)
+def _folding(along_y: Array, coil_images: Array, ky: Array) -> Array:
+    """`along_y @ coil_images`. Lines that are n apart see n bands of the image alike, so these sum first."""
+    (coils, ny, nx), steps = coil_images.shape, np.diff(ky)
+    bands = 1 if (steps % 1).any() or not len(steps) else gcd(ny, *steps.astype(int).tolist())
+    if bands == 1:
+        return along_y @ coil_images
+    weights = np.exp(-2j * np.pi * ky[0] * np.arange(bands) / bands).astype(coil_images.dtype)
+    return along_y[:, : ny // bands] @ (weights @ coil_images.reshape(coils, bands, -1)).reshape(
+        coils, -1, nx
+    )
 
 
 def _precessing(along_y: Array, coil_images: Array, field_hz: Array, times_ms: Array) -> Array:
