@@ -33,6 +33,7 @@ def test_a_failed_run_exits_with_1_and_the_rest_goes_on(cli, tmp_path):
     ("command", "message"),
     [
         ("run quik", "did you mean 'quick'"),
+        ("run scan", "did you mean 'scan.toml'"),
         ("run quick --jobs 0", "jobs"),
         ("report .", "run.json"),
         ("list method", "did you mean 'methods'"),

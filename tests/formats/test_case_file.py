@@ -3,9 +3,11 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 
 import shotbench
+from tests.scans import simulate
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -16,11 +18,29 @@ def path(small_case, tmp_path):
     return tmp_path / "case.h5"
 
 
-def test_round_trip(small_case, path):
-    loaded = shotbench.load_case(path)
-    for old, new in ((small_case.acquisition, loaded.acquisition), (small_case.truth, loaded.truth)):
-        for field in fields(old):
-            assert np.array_equal(getattr(old, field.name), getattr(new, field.name)), field.name
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("case-*.h5")), ids=lambda path: path.name)
+def test_round_trip(sample, tmp_path):
+    case = shotbench.load_case(sample)
+    shotbench.save_case(case, tmp_path / "again.h5")
+    loaded = shotbench.load_case(tmp_path / "again.h5")
+    for old, new in ((case.acquisition, loaded.acquisition), (case.truth, loaded.truth)):
+        np.testing.assert_equal(vars(new), vars(old))
+
+
+def test_the_samples_hold_every_dataset_between_them():
+    cases = [shotbench.load_case(sample) for sample in SAMPLES.glob("case-*.h5")]
+    for parts in ([case.acquisition for case in cases], [case.truth for case in cases]):
+        assert [f.name for f in fields(parts[0]) if all(getattr(p, f.name) is None for p in parts)] == []
+
+
+def test_padding_takes_no_room(tmp_path):
+    case = simulate(trajectory="spiral", shots=22, acceleration=22, directions=40, coils=16, matrix=96)
+    shotbench.save_case(case, tmp_path / "case.h5")
+    before = psutil.Process().memory_info().rss
+    loaded = shotbench.load_case(tmp_path / "case.h5")
+    size = loaded.acquisition.kspace.nbytes + loaded.truth.shot_phase.nbytes
+    assert psutil.Process().memory_info().rss - before < size / 3
+    assert (tmp_path / "case.h5").stat().st_size < size / 4
 
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("case-v1*.h5")), ids=lambda path: path.name)

@@ -11,6 +11,7 @@ from shotbench.operators.encoding import Encoding, LineEncoding
 from shotbench.operators.fourier import ifft
 from shotbench.operators.hankel import ExplicitLifting
 from tests.battery import relative_error
+from tests.scans import error
 
 
 def simulate(**keys):
@@ -130,3 +131,15 @@ def test_b0_volumes_are_corrected_on_request():
 def test_bad_parameters_are_named(small_case, method, parameters, message):
     with pytest.raises(shotbench.InputError, match=message):
         shotbench.reconstruct(small_case.acquisition, method, **parameters)
+
+
+@pytest.mark.parametrize("method", ["muse"])
+def test_less_noise_never_does_harm_under_partial_fourier_with_estimated_maps(method):
+    keys = {"partial_fourier": 0.625, "shots": 3, "coil_maps": "estimated", "matrix": 64}
+    noisy, clean = (error(simulate(snr=snr, **keys), method) for snr in (100, float("inf")))
+    assert clean < 1.1 * noisy
+
+
+def test_irls_still_denoises_at_very_low_snr():
+    case = simulate(snr=3, shots=4, coils=32, matrix=64)
+    assert error(case, "irls-mussels") < 1.2 * error(case, "known-phase")

@@ -56,3 +56,15 @@ def test_direct_solves_equal_dense_least_squares(stored, sampling):
             solution = normal.solve_joint(rhs, phases, 0.5, real)
             assert relative_error(solution.ravel(), np.linalg.solve(*system)) < 1e-3
             assert np.allclose(normal.solve_joint(rhs, phases, 0.5, real, 2)[..., ::2], solution[..., ::2])
+
+
+def test_gap_damping_weighs_the_lines_that_partial_fourier_leaves_out():
+    ny, lines = 16, np.arange(6, 16).reshape(-1, 2).T
+    plain = Encoding(random_complex(0, (3, 1, ny, 1)), lines, np.zeros((2, 5, 1)))
+    normal = ColumnNormal(LineEncoding(plain.coil_maps, lines, plain.slice_phase))
+    rhs, phases = random_complex(1, plain.image_shape), np.ones(plain.image_shape, complex)
+    gap = np.exp(-2j * np.pi * np.outer(np.arange(6) - 8, np.arange(ny) - 8) / ny) / 4
+    matrix = dense(lambda image: plain.forward(phases * image), (1, ny, 1))
+    gram = matrix.conj().T @ matrix + 0.1 * np.eye(ny) + 2 * gap.conj().T @ gap
+    solution = normal.solve_joint(rhs, phases, 0.1, gap_damping=2)
+    assert_close(solution.ravel(), np.linalg.solve(gram, rhs.sum(axis=0).ravel()))

@@ -1,10 +1,12 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import shotbench
+from shotbench.studies.sources import open_source
 from shotbench.studies.study import load_study
 
 STUDY = """
@@ -100,6 +102,8 @@ def test_other_peoples_files_are_not_overwritten(tmp_path):
         ('methods = ["muse", "muse"]', "twice"),
         ('methods = [{ name = "muse", widow = 3 }]', "did you mean 'window'"),
         ('methods = ["muse"]\nmetrics = ["nrsme"]', "did you mean 'nrmse'"),
+        ('methods = ["muse"]\nreference = "sens"', "did you mean 'sense'"),
+        ('methods = ["muse"]\n[scenario]\ntrajectory = "spiral"', "Cartesian lines only"),
         ('methods = ["muse"]\nshots = 2', r"belongs under \[scenario\]"),
         ('methods = ["muse"]\nseeds = 1_000_000_000', "over the limit"),
         ('methods = ["muse"]\ncases = ["gone.h5"]', "no such file"),
@@ -119,3 +123,37 @@ def test_bad_studies_are_refused_before_anything_is_written(tmp_path, text, mess
 @pytest.mark.parametrize("name", shotbench.available("studies"))
 def test_bundled_studies_load(name):
     assert load_study(name).name == name
+
+
+def test_a_single_band_reconstruction_as_the_reference(tmp_path):
+    keys = {
+        "matrix": 32,
+        "coils": 16,
+        "shots": 2,
+        "multiband": 2,
+        "directions": 1,
+        "folding": "retrospective",
+    }
+    text = 'methods = ["muse"]\nreference = { name = "muse", single_band = true }\n[scenario]\n'
+    text += "".join(f"{key} = {value!r}\n" for key, value in keys.items())
+    result = shotbench.run(write(tmp_path, text), tmp_path / "out", jobs=1, progress=False)
+    bands = open_source(shotbench.Scenario(**keys)).single_bands(0)
+    reference = np.concatenate([shotbench.reconstruct(b.acquisition, "muse").image for b in bands], axis=1)
+    folded = shotbench.fold(bands)
+    expected = shotbench.score(folded, shotbench.reconstruct(folded.acquisition, "muse"), reference=reference)
+    assert result.table["nrmse"].item() == pytest.approx(expected["nrmse"], rel=1e-4)
+    assert "The reference is muse, single-band" in result.report.read_text("utf-8")
+
+
+def test_a_reference_among_the_methods_is_not_ranked_and_fibres_and_noise_are_drawn(tmp_path):
+    text = """
+        methods = ["sense", "muse"]
+        reference = "muse"
+        metrics = ["angular_error", "g_factor"]
+        replicas = 2
+        scenario = { matrix = 24, coils = 4, shots = 2, directions = 15 }
+    """
+    result = shotbench.run(write(tmp_path, text), tmp_path / "out", jobs=1, progress=False)
+    assert result.table["angular_error"].tolist()[1] == 0
+    assert "<td>–</td><td>muse (reference)</td>" in result.report.read_text("utf-8")
+    assert {"odf-1.png", "noise-1.png"} <= {path.name for path in (result.folder / "figures").iterdir()}
