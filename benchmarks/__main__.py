@@ -1,16 +1,14 @@
 """`python -m benchmarks [NAME]...` prints a table per benchmark, and exits with 1 if a target is missed."""
 
 import sys
+from importlib import import_module
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, espirit, floors, irls, muse, simulate, study
 from benchmarks.measure import MissingDataError
 
-BENCHMARKS = {
-    module.__name__.split(".")[-1]: module
-    for module in (accuracy, irls, muse, espirit, simulate, floors, study)
-}
+_NAMES = "accuracy robustness weights solvers irls muse bart paths whole_brain espirit simulate floors study"
+BENCHMARKS = {name: import_module(f"benchmarks.{name}") for name in _NAMES.split()}
 
 
 def main(names: list[str]) -> int:

@@ -1,12 +1,15 @@
 """Timing, the reference cases, and the rows that benchmarks report."""
 
 import os
+import re
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from time import perf_counter
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import shotbench
 
@@ -14,7 +17,7 @@ T = TypeVar("T")
 
 
 class MissingDataError(Exception):
-    """The benchmark needs the reference cases."""
+    """The benchmark needs the reference cases, or a program."""
 
 
 @dataclass(frozen=True)
@@ -51,3 +54,13 @@ def timed(call: Callable[[], T], repeats: int) -> tuple[float, T]:
         result = call()
         seconds.append(perf_counter() - start)
     return median(seconds), result
+
+
+def in_fresh_process(call: Callable[..., T], **arguments: Any) -> T:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(call, **arguments).result()
+
+
+def peak_gb() -> float:
+    """This process's resident memory, on Linux. getrusage would report the parent's, where that is higher."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9

@@ -32,7 +32,7 @@ class Truth:
         fibre_fractions: (slice, y, x, fibre), each fibre's share of the voxel's volume, largest first.
         field_map_hz: (slice, y, x), the off-resonance without eddy currents.
         motion: (volume, shot, 3), the translation along y and x in mm, and the rotation in degrees.
-        noise_covariance: (coil, coil), the expectation of n nᴴ in one sample.
+        noise_covariance: (coil, coil), the expectation of n nᴴ in one sample; zero for none.
     """
 
     dwi: Array | None = None
@@ -67,7 +67,7 @@ class Case:
             sizes = dict(zip(("volume", "slice", "y", "x"), self.acquisition.image_shape, strict=True))
             sizes |= dict.fromkeys(("coil", "other_coil"), self.acquisition.coils)
             _checked_parts(self.truth, {**sizes, "shot": self.acquisition.shots})
-            if self.truth.noise_covariance is not None:
+            if self.truth.noise_covariance is not None and self.truth.noise_covariance.any():
                 check_covariance("truth/noise_covariance", self.truth.noise_covariance)
 
 

@@ -37,6 +37,15 @@ class GradientTable:
         return self.bvals <= B0_THRESHOLD
 
     @property
+    def shells(self) -> list[Array]:
+        """The volumes of each shell, the highest first. A shell reaches 10% below its largest b-value."""
+        left, shells = ~self.is_b0, []
+        while left.any():
+            shells.append(np.flatnonzero(left & (self.bvals >= 0.9 * self.bvals[left].max())))
+            left[shells[-1]] = False
+        return shells
+
+    @property
     def directions(self) -> Array:
         """(volume, 3): `bvecs` as unit vectors, or zero, in double precision."""
         vectors = self.bvecs.astype(float)

@@ -12,7 +12,7 @@ from shotbench.operators.column_normal import ColumnNormal
 from shotbench.operators.encoding import LineEncoding
 from shotbench.operators.fourier import ifft
 
-_NOISE_COLUMNS = 16
+_TRIAL_COLUMNS = 16
 # The coils alone barely reach into the lines that partial Fourier leaves out. However low the noise,
 # errors of the maps would be amplified there.
 _GAP_DAMPING = 0.03
@@ -20,9 +20,13 @@ _GAP_DAMPING = 0.03
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CartesianProblem(Problem):
-    """`kspace` is (shot, coil, line, sample). `normal` is AᴴA, shared by volumes sampled alike."""
+    """`kspace` is (shot, coil, line, sample). `normal` is AᴴA, shared by volumes sampled alike.
+
+    `navigator` is its k-space (shot, coil, ky, kx) and its CAIPI phase (ky, slice).
+    """
 
     normal: ColumnNormal
+    navigator: tuple[Array, Array] | None = None
 
     def solve_joint(self, phases: Array, damping: float, real: bool, step: int = 1) -> Array:
         # A real image's symmetry determines the gap, which then needs no damping of its own.
@@ -49,6 +53,22 @@ class CartesianProblem(Problem):
         return ny if abs(above - below) <= gap else max(2 * min(below, above) + 1, 1)
 
     @property
+    def trial_step(self) -> int:
+        """Every so many columns are enough to compare two fits."""
+        return max(1, self.encoding.coil_maps.shape[3] // _TRIAL_COLUMNS)
+
+    @cached_property
+    def sampled_share(self) -> float:
+        """The lines of all shots over those of the matrix: the diagonal of Σ_s A_sᴴA_s."""
+        return int(np.count_nonzero(self.encoding.lines != PADDING)) / self.encoding.coil_maps.shape[2]
+
+    @property
+    def line_spacing(self) -> float:
+        """The typical distance between a shot's lines: how many pixels of a slice alias."""
+        steps = np.concatenate([np.diff(np.unique(own[own != PADDING])) for own in self.encoding.lines])
+        return float(steps.mean()) if len(steps) else self.encoding.coil_maps.shape[2]
+
+    @property
     def one_sided_energy(self) -> float:
         lines, ny = self.encoding.lines, self.encoding.coil_maps.shape[2]
         data = self.kspace.swapaxes(1, 2)[
@@ -64,7 +84,7 @@ class CartesianProblem(Problem):
         noise to the solver. Where the coils are too few to leave a residual, the edge of k-space serves.
         """
         coils, _, _, nx = self.encoding.coil_maps.shape
-        step = max(1, nx // _NOISE_COLUMNS)
+        step = self.trial_step
         maps = self.encoding.coil_maps[..., ::step].reshape(coils, -1, len(range(0, nx, step)))
         samples = coils * (self.encoding.lines != PADDING).sum(axis=1)[:, None]
         freedom = np.maximum(samples - maps.any(axis=0).sum(axis=0), 0)

@@ -1,9 +1,8 @@
 """Every method, by name."""
 
 from shotbench.core.registry import Registry
-from shotbench.methods import irls_mussels, known_phase, muse, sense
+from shotbench.methods import coil_mussels, joint_phase, known_phase, muse, mussels, sense, shot_llr
 from shotbench.methods.method import Method
 
-METHODS: Registry[Method] = Registry(
-    "method", {module.METHOD.name: module.METHOD for module in (sense, known_phase, muse, irls_mussels)}
-)
+_MODULES = (sense, known_phase, muse, mussels, coil_mussels, shot_llr, joint_phase)
+METHODS: Registry[Method] = Registry("method", {m.name: m for module in _MODULES for m in module.METHODS})

@@ -12,6 +12,7 @@ from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.threads import one_thread
+from shotbench.operators.background import with_smooth_background
 from shotbench.operators.calibration import calibration_data
 from shotbench.operators.filter_bank import lag_sums, to_pixels
 from shotbench.operators.fourier import hann_window, ifft, resize, unit_phase
@@ -42,8 +43,11 @@ def coil_maps(acquisition: Acquisition, estimator: Estimator = "auto") -> Array:
 
 def sum_of_squares_maps(centre: Array, matrix: tuple[int, int]) -> Array:
     """(coil, y, x): low-resolution coil images over their root sum of squares, from (coil, ky, kx)."""
-    window = hann_window(centre.shape[1:], [n + 1 for n in centre.shape[1:]])
-    return _normalised(ifft(resize(centre * window, matrix)))
+    return _normalised(_coil_images(centre, matrix))
+
+
+def _coil_images(centre: Array, matrix: tuple[int, int]) -> Array:
+    return ifft(resize(centre * hann_window(centre.shape[1:], [n + 1 for n in centre.shape[1:]]), matrix))
 
 
 def espirit_maps(centre: Array, matrix: tuple[int, int]) -> Array:
@@ -59,7 +63,7 @@ def espirit_maps(centre: Array, matrix: tuple[int, int]) -> Array:
         )
     basis = _signal_subspace(resize(centre, [min(n, _LARGEST_ESPIRIT) for n in centre.shape[1:]]))
     lags = np.ascontiguousarray(lag_sums(basis @ basis.conj().T, _KERNEL)) / _KERNEL**2
-    start = sum_of_squares_maps(centre, matrix)
+    start = _normalised(with_smooth_background(_coil_images(centre, matrix)))
     maps = np.empty_like(start)
     for y in range(matrix[0]):
         projection = np.ascontiguousarray(

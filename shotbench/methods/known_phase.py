@@ -5,6 +5,7 @@ import numpy as np
 from shotbench.methods.least_squares import LeastSquaresParameters, is_real, least_squares
 from shotbench.methods.method import Method
 from shotbench.methods.problem import Problem, Solution
+from shotbench.operators.background import with_smooth_background
 from shotbench.operators.fourier import low_pass, unit_phase
 
 _MAP_PHASE_WIDTH = 48
@@ -14,21 +15,25 @@ def known_phase(problem: Problem, parameters: LeastSquaresParameters) -> Solutio
     assert problem.true_phase is not None
     phases = np.exp(1j * problem.true_phase).astype(problem.rhs.dtype)
     if not problem.estimated_maps:
-        return Solution(least_squares(problem, phases, parameters.weight, real=True).image, phases)
+        return least_squares(problem, phases, parameters.weight, real=True).solution(phases)
 
     # Estimated maps have a smooth phase of their own, which the truth cannot know. The data shows it.
     free = least_squares(problem, phases, parameters.weight, real=False)
     widths = (min(_MAP_PHASE_WIDTH, problem.symmetric_lines), _MAP_PHASE_WIDTH)
-    phases *= unit_phase(low_pass(free.image, widths))
+    phases *= unit_phase(
+        np.vstack([with_smooth_background(one[None]) for one in low_pass(free.image, widths)])
+    )
     real = least_squares(problem, phases, parameters.weight, real=True)
-    return Solution((real if is_real(problem, free, real) else free).image, phases)
+    return (real if is_real(problem, free, real) else free).solution(phases)
 
 
-METHOD = Method(
-    "known-phase",
-    "Least squares with the true shot phase: the yardstick, not a usable method.",
-    LeastSquaresParameters,
-    known_phase,
-    oracle=True,
-    non_cartesian=True,
+METHODS = (
+    Method(
+        "known-phase",
+        "Least squares with the true shot phase: the yardstick, not a usable method.",
+        LeastSquaresParameters,
+        known_phase,
+        oracle=True,
+        non_cartesian=True,
+    ),
 )

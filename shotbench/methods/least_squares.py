@@ -7,7 +7,7 @@ from pydantic import Field
 
 from shotbench.core.arrays import Array
 from shotbench.methods.method import Parameters
-from shotbench.methods.problem import Problem
+from shotbench.methods.problem import Problem, Solution, Step
 
 _WIENER_SHARE = 0.5
 _MISFIT_OVER_NOISE, _MISFIT_OVER_MISSING = 1.25, 0.1
@@ -28,6 +28,11 @@ class Fit:
 
     image: Array
     explained: float
+    residual: float
+
+    def solution(self, phases: Array) -> Solution:
+        """A direct solve is one step, from zero."""
+        return Solution(self.image, phases, [Step(self.residual, 1.0)])
 
 
 def least_squares(problem: Problem, phases: Array, weight: float, real: bool, step: int = 1) -> Fit:
@@ -41,7 +46,8 @@ def least_squares(problem: Problem, phases: Array, weight: float, real: bool, st
     used = np.s_[..., ::step]
     explained = float((np.conj(phases[used] * image[used]) * problem.rhs[used]).real.sum(dtype=np.float64))
     curvature = explained - damping * float((np.abs(image[used]) ** 2).sum(dtype=np.float64))
-    return Fit(image * (explained / curvature if curvature > 0 else 1.0), explained)
+    gain = explained / curvature if curvature > 0 else 1.0
+    return Fit(image * gain, explained, problem.residual(gain * explained))
 
 
 def is_real(problem: Problem, free: Fit, real: Fit, step: int = 1) -> bool:

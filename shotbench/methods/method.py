@@ -1,7 +1,7 @@
 """What a method consists of."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import Field
@@ -37,7 +37,7 @@ class Method:
     """`solve` turns one volume's problem and the parameters into a solution.
 
     An oracle is handed the true shot phase. The problem is a CartesianProblem unless the method
-    is `non_cartesian`.
+    is `non_cartesian`. `defaults` replace those of the parameters, which methods may share.
     """
 
     name: str
@@ -46,7 +46,8 @@ class Method:
     solve: Callable[[Any, Any], Solution]
     oracle: bool = False
     non_cartesian: bool = False
+    defaults: dict[str, Any] = field(default_factory=dict)
 
     def configure(self, values: dict[str, Any]) -> Parameters:
         with located(f"method {self.name}"):
-            return self.parameters(**values)
+            return self.parameters(**self.defaults | values)

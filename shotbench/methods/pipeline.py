@@ -14,6 +14,7 @@ from shotbench.core.threads import one_thread
 from shotbench.methods.coil_maps import coil_maps
 from shotbench.methods.corrections import whitening, without_ghosts
 from shotbench.methods.method import Method, Parameters, PhaseCorrectingParameters
+from shotbench.methods.problem import Step
 from shotbench.methods.volumes import volumes
 
 
@@ -25,6 +26,8 @@ class Result:
         image: (volume, slice, y, x), the magnitude in the units of the data.
         shot_phase: (volume, shot, slice, y, x) in radians: the phase that the method gave each shot,
             up to one that all shots share.
+        history: for each volume, the arrays "residual", ‖Ax − y‖ / ‖y‖, and "change", the relative
+            step of the iterate, with an entry per iteration. A direct solve has one.
         method: the method's name.
         parameters: all of its parameters, defaults included.
         seconds: the wall time, without ghost correction and the estimation of coil maps.
@@ -32,6 +35,7 @@ class Result:
 
     image: Array
     shot_phase: Array
+    history: list[dict[str, Array]]
     method: str
     parameters: dict[str, Any]
     seconds: float
@@ -68,6 +72,8 @@ def run_method(
     covariance = acquisition.noise_covariance if parameters.prewhitening else None
     image = np.zeros(acquisition.image_shape, acquisition.kspace.real.dtype)
     shot_phase = sparse_zeros((acquisition.volumes, acquisition.shots, *image.shape[1:]), np.float32)
+    seen = maps.any(axis=0)  # elsewhere a prior would only invent an image
+    steps: list[list[Step]] = [[] for _ in image]
     for volume in volumes(
         acquisition,
         maps,
@@ -77,12 +83,14 @@ def run_method(
         estimated_maps=acquisition.coil_maps is None or parameters.maps != "auto",
     ):
         solution = method.solve(volume.problem, parameters)
-        image[volume.index] = np.abs(solution.image) * volume.image_scale
+        image[volume.index] = np.abs(solution.image) * volume.image_scale * seen
         shot_phase[volume.index, volume.shots] = np.angle(solution.shots)
+        steps[volume.index] = solution.history
     seconds = perf_counter() - start
     return Result(
         image=image,
         shot_phase=shot_phase,
+        history=[dict(zip(Step._fields, np.reshape(own, (-1, 2)).T, strict=True)) for own in steps],
         method=method.name,
         parameters=parameters.model_dump(),
         seconds=seconds,

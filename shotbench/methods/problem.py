@@ -2,13 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from shotbench.core.arrays import Array
+from shotbench.operators.cg import inner
 
 LEAST_DAMPING = 1e-6
 LEAST_VARIANCE = 1e-7
+
+
+class Step(NamedTuple):
+    """After an iteration: ‖Ax − y‖ / ‖y‖, and how far the iterate moved, relative to its norm."""
+
+    residual: float
+    change: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +27,7 @@ class Solution:
 
     image: Array
     shots: Array
+    history: list[Step]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +76,18 @@ class Problem(ABC):
     @property
     def partial_fourier(self) -> bool:
         return self.symmetric_lines < self.rhs.shape[2]
+
+    def residual(self, explained: float) -> float:
+        """‖Ax − y‖ / ‖y‖, from what a fit explains: ‖y‖² − ‖Ax − y‖²."""
+        return max(1 - explained / self._energy, 0) ** 0.5
+
+    def step(self, new: Array, old: Array, explained: float) -> Step:
+        size = float(np.linalg.norm(new))
+        return Step(self.residual(explained), float(np.linalg.norm(new - old)) / size if size else 0.0)
+
+    @cached_property
+    def _energy(self) -> float:
+        return inner(self.kspace, self.kspace)
 
     def damping(self, share: float) -> float:
         """A Tikhonov weight: `share` of the Wiener value, the noise's power over the signal's."""

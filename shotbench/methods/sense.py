@@ -12,13 +12,22 @@ from shotbench.methods.problem import Problem, Solution
 
 def sense(problem: Problem, parameters: LeastSquaresParameters) -> Solution:
     phases = np.ones_like(problem.rhs)
-    return Solution(least_squares(problem, phases, parameters.weight, real=False).image, phases)
+    return least_squares(problem, phases, parameters.weight, real=False).solution(phases)
 
 
-METHOD = Method(
-    "sense",
-    "Least squares over all shots, with the shot phase ignored.",
-    LeastSquaresParameters,
-    sense,
-    non_cartesian=True,
+METHODS = (
+    Method(
+        "sense",
+        "Least squares over all shots, with the shot phase ignored.",
+        LeastSquaresParameters,
+        sense,
+        non_cartesian=True,
+    ),
+    Method(
+        "sms-sense",
+        "`sense`, under its name for multi-band scans.",
+        LeastSquaresParameters,
+        sense,
+        non_cartesian=True,
+    ),
 )

@@ -9,7 +9,7 @@ import numpy as np
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
 from shotbench.methods.cartesian_problem import CartesianProblem
-from shotbench.methods.nufft_problem import NufftProblem
+from shotbench.methods.nufft_problem import NufftProblem, continued
 from shotbench.methods.problem import Problem
 from shotbench.operators.column_normal import ColumnNormal
 from shotbench.operators.encoding import LineEncoding
@@ -48,6 +48,8 @@ def volumes(
     power = float((powers**2).sum() / powers.sum())
     maps *= power**-0.5
     map_scale *= power**0.5
+    if acquisition.trajectory is not None:
+        maps = continued(maps)
 
     normal: ColumnNormal | None = None
     for index, acquired in enumerate(acquisition.acquired):
@@ -76,6 +78,7 @@ def volumes(
                 maps, acquisition.trajectory[index, shots][acquired], per_sample[acquired], counts
             )
             encoding = encoding.merged() if merged[index] else encoding
+            known["support"] = powers > 0
             problem = NufftProblem(kspace=kspace.swapaxes(0, 1)[:, acquired], encoding=encoding, **known)
         else:
             assert acquisition.lines is not None
@@ -85,8 +88,21 @@ def volumes(
                 lines, slice_phase = lines.reshape(1, -1), slice_phase.reshape(1, lines.size, -1)
             if normal is None or not _samples(normal.encoding, lines, slice_phase):
                 normal = ColumnNormal(LineEncoding(maps, lines, slice_phase))
+            if acquisition.navigator is not None:
+                echoes = acquisition.navigator[index, shots] / (scale * rms)
+                known["navigator"] = _navigator(acquisition, echoes, merged[index], whitening)
             problem = CartesianProblem(kspace=kspace, normal=normal, **known)
         yield Volume(index, shots, problem, scale * rms, scale * rms / map_scale)
+
+
+def _navigator(
+    scan: Acquisition, echoes: Array, merged: bool, whitening: Array | None
+) -> tuple[Array, Array]:
+    echoes = (echoes.mean(axis=0, keepdims=True) if merged else echoes).astype(scan.kspace.dtype)
+    if whitening is not None:
+        echoes = np.einsum("cd,sdyx->scyx", whitening, echoes, optimize=True)
+    phase = scan.navigator_slice_phase
+    return echoes, np.zeros((echoes.shape[2], 1)) if phase is None else phase
 
 
 def _samples(encoding: LineEncoding, lines: Array, slice_phase: Array) -> bool:

@@ -11,6 +11,7 @@ from shotbench.core.errors import InputError
 from shotbench.metrics.comparison import Comparison
 
 _TILE = 16
+_DECOY_SHIFTS = ((3, 4), (-4, 3), (-3, -4), (4, -3))
 _SHIFTS_PER_PIXEL = 12
 
 
@@ -18,7 +19,7 @@ def slice_leakage(pair: Comparison) -> float:
     """The RMS coefficient with which the other slices, shifted as CAIPI shifts them, explain the error.
 
     Leaked signal adds to a magnitude with a sign that follows the phase, so each tile has its own
-    coefficients. What noise alone would explain is taken off.
+    coefficients. What chance would explain is taken off: as much as decoys, shifted wrongly, do.
     """
     reference, scan = pair.reference, pair.reference.case.acquisition
     explained, available = 0.0, 0.0
@@ -30,15 +31,20 @@ def slice_leakage(pair: Comparison) -> float:
                 _shifted(truth[source], s) for s in aliasing_shifts(scan, volume, source, target)
             ]
         for target, mask in enumerate(reference.mask):
-            stack = np.stack(
-                [pair.image.dwi[volume, target] - truth[target], truth[target], *others[target]], -1
-            )
+            own, leaks = truth[target], np.reshape(others[target], (-1, *mask.shape))
+            # Errors of gain, position and sharpness are not leakage.
+            nuisance = np.stack([own, *np.gradient(own), ndimage.laplace(own)])
+            decoys = [np.roll(leaks, shift, axis=(1, 2)) for shift in _DECOY_SHIFTS]
+            error = pair.image.dwi[volume, target] - own
             for y, x in np.ndindex(*(-(-n // _TILE) for n in mask.shape)):
-                tile = np.s_[y * _TILE : (y + 1) * _TILE, x * _TILE : (x + 1) * _TILE]
-                values = stack[tile][mask[tile]]
-                if len(values) >= 4 * values.shape[1] and values[:, 1:].any():
-                    found, possible = _regress(values[:, 0], values[:, 1:])
-                    explained, available = explained + found, available + possible
+                tile = np.s_[..., y * _TILE : (y + 1) * _TILE, x * _TILE : (x + 1) * _TILE]
+                values, known, real, *sham = (
+                    a[tile][..., mask[tile]] for a in (error, nuisance, leaks, *decoys)
+                )
+                if len(values) >= 4 * (len(known) + len(real)) and real.any():
+                    found, energy, rest = _regress(values, known, real)
+                    chance = np.mean([_regress(rest, np.vstack([known, real]), s)[0] for s in sham])
+                    explained, available = explained + found - float(chance), available + energy
     if available <= 1e-6 * np.sum(reference.inside[reference.weighted] ** 2):
         raise InputError("once shifted, the slices do not overlap inside the mask, or cannot be told apart")
     return float(np.sqrt(max(explained, 0) / available))
@@ -60,16 +66,14 @@ def _shifted(image: Array, pixels: float) -> Array:
     return np.fft.ifft(ndimage.fourier_shift(np.fft.fft(image, axis=0), (pixels, 0)), axis=0).real
 
 
-def _regress(error: Array, columns: Array) -> tuple[float, float]:
-    """Σ coefficient² · energy less the noise's share, and Σ energy, over all columns but the first.
+def _regress(error: Array, known: Array, regressors: Array) -> tuple[float, float, Array]:
+    """Σ coefficient² · energy and Σ energy over the `regressors` (regressor, pixel), and the residual.
 
-    A column's energy is that of its part which no other explains. The first, the slice itself,
-    takes up errors of gain.
+    A regressor's energy is that of its part which neither another nor the `known` ones explain.
     """
-    scale = np.linalg.norm(columns)
-    columns = columns / scale
-    inverse = np.linalg.inv(columns.T @ columns + 1e-12 * np.eye(columns.shape[1]))
-    coefficients = inverse @ (columns.T @ error)
-    variance = np.sum((error - columns @ coefficients) ** 2) / (len(error) - len(inverse))
-    energies = 1 / np.diag(inverse)[1:]
-    return float((coefficients[1:] ** 2 * energies - variance).sum()), float(energies.sum() * scale**2)
+    rows = np.vstack([regressors, known])
+    scale = np.linalg.norm(rows)
+    inverse = np.linalg.inv(rows @ rows.T / scale**2 + 1e-12 * np.eye(len(rows))) / scale**2
+    coefficients, energies = inverse @ (rows @ error), 1 / np.diag(inverse)[: len(regressors)]
+    found = coefficients[: len(regressors)] ** 2 @ energies
+    return float(found), float(energies.sum()), error - coefficients @ rows

@@ -66,6 +66,8 @@ def _covariance(case: Case, maps: Array) -> Array:
     """The true one, else that of a noise scan, else white noise at the level that the data shows."""
     for known in (getattr(case.truth, "noise_covariance", None), case.acquisition.noise_covariance):
         if known is not None:
+            if not known.any():
+                raise InputError("the case has no noise; simulate it with a finite snr")
             return known.astype(complex)
     if (variance := estimated_noise(case.acquisition, maps)) == 0:
         raise InputError("the data is zero, so it has no noise level")

@@ -17,7 +17,6 @@ from shotbench.metrics.tensor import fit_tensors
 
 # The highest order of spherical harmonics, by the number of directions that it needs.
 _ORDERS = {45: 8, 28: 6, 15: 4}
-_SHELL_WIDTH = 0.1
 _RESPONSE_SHARE = 0.02
 _VOXELS_AT_ONCE = 2048
 
@@ -40,13 +39,10 @@ def odf_obstacle(gradients: GradientTable) -> str | None:
 
 def _shell(gradients: GradientTable) -> tuple[Array, int] | None:
     """The volumes of the highest shell that can be used, and the order that its directions determine."""
-    left = ~gradients.is_b0
-    while left.any():
-        shell = left & (gradients.bvals >= (1 - _SHELL_WIDTH) * gradients.bvals[left].max())
+    for shell in gradients.shells:
         for count, order in _ORDERS.items():
             if np.linalg.matrix_rank(monomials(gradients.directions[shell], order), rtol=1e-5) == count:
-                return shell, order
-        left &= ~shell
+                return np.isin(np.arange(len(gradients)), shell), order
     return None
 
 

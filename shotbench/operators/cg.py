@@ -25,23 +25,24 @@ def conjugate_gradient(
     x = np.zeros_like(rhs) if start is None else start.copy()
     residual = rhs.copy() if start is None else rhs - operator(x)
     direction = precondition(residual).copy()
-    energy = _dot(residual, direction)
-    negligible = max(float(np.finfo(x.dtype).eps), tolerance) ** 2 * _dot(rhs, precondition(rhs))
+    energy = inner(residual, direction)
+    negligible = max(float(np.finfo(x.dtype).eps), tolerance) ** 2 * inner(rhs, precondition(rhs))
     for _ in range(steps):
         if energy <= negligible:
             break
         image = operator(direction)
-        curvature = _dot(direction, image)
+        curvature = inner(direction, image)
         if curvature <= 0:
             break
         x += (energy / curvature) * direction
         residual -= (energy / curvature) * image
         scaled = precondition(residual)
-        previous, energy = energy, _dot(residual, scaled)
+        previous, energy = energy, inner(residual, scaled)
         direction *= energy / previous
         direction += scaled
     return x
 
 
-def _dot(a: Array, b: Array) -> float:
+def inner(a: Array, b: Array) -> float:
+    """Re⟨a, b⟩."""
     return float(np.vdot(a, b).real)

@@ -13,17 +13,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from shotbench.core.acquisition import PADDING
 from shotbench.core.arrays import Array
 from shotbench.core.limits import check_array_size
+from shotbench.operators.cg import Operator
 from shotbench.operators.encoding import LineEncoding
 from shotbench.operators.fourier import fourier_rows
 
 _STORED_BYTES = 512 * 2**20
 _CHUNK_BYTES = 2 * 2**20
-_TINY_BLOCK = 6
+_TINY_BLOCK, _LARGE_BLOCK = 6, 32
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class ColumnNormal:
         solution = np.zeros_like(columns)
         for chunk in self._chunks(step):
             for shots, matrices, penalty in zip(self._shots, self._matrices(chunk), penalties, strict=True):
-                solution[chunk, :, :, shots] = np.linalg.solve(matrices + penalty, columns[chunk][..., shots])
+                solution[chunk, :, :, shots] = _solve(matrices, penalty, columns[chunk][..., shots])
         return self._scatter(solution * self._ramps.conj())
 
     def solve_joint(
@@ -108,17 +110,32 @@ class ColumnNormal:
         combined = self._gather((phases.conj() * rhs).sum(axis=0, keepdims=True))
         solution = np.zeros_like(combined.real if real else combined)
         for chunk in self._chunks(step):
-            total: Array = np.zeros((), factors.dtype)
-            for shots, matrices in zip(self._shots, self._matrices(chunk), strict=True):
-                factor = factors[chunk][..., shots]
-                total = total + matrices * (factor.conj() @ factor.swapaxes(-1, -2))
-            system = (
-                (total.real + penalty.real, combined[chunk].real)
-                if real
-                else (total + penalty, combined[chunk])
-            )
-            solution[chunk] = np.linalg.solve(*system)
+            system = (self._joint_matrices(factors, chunk), penalty, combined[chunk])
+            solution[chunk] = _solve(*(part.real if real else part for part in system))
         return self._scatter(solution)[0]
+
+    def joint(self, phases: Array, real: bool) -> Operator:
+        """x ↦ Σ_s conj(phases_s) · A_sᴴA_s (phases_s · x) on one image (slice, y, x), or its real part."""
+
+        def part(array: Array) -> Array:
+            return np.ascontiguousarray(array.real) if real else array
+
+        if self._stored is None or self._blocks.shape[1] <= _TINY_BLOCK:
+            conjugates = phases.conj()
+            return lambda image: part((conjugates * self(phases * image)).sum(axis=0))
+        factors = self._gather(phases) * self._ramps
+        matrices = np.concatenate([part(self._joint_matrices(factors, chunk)) for chunk in self._chunks()])
+        return lambda image: self._scatter(matrices @ self._gather(image[None]))[0]
+
+    def _joint_matrices(self, factors: Array, columns: slice) -> Array:
+        total = None
+        for shots, matrices in zip(self._shots, self._matrices(columns), strict=True):
+            factor = factors[columns][..., shots]
+            term = factor.conj() @ factor.swapaxes(-1, -2)
+            term *= matrices
+            total = term if total is None else total + term
+        assert total is not None
+        return total
 
     def _penalty(self, damping: float, gap_damping: float, ky: Array) -> Array:
         """(block, pixel, pixel), in double precision. `ky` are the acquired frequencies, in rising order."""
@@ -175,6 +192,24 @@ class ColumnNormal:
         images = np.empty((shots, self._blocks.size, nx), columns.dtype)
         images[:, self._blocks.ravel()] = columns.reshape(nx, -1, shots).T
         return images.reshape(shots, *self.encoding.image_shape[1:])
+
+
+def _solve(matrices: Array, penalty: Array, rhs: Array) -> Array:
+    """(matrices + penalty)⁻¹ rhs, for a batch of Hermitian matrices.
+
+    Large ones repay a call each for Cholesky in their own precision. NumPy takes LU in double.
+    """
+    if matrices.shape[-1] < _LARGE_BLOCK:
+        return np.linalg.solve(matrices + penalty, rhs)
+    systems, solution = matrices + penalty.astype(matrices.dtype), np.empty_like(rhs)
+    (cholesky,) = scipy.linalg.get_lapack_funcs(("posv",), (systems,))
+    for index in np.ndindex(systems.shape[:-2]):
+        # The transpose is in LAPACK's order, and is the conjugate.
+        _, conjugate, failed = cholesky(systems[index].T, rhs[index].conj(), lower=True, overwrite_a=True)
+        if failed:
+            return np.linalg.solve(matrices + penalty, rhs)
+        solution[index] = conjugate.conj()
+    return solution
 
 
 def _acquired(lines: Array) -> Array:

@@ -40,12 +40,25 @@ def to_pixels(lags: Array, matrix: tuple[int, ...], rows: slice = slice(None)) -
     return (partial.reshape(-1, lags.shape[-1]) @ along_x).reshape(*partial.shape[:-1], -1)
 
 
+def to_real_pixels(lags: Array, matrix: tuple[int, ...]) -> Array:
+    """The real part of `to_pixels`, at half its cost."""
+    along_y, along_x = (_waves(lags.shape[-1], n, lags.dtype) for n in matrix)
+    partial = (along_y.T @ lags).reshape(-1, lags.shape[-1])
+    return (_pairs(partial) @ _pairs(along_x.conj().T).T).reshape(*lags.shape[:-2], *matrix)
+
+
 def to_lags(pixels: Array, size: int) -> Array:
     """The adjoint of `to_pixels`: (..., 2r−1, 2r−1)."""
     dtype = np.result_type(pixels, np.complex64)
     along_y, along_x = (_waves(2 * size - 1, n, dtype).conj() for n in pixels.shape[-2:])
-    partial = pixels.reshape(-1, pixels.shape[-1]) @ along_x.T
+    rows = pixels.reshape(-1, pixels.shape[-1])
+    partial = rows @ along_x.T if np.iscomplexobj(pixels) else (rows @ _pairs(along_x.T)).view(dtype)
     return along_y @ partial.reshape(*pixels.shape[:-1], -1)
+
+
+def _pairs(matrix: Array) -> Array:
+    """Each complex column as two real ones."""
+    return np.ascontiguousarray(matrix).view(matrix.real.dtype)
 
 
 @lru_cache(maxsize=16)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
+from numpy.typing import DTypeLike
 
 from shotbench.core.arrays import Array
 from shotbench.core.grid import centred
@@ -55,6 +56,14 @@ def low_pass(images: Array, widths: Sequence[float]) -> Array:
     """Images (..., y, x) under a Hann window of the given widths in k-space."""
     window = scipy.fft.ifftshift(hann_window(images.shape[-2:], widths))
     return scipy.fft.ifft2(scipy.fft.fft2(images) * window, overwrite_x=True)
+
+
+def phasor(radians: Array, dtype: DTypeLike = np.complex64) -> Array:
+    """exp(i radians). NumPy vectorises the real functions, but not the complex one."""
+    result = np.empty(radians.shape, dtype)
+    radians = radians.astype(result.real.dtype, copy=False)
+    result.real, result.imag = np.cos(radians), np.sin(radians)
+    return result
 
 
 def unit_phase(array: Array) -> Array:

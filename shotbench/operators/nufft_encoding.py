@@ -65,6 +65,13 @@ class NufftEncoding:
         return scipy.fft.fftshift(scipy.fft.fft2(scipy.fft.ifftshift(spread))[::2, ::2].real)
 
     @cached_property
+    def diagonal(self) -> Array:
+        """(slice, ky, kx): about that of AᴴA in k-space: the density spread by the maps' spectrum."""
+        spectrum = (np.abs(scipy.fft.fft2(self.coil_maps)) ** 2).sum(axis=0)
+        kernel = scipy.fft.fft2(spectrum / spectrum.sum(axis=(1, 2), keepdims=True)).conj()
+        return scipy.fft.ifft2(scipy.fft.fft2(self.density) * kernel).real
+
+    @cached_property
     def covered(self) -> Array:
         """(ky, kx): the ellipse through the outermost sample, beyond which the data says next to nothing."""
         matrix = self.coil_maps.shape[2:]

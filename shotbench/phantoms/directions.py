@@ -36,6 +36,17 @@ def even_directions(count: int) -> Array:
     return disperse_charges(HemiSphere(theta=polar, phi=azimuth), steps)[0].vertices
 
 
+def subset_of_shells(table: GradientTable, count: int) -> list[int]:
+    """`count` of the diffusion-weighted volumes, in order: from each shell its share, well spread."""
+    shells = table.shells
+    edges = np.round(np.cumsum([0, *map(len, shells)]) * count / max(sum(map(len, shells)), 1)).astype(int)
+    return sorted(
+        int(shell[index])
+        for shell, share in zip(shells, np.diff(edges), strict=True)
+        for index in spread_subset(table.directions[shell], share)
+    )
+
+
 def spread_subset(vectors: Array, count: int) -> list[int]:
     """The indices, in order, of `count` of the `vectors` (volume, 3) that lie far apart, sign aside.
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from shotbench.core.arrays import Array
 from shotbench.core.grid import Grid
+from shotbench.operators.fourier import phasor
 
 # (y, x) in mm, width in mm, and height: over the frontal sinus, and over each ear canal.
 _LOBES = ((-60, 0, 22, 1.0), (10, -62, 16, -0.4), (10, 62, 16, -0.4))
@@ -34,11 +35,3 @@ def eddy_field(points_mm: Array, moment: Array, strength_hz: float) -> Array:
 def precession(field_hz: Array, time_ms: Array | float) -> Array:
     """exp(−2πi f t), with the sign of the Fourier transform: a field acts as a gradient does."""
     return phasor(field_hz * (time_ms * (-2e-3 * np.pi)))
-
-
-def phasor(radians: Array) -> Array:
-    """exp(i radians) in single precision. NumPy vectorises the real functions, but not the complex one."""
-    radians = radians.astype(np.float32, copy=False)
-    result = np.empty(radians.shape, np.complex64)
-    result.real, result.imag = np.cos(radians), np.sin(radians)
-    return result

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,7 @@ from shotbench.core.case import TRUTH_LAYOUT, Case, Truth
 from shotbench.core.errors import InputError
 from shotbench.core.grid import centred
 from shotbench.operators.calibration import calibration_data
-from shotbench.operators.fourier import resize
-from shotbench.simulators.fields import phasor
+from shotbench.operators.fourier import phasor, resize
 
 _SHARED = ("matrix", "fov_mm", "coils", "bvals", "bvecs", "lines", "trajectory", "polarity")
 
@@ -39,6 +39,7 @@ def fold(cases: Sequence[Case], shift: float | None = None, steps: Array | None 
     """
     scans = [case.acquisition for case in cases]
     _check_alike(scans)
+    _check_seeds(cases)
     first = scans[0]
     if shift is None:
         shift = default_shift(len(scans), _acceleration(first))
@@ -73,6 +74,14 @@ def _check_alike(scans: list[Acquisition]) -> None:
                 raise InputError(
                     f"case {number} differs from the first in its {name}; they must be acquired alike"
                 )
+
+
+def _check_seeds(cases: Sequence[Case]) -> None:
+    """One seed gives the same phase, and the same noise, which would cancel under the CAIPI phase."""
+    phases: list[Any] = [getattr(case.truth, "shot_phase", None) for case in cases]
+    for (first, a), (second, b) in combinations(enumerate(phases, start=1), 2):
+        if a is not None and a.any() and np.array_equal(a, b):
+            raise InputError(f"cases {first} and {second} share their random draws; give each its own seed")
 
 
 def _acceleration(scan: Acquisition) -> int:

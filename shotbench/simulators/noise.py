@@ -12,15 +12,11 @@ from shotbench.simulators.streams import complex_noise, stream
 _SCAN_SAMPLES = 8192
 
 
-def coil_correlation(positions: Array, neighbours: float, seed: int) -> Array:
-    """(coil, coil): `neighbours` at the typical distance between them, falling exponentially beyond.
-
-    Each receive chain adds a phase of its own, so the matrix is complex.
-    """
+def coil_correlation(positions: Array, neighbours: float) -> Array:
+    """(coil, coil): `neighbours` at the typical distance between them, falling exponentially beyond."""
     distances = cdist(positions, positions)
     typical = np.median(np.sort(distances)[:, 1]) if len(positions) > 1 else 1.0
-    phases = np.exp(2j * np.pi * stream(seed, "receiver phase").random(len(positions)))
-    return neighbours ** (distances / typical) * np.outer(phases, phases.conj())
+    return neighbours ** (distances / typical) + 0j
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +36,7 @@ class Noise:
         return white if self.correlation is None else np.tensordot(self._mixing, white, axes=1)
 
     @property
-    def covariance(self) -> Array | None:
-        if self.deviation == 0:
-            return None
+    def covariance(self) -> Array:
         return self.deviation**2 * (
             np.eye(self.coils, dtype=complex) if self.correlation is None else self.correlation
         )

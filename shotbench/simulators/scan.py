@@ -9,9 +9,10 @@ from shotbench.core.acquisition import PADDING, Acquisition
 from shotbench.core.arrays import Array, sparse_zeros
 from shotbench.core.case import Case, Truth
 from shotbench.core.grid import at_pixels, centred
+from shotbench.operators.fourier import phasor
 from shotbench.phantoms.microstructure import NOMINAL
 from shotbench.simulators.epi import read_lines
-from shotbench.simulators.fields import eddy_field, phasor, static_field
+from shotbench.simulators.fields import eddy_field, static_field
 from shotbench.simulators.motion import moved
 from shotbench.simulators.multiband import caipi_phase, default_shift, fold, navigator_phase
 from shotbench.simulators.noise import Noise, coil_correlation
@@ -21,7 +22,7 @@ from shotbench.simulators.readout import Readout
 from shotbench.simulators.streams import stream
 from shotbench.simulators.subject import Subject
 
-_NAVIGATOR_DELAY_MS = 40.0
+_NAVIGATOR_DELAY_MS = 20.0  # after the last line of the image
 
 
 def scan(subject: Subject, protocol: Protocol, seed: int) -> Case:
@@ -59,7 +60,7 @@ class _Scan:
         # The noise is the scanner's: a longer echo time loses signal against it.
         signal = subject.truth(self.b0_volume, subject.image(self.b0_volume, NOMINAL))[subject.mask].mean()
         positions, neighbours = subject.coil_positions, keys.noise_correlation
-        correlation = coil_correlation(positions, neighbours, seed) if neighbours else None
+        correlation = coil_correlation(positions, neighbours) if neighbours else None
         assert keys.snr is not None
         self.noise = Noise(len(positions), float(signal) / keys.snr, correlation, seed)
 
@@ -155,7 +156,8 @@ class _Scan:
         """A second, later spin echo."""
         contrast = self.protocol.contrast
         if self.keys.field_strength:
-            contrast = replace(contrast, echo_time_ms=contrast.echo_time_ms + _NAVIGATOR_DELAY_MS)
+            delay = float(self.readout.sampling["line_times_ms"].max()) + _NAVIGATOR_DELAY_MS
+            contrast = replace(contrast, echo_time_ms=contrast.echo_time_ms + delay)
         if not self.protocol.gradients.is_b0[volume]:
             phase = phase + self.phases.navigator_error(volume, number)[self.slices]
         centre = self._centre(coils * self._seen(self.subject.image(volume, contrast), pose, phase), sides)

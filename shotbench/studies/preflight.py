@@ -20,6 +20,8 @@ def preflight(study: Study) -> tuple[list[str], list[Path]]:
     inputs: dict[Path, None] = {}
     for data in dict.fromkeys(point.data for point in study.points):
         outline, files = _case_file(data, study) if isinstance(data, Path) else _scenario(data)
+        if study.file.odf_reference == "fibres" and isinstance(data, Scenario) and data.source != "phantom":
+            raise InputError('only built-in phantoms have true fibres; use odf_reference = "images"')
         outlines.append(outline)
         inputs |= dict.fromkeys(files)
     possible = [name for name in _DEFAULT_METRICS if not any(map(METRICS[name].obstacle, outlines))]

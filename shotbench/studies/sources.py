@@ -24,7 +24,7 @@ from shotbench.metrics.tensor import fit_tensors, tensor_obstacle
 from shotbench.phantoms.brain import brain, check_slices, coil_heights
 from shotbench.phantoms.brainweb import brainweb
 from shotbench.phantoms.crossings import crossings
-from shotbench.phantoms.directions import even_shells, spread_subset
+from shotbench.phantoms.directions import even_shells, subset_of_shells
 from shotbench.phantoms.measured_dwi import measured_dwi
 from shotbench.simulators.protocol import Protocol, plan
 from shotbench.simulators.scan import scan, single_band_scans
@@ -171,7 +171,7 @@ def _b0_first(
     if not isinstance(directions, int):
         order = [first, *(volume for volume in range(len(table)) if volume != first)]
     elif directions <= len(weighted):
-        order = [first, *(weighted[i] for i in spread_subset(table.moments[weighted], directions))]
+        order = [first, *subset_of_shells(table, directions)]
     else:
         raise InputError(f"directions = {directions}, but the gradient table has only {len(weighted)}")
     return GradientTable(table.bvals[order], table.bvecs[order]), order

@@ -96,12 +96,12 @@ def test_irls_at_p_1_thresholds_singular_values():
         bvals=[1000],
         bvecs=[[1, 0, 0]],
     )
-    settings = {"p": 1, "filter_size": 1, "rescale": False, "iterations": 60, "weight": 5}
+    settings = {"p": 1, "filter_size": 1, "rescale": False, "iterations": 60, "weight": 0.5}
     ours = shotbench.reconstruct(scan, "irls-mussels", **settings).image[0, 0]
 
     def thresholded(amount):
         shrunk = ((left * (np.array([30, 20, 10]) - amount)) @ right).reshape(64, 3)
-        return np.sqrt((np.abs(ExplicitLifting(1, False).adjoint(shrunk + 0j, (8, 8))) ** 2).mean(axis=0))
+        return np.sqrt((np.abs(ExplicitLifting(1, False).adjoint(shrunk + 0j, (3, 8, 8))) ** 2).mean(axis=0))
 
     best = min(np.linspace(0, 10, 501), key=lambda amount: relative_error(ours, thresholded(amount)))
     assert 1 < best < 9
@@ -125,6 +125,10 @@ def test_b0_volumes_are_corrected_on_request():
         ("irls-mussels", {"filtersize": 4}, "did you mean 'filter_size'"),
         ("irls-mussels", {"filter_size": 40}, "larger than the matrix"),
         ("irls-mussels", {"lifting": "explict"}, "did you mean 'explicit'"),
+        ("mussels", {"p": 0}, 'need solver = "irls"'),
+        ("shot-llr", {"patch_size": 7}, "multiple of 2"),
+        ("shot-llr", {"patch_size": 32}, "larger than the matrix"),
+        ("muse", {"phase": "navigator"}, "needs a case with navigators"),
         ("muse", {"weight": -1}, "weight = -1"),
     ],
 )
@@ -133,7 +137,7 @@ def test_bad_parameters_are_named(small_case, method, parameters, message):
         shotbench.reconstruct(small_case.acquisition, method, **parameters)
 
 
-@pytest.mark.parametrize("method", ["muse"])
+@pytest.mark.parametrize("method", ["muse", "irls-mussels", "joint-phase"])
 def test_less_noise_never_does_harm_under_partial_fourier_with_estimated_maps(method):
     keys = {"partial_fourier": 0.625, "shots": 3, "coil_maps": "estimated", "matrix": 64}
     noisy, clean = (error(simulate(snr=snr, **keys), method) for snr in (100, float("inf")))

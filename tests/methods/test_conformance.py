@@ -1,19 +1,21 @@
 """What holds for every method."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 
 import shotbench
-from shotbench.operators.encoding import Encoding
-from shotbench.simulators.streams import complex_noise
 from tests.battery import relative_error
 
 every_method = pytest.mark.parametrize("method", shotbench.available("methods"))
-correcting = pytest.mark.parametrize("method", ["known-phase", "muse", "irls-mussels"])
+correcting = pytest.mark.parametrize(
+    "method", [m for m in shotbench.available("methods") if "sense" not in m]
+)
 
 
+@cache
 def simulate(**keys):
     defaults = {"matrix": (47, 44), "coils": 16, "shots": 3, "directions": 1, "snr": 100}
     return shotbench.simulate(shotbench.Scenario(**defaults | keys))
@@ -21,10 +23,17 @@ def simulate(**keys):
 
 @pytest.fixture(scope="module")
 def case():
-    return simulate()
+    return simulate(matrix=(33, 30), coils=8)
+
+
+@cache
+def result(case, method):
+    return shotbench.reconstruct(case.acquisition, method, truth=case.truth)
 
 
 def image(case, method, **changes):
+    if not changes:
+        return result(case, method).image
     return shotbench.reconstruct(replace(case.acquisition, **changes), method, truth=case.truth).image
 
 
@@ -36,8 +45,8 @@ def error(case, method, **changes):
 def test_shape_determinism_and_input_left_alone(case, method):
     kspace, calibration = case.acquisition.kspace.copy(), case.acquisition.calibration.copy()
     first = image(case, method)
-    assert (first.shape, first.dtype) == ((2, 1, 47, 44), np.float32)
-    assert np.array_equal(first, image(case, method))
+    assert (first.shape, first.dtype) == ((2, 1, 33, 30), np.float32)
+    assert np.array_equal(first, image(case, method, kspace=case.acquisition.kspace))
     assert np.array_equal(kspace, case.acquisition.kspace)
     assert np.array_equal(calibration, case.acquisition.calibration)
 
@@ -47,6 +56,20 @@ def test_shape_determinism_and_input_left_alone(case, method):
 def test_images_scale_with_the_data(case, method, factor):
     scaled = {name: getattr(case.acquisition, name) * factor for name in ("kspace", "calibration")}
     assert relative_error(image(case, method, **scaled) / abs(factor), image(case, method)) < 2e-3
+
+
+@every_method
+def test_phases_and_history_come_with_the_image(case, method):
+    found = result(case, method)
+    assert found.shot_phase.shape == case.truth.shot_phase.shape
+    assert [sorted(history) for history in found.history] == [["change", "residual"]] * 2
+    if "sense" not in method:
+        assert shotbench.score(case, found, "phase_error")["phase_error"] < 0.1
+        residual, change = found.history[1]["residual"], found.history[1]["change"]
+        data = case.acquisition.kspace[1]
+        noise = (case.truth.noise_covariance[0, 0].real * data.size) ** 0.5 / np.linalg.norm(data)
+        assert 0.7 * noise < residual[-1] < 1.3 * noise
+        assert len(change) == 1 or change[-1] < 0.01
 
 
 @every_method
@@ -87,31 +110,21 @@ def test_extremes_stay_finite(method, keys):
 @correcting
 @pytest.mark.parametrize(
     ("keys", "bound"),
-    [({}, 0.06), ({"shots": 2, "acceleration": 2}, 0.08), ({"partial_fourier": 0.75}, 0.08)],
+    [
+        ({}, 0.04),
+        ({"shots": 2, "acceleration": 2}, 0.06),
+        ({"shots": 2, "acceleration": 2, "centre_lines": 8}, 0.06),
+        ({"partial_fourier": 0.75}, 0.06),
+        ({"shots": 4, "skipped_shots": 1}, 0.07),
+        ({"shots": 2, "multiband": 2}, 0.06),
+        ({"shots": 2, "multiband": 2, "partial_fourier": 0.75}, 0.07),
+    ],
+    ids=str,
 )
 def test_shot_phase_is_removed(method, keys, bound):
     case = simulate(**keys)
     assert error(case, method) < bound
     assert error(case, "sense") > 0.2
-
-
-@correcting
-def test_multiband(method):
-    bands = [simulate(slice_mm=height, shots=2, coil_maps="true", coils=32) for height in (-20, 40)]
-    parts = {"dwi": 1, "mask": 0, "shot_phase": 2}
-    truth = shotbench.Truth(
-        **{
-            name: np.concatenate([getattr(b.truth, name) for b in bands], axis)
-            for name, axis in parts.items()
-        }
-    )
-    scan, maps = bands[0].acquisition, np.concatenate([b.acquisition.coil_maps for b in bands], axis=1)
-    phase = np.pi * (scan.lines // 2)[..., None] * np.arange(2)
-    shots = truth.dwi[:, None] * np.exp(1j * truth.shot_phase)
-    kspace = np.stack([Encoding(maps, scan.lines[v], phase[v]).forward(shots[v]) for v in range(2)])
-    kspace += complex_noise(np.random.default_rng(0), kspace.shape, 0.003)
-    folded = replace(scan, kspace=kspace, coil_maps=maps, slice_phase=phase, calibration=None)
-    assert error(shotbench.Case(folded, truth), method) < 0.06
 
 
 def test_the_oracle_needs_the_truth(case):

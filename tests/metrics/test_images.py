@@ -102,3 +102,9 @@ def test_masks_that_leave_nothing_to_measure(case):
         shotbench.score(with_truth(case, mask=0 * case.truth.mask), case.truth.dwi)
     with pytest.raises(shotbench.InputError, match="no background"):
         score(with_truth(case, mask=None), case.truth.dwi, "ghost_ratio")
+
+
+def test_blur_and_displacement_are_not_leakage():
+    case = simulate(multiband=2, matrix=96, coils=1, shots=1, oversampling=2)
+    for image in (ndimage.gaussian_filter(case.truth.dwi, (0, 0, 1, 1)), np.roll(case.truth.dwi, 1, 2)):
+        assert score(case, image, "slice_leakage") < 0.1 * score(case, image, "nrmse_dw")

@@ -32,3 +32,9 @@ def test_replicas_predict_the_noise_of_repeated_scans():
     actual = np.sqrt(2) * (image - clean)[1][noisy.truth.mask].std()
     predicted = shotbench.noise_maps(noisy, "muse", window=34).noise[1][noisy.truth.mask]
     assert np.sqrt(np.mean(predicted**2)) == pytest.approx(actual, rel=0.1)
+
+
+def test_a_case_without_noise_has_no_snr():
+    case = simulate()
+    with pytest.raises(shotbench.InputError, match="no noise"):
+        shotbench.score(case, shotbench.reconstruct(case.acquisition, "sense"), "snr")

@@ -1,8 +1,11 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given
 
 from shotbench.operators import column_normal
+from shotbench.operators.coil_images import CoilAnnihilation, CoilSampling
 from shotbench.operators.column_normal import ColumnNormal
 from shotbench.operators.encoding import Encoding, LineEncoding
 from tests.battery import assert_close, battery, dense, random_complex, relative_error, samplings
@@ -40,6 +43,8 @@ def test_direct_solves_equal_dense_least_squares(stored, sampling):
         if not stored:
             patch.setattr(column_normal, "_STORED_BYTES", 0)
             patch.setattr(column_normal, "_CHUNK_BYTES", 1)
+        else:
+            patch.setattr(column_normal, "_LARGE_BLOCK", 4)
         normal = ColumnNormal(LineEncoding(*sampling))
         data = plain.forward(random_complex(0, plain.image_shape, sampling[0].dtype))
         rhs, phases = plain.adjoint(data), random_complex(1, plain.image_shape, sampling[0].dtype)
@@ -56,6 +61,12 @@ def test_direct_solves_equal_dense_least_squares(stored, sampling):
             solution = normal.solve_joint(rhs, phases, 0.5, real)
             assert relative_error(solution.ravel(), np.linalg.solve(*system)) < 1e-3
             assert np.allclose(normal.solve_joint(rhs, phases, 0.5, real, 2)[..., ::2], solution[..., ::2])
+            assert (
+                relative_error(
+                    normal.joint(phases, real)(solution).ravel() + 0.5 * solution.ravel(), system[1]
+                )
+                < 1e-3
+            )
 
 
 def test_gap_damping_weighs_the_lines_that_partial_fourier_leaves_out():
@@ -68,3 +79,20 @@ def test_gap_damping_weighs_the_lines_that_partial_fourier_leaves_out():
     gram = matrix.conj().T @ matrix + 0.1 * np.eye(ny) + 2 * gap.conj().T @ gap
     solution = normal.solve_joint(rhs, phases, 0.1, gap_damping=2)
     assert_close(solution.ravel(), np.linalg.solve(gram, rhs.sum(axis=0).ravel()))
+
+
+@given(samplings())
+def test_coil_images(sampling):
+    maps, plain = sampling[0], Encoding(*sampling)
+    factors = random_complex(5, maps.shape, maps.dtype)
+    sampled, coils = CoilSampling(LineEncoding(*sampling), factors), CoilAnnihilation(maps / factors)
+    shots = random_complex(0, plain.image_shape, maps.dtype)
+    images = random_complex(1, coils.expanded(shots).shape, maps.dtype)
+    battery(sampled.forward, sampled.adjoint, images.shape, maps.dtype)
+    assert_close(sampled.forward(coils.expanded(shots)), plain.forward(shots), maps.dtype)
+    assert_close(sampled.normal(images), sampled.adjoint(sampled.forward(images)), maps.dtype)
+    if len(maps) > 1:
+        battery(coils.normal, coils.normal, images.shape, maps.dtype)
+        s, x = maps / factors / np.linalg.norm(maps / factors, axis=0), np.moveaxis(images, 2, 0)
+        pairs = sum(np.linalg.norm(s[j] * x[i] - s[i] * x[j]) ** 2 for i, j in combinations(range(len(s)), 2))
+        assert_close(np.vdot(images, coils.normal(images)).real, pairs, maps.dtype)

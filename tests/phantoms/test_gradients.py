@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import shotbench
-from shotbench.phantoms.directions import even_directions, spread_subset
+from shotbench.phantoms.directions import even_directions, even_shells, spread_subset, subset_of_shells
 from tests.scans import simulate
 
 
@@ -44,3 +44,8 @@ def test_bad_mrtrix_tables_are_named(tmp_path, text, message):
     (tmp_path / "a.b").write_text(text)
     with pytest.raises(shotbench.InputError, match=rf"a\.b: .*{message}"):
         simulate(gradient_file=tmp_path / "a.b")
+
+
+def test_a_subset_takes_its_share_of_each_shell():
+    table = even_shells([(1000, 15), (2000, 30), (3000, 45)])
+    assert table.bvals[subset_of_shells(table, 30)].tolist() == [1000] * 5 + [2000] * 10 + [3000] * 15

@@ -179,7 +179,7 @@ def test_prewhitening_gives_the_noise_of_the_best_coil_combination(whitened):
     maps, covariance = case.acquisition.coil_maps[:, case.truth.mask], case.truth.noise_covariance
     best = 1 / np.einsum("cp,cd,dp->p", maps.conj(), np.linalg.inv(covariance), maps).real
     plain = np.einsum("cp,cd,dp->p", maps.conj(), covariance, maps).real
-    assert best.mean() < 0.5 * plain.mean()
+    assert best.mean() < 0.75 * plain.mean()
     expected = np.sqrt((best if whitened else plain).mean() / 2)
     assert error(case, "sense", "rmse", prewhitening=whitened) == pytest.approx(expected, rel=0.05)
 

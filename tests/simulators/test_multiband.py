@@ -58,6 +58,7 @@ def test_case_files_fold_and_keep_a_way_to_their_coil_maps(cli, tmp_path):
     [
         ({"shots": 2}, "differs from the first in its lines"),
         ({"multiband": 2}, "already"),
+        ({"slice_mm": 40}, "its own seed"),
         (None, "two cases"),
     ],
 )

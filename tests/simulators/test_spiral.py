@@ -5,7 +5,7 @@ from shotbench import Scenario
 from shotbench.core.grid import Grid
 from shotbench.simulators.spiral import design_spiral
 from tests.battery import relative_error
-from tests.scans import exact_dft, simulate
+from tests.scans import error, exact_dft, simulate
 
 
 def spiral_case(**keys):
@@ -60,3 +60,11 @@ def test_undersampling_differs_between_directions_and_spares_b0():
     chosen = np.round(turns[1:, :3] * 22 / 360).astype(int) % 22
     assert np.bincount(chosen.ravel()).tolist() == [3] * 22
     assert len({tuple(row) for row in chosen.tolist()}) == 22
+
+
+def test_maps_that_end_at_the_head_do_as_well_as_the_true_ones():
+    keys = {"trajectory": "spiral", "shots": 8, "matrix": 64, "coils": 8, "snr": 100, "phase_strength": 1}
+    true, estimated = (
+        error(simulate(coil_maps=m, **keys), "known-phase", "nrmse") for m in ("true", "estimated")
+    )
+    assert estimated < 1.2 * true

@@ -1,0 +1,93 @@
+"""Two solvers of min ‖Ax − y‖² + λ‖H(x)‖_p^p over the shot images x, for any lifting H.
+
+IRLS fixes the weights W = (HᴴH + εI)^(p/2 − 1) and takes CG steps on ‖Ax − y‖² + (p/2) λ‖H(x) W^½‖².
+At p = 0 the penalty is (λ/2) log det(HᴴH + εI), and the factor p/2 becomes 1/2.
+
+Shrinkage solves p = 1 by an augmented Lagrangian: it splits off D = H(x), and alternates singular value
+shrinkage for D, CG steps for x, and a step of the multipliers.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.methods.problem import Problem, Step
+from shotbench.operators.cg import Operator, conjugate_gradient, inner
+from shotbench.operators.low_rank import LowRankPenalty
+
+_MOMENTUM = 0.5
+# ε per row of H falls from this share of the signal's power to this share of the noise's.
+_FIRST_EPSILON, _LAST_EPSILON = 0.01, 0.003
+# The squared threshold falls likewise.
+_FIRST_THRESHOLD, _LAST_THRESHOLD = 0.1, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class LowRankProblem:
+    """`normal` is AᴴA and `rhs` is Aᴴy. `strength` is (p/2) λ."""
+
+    data: Problem
+    normal: Operator
+    rhs: Array
+    start: Array
+    penalty: LowRankPenalty
+    strength: float
+    precondition: Operator = np.asarray
+
+    def step(self, new: Array, old: Array) -> Step:
+        return self.data.step(new, old, 2 * inner(new, self.rhs) - inner(new, self.normal(new)))
+
+    def falling(self, of_signal: float, of_noise: float, count: int) -> list[float]:
+        """Squared singular values, from a share of the signal's typical one to a share of the noise's."""
+        first, last = of_signal * self.data.signal_power, of_noise * self.data.noise_variance
+        rows = self.penalty.lifting.rows(self.start.shape)
+        return (rows * np.geomspace(max(first, last), last, count)).tolist()
+
+
+def irls(
+    problem: LowRankProblem, p: float, iterations: int, cg_iterations: int, filter_updates: int | None = None
+) -> tuple[Array, list[Step]]:
+    """After `filter_updates` iterations, the last weights are reused."""
+    epsilons = problem.falling(_FIRST_EPSILON, _LAST_EPSILON, min(filter_updates or iterations, iterations))
+    shots = previous = problem.start
+    history = []
+    for iteration in range(iterations):
+        ahead = shots + _MOMENTUM * (shots - previous) if iteration > 1 else shots
+        if iteration < len(epsilons):
+            # While ε is above the noise, it stands in for the noise in λ too. With λ alone, clean data
+            # would leave CG blind to what only the penalty determines.
+            boost = max(epsilons[iteration] / epsilons[-1] * _LAST_EPSILON, 1) ** (1 - p / 2)
+            penalty = problem.penalty.reweighted(ahead, epsilons[iteration], p, boost * problem.strength)
+        system = partial(_sum, problem.normal, penalty, 1.0)
+        shots, previous = (
+            conjugate_gradient(system, problem.rhs, ahead, cg_iterations, problem.precondition),
+            shots,
+        )
+        history.append(problem.step(shots, previous))
+    return shots, history
+
+
+def shrinkage(problem: LowRankProblem, iterations: int, cg_iterations: int) -> tuple[Array, list[Step]]:
+    """The coupling between D and H(x) tightens as the threshold falls."""
+    penalty, shots, history = problem.penalty, problem.start, []
+    previous = shots
+    multipliers = np.zeros_like(penalty.split(shots))
+    for iteration, square in enumerate(problem.falling(_FIRST_THRESHOLD, _LAST_THRESHOLD, iterations)):
+        coupling = problem.strength * penalty.lifting.redundancy / square**0.5
+        ahead = shots + _MOMENTUM * (shots - previous) if iteration > 1 else shots
+        target = penalty.split(ahead) + multipliers / coupling
+        low_rank = penalty.shrunk(target, square**0.5)
+        multipliers = coupling * (target - low_rank)
+        rhs = problem.rhs + penalty.split_adjoint(coupling * low_rank - multipliers, shots.shape)
+        system = partial(_sum, problem.normal, penalty.split_normal, coupling)
+        shots, previous = conjugate_gradient(system, rhs, ahead, cg_iterations, problem.precondition), shots
+        history.append(problem.step(shots, previous))
+    return shots, history
+
+
+def _sum(first: Operator, second: Operator, factor: float, shots: Array) -> Array:
+    result = first(shots)
+    result += second(shots) if factor == 1 else factor * second(shots)
+    return result

@@ -1,0 +1,32 @@
+"""Derivatives along y and x. Both kinds map (..., y, x) to (..., 2, y, x), and wrap at the edge."""
+
+import numpy as np
+import scipy.fft
+
+from shotbench.core.arrays import Array
+
+
+def spectral_gradient(images: Array) -> Array:
+    """k-space times i k, in radians per pixel."""
+    return np.stack([_filtered(images, axis) for axis in (-2, -1)], axis=-3)
+
+
+def spectral_adjoint(gradient: Array) -> Array:
+    return -_filtered(gradient[..., 0, :, :], -2) - _filtered(gradient[..., 1, :, :], -1)
+
+
+def _filtered(images: Array, axis: int) -> Array:
+    factor = (2j * np.pi * scipy.fft.fftfreq(images.shape[axis])).astype(images.dtype)
+    spectrum = scipy.fft.fft(images, axis=axis)
+    spectrum *= factor[:, None] if axis == -2 else factor
+    return scipy.fft.ifft(spectrum, axis=axis, overwrite_x=True)
+
+
+def differences(images: Array) -> Array:
+    """Each pixel's next neighbour, less itself."""
+    return np.stack([np.roll(images, -1, axis) - images for axis in (-2, -1)], axis=-3)
+
+
+def differences_adjoint(gradient: Array) -> Array:
+    along_y, along_x = gradient[..., 0, :, :], gradient[..., 1, :, :]
+    return np.roll(along_y, 1, -2) - along_y + np.roll(along_x, 1, -1) - along_x

@@ -1,0 +1,62 @@
+"""Smooth fields from a few coefficients, by one thin matrix along each axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from shotbench.core.arrays import Array
+from shotbench.core.grid import centred
+from shotbench.operators.fourier import fourier_rows
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothBasis:
+    """Maps coefficients (..., ky, kx) to fields (..., y, x). Each function's modulus peaks at 1.
+
+    Attributes:
+        along_y, along_x: (function, pixel).
+        ky, kx: the frequencies in cycles per field of view, shaped to broadcast over the coefficients.
+    """
+
+    along_y: Array
+    along_x: Array
+    ky: Array
+    kx: Array
+
+    def forward(self, coefficients: Array) -> Array:
+        rows = self.along_y.T @ coefficients
+        return (rows.reshape(-1, rows.shape[-1]) @ self.along_x).reshape(*rows.shape[:-1], -1)
+
+    def adjoint(self, fields: Array) -> Array:
+        rows = fields.reshape(-1, fields.shape[-1]) @ self.along_x.conj().T
+        return self.along_y.conj() @ rows.reshape(*fields.shape[:-1], -1)
+
+    def differences(self) -> tuple["SmoothBasis", "SmoothBasis"]:
+        """The maps to the differences between neighbouring pixels, along y and along x."""
+        return (
+            SmoothBasis(np.diff(self.along_y), self.along_x, self.ky, self.kx),
+            SmoothBasis(self.along_y, np.diff(self.along_x), self.ky, self.kx),
+        )
+
+    @property
+    def energies(self) -> Array:
+        """(ky, kx): each function's squared norm."""
+        return np.outer(*((np.abs(along) ** 2).sum(axis=1) for along in (self.along_y, self.along_x)))
+
+
+def waves(matrix: tuple[int, ...], highest: int, dtype: DTypeLike) -> SmoothBasis:
+    """Complex exponentials, up to the frequency `highest`."""
+    ky, kx = (centred(min(2 * highest + 1, n)) for n in matrix)
+    along_y, along_x = (fourier_rows(-k, n).astype(dtype) for k, n in zip((ky, kx), matrix, strict=True))
+    return SmoothBasis(along_y, along_x, ky[:, None], kx)
+
+
+def cosines(matrix: tuple[int, ...], highest: int, dtype: DTypeLike) -> SmoothBasis:
+    """Real half-waves, which need not meet at opposite edges."""
+    ky, kx = (np.arange(min(2 * highest, n)) / 2 for n in matrix)
+    along_y, along_x = (
+        np.cos(2 * np.pi * np.outer(k, np.arange(n) + 0.5) / n).astype(dtype)
+        for k, n in zip((ky, kx), matrix, strict=True)
+    )
+    return SmoothBasis(along_y, along_x, ky[:, None], kx)

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+import shotbench
+from tests.battery import relative_error
+from tests.scans import error, simulate
+
+
+@pytest.fixture(scope="module")
+def case():
+    return simulate(matrix=(32, 31), coils=8, snr=40, phase_strength=1)
+
+
+@pytest.mark.parametrize(
+    ("method", "parameters"),
+    [
+        ("mussels", {"filter_size": 4, "lifting": "explicit"}),
+        ("mussels", {"filter_size": 4}),
+        ("mussels", {"filter_size": 4, "symmetry": True}),
+        ("sr-mussels", {"filter_size": 4}),
+        ("sr-mussels", {"filter_size": 3, "lifting": "explicit", "symmetry": True}),
+        ("coil-mussels", {"filter_size": 4}),
+        ("shot-llr", {}),
+    ],
+    ids=str,
+)
+def test_both_solvers_find_the_same_minimum_of_the_nuclear_norm(case, method, parameters):
+    def image(solver, weight):
+        settings = {"p": 1, "weight": weight, "iterations": 40, "cg_iterations": 8, "rescale": False}
+        return shotbench.reconstruct(case.acquisition, method, solver=solver, **settings, **parameters).image[
+            1
+        ]
+
+    reweighted = image("irls", 4)
+    difference = relative_error(image("shrinkage", 4), reweighted)
+    assert difference < 0.02
+    assert difference < relative_error(image("irls", 2), reweighted) / 3
+
+
+def test_reused_filters_are_estimated_once_and_still_remove_the_phase(case, monkeypatch):
+    from shotbench.operators.hankel import CircularLifting
+
+    calls, gram = [], CircularLifting.gram
+    monkeypatch.setattr(CircularLifting, "gram", lambda *given: calls.append(1) or gram(*given))
+    assert error(case, "irls-mussels", filter_updates=1) < 0.08
+    assert len(calls) == case.acquisition.volumes
+
+
+def test_coil_filters_that_are_enforced_act_as_coil_maps(case):
+    by_filters = shotbench.reconstruct(case.acquisition, "coil-mussels", coil_weight=1000).image
+    assert relative_error(by_filters, shotbench.reconstruct(case.acquisition, "irls-mussels").image) < 2e-3
+
+
+def test_the_smoothness_of_sr_lowers_the_noise():
+    case = simulate(matrix=64, coils=16, snr=15, phase_strength=1)
+    assert error(case, "sr-mussels") < 0.85 * error(case, "irls-mussels")
+
+
+def test_each_slice_has_its_own_penalty():
+    case = simulate(multiband=2, shots=2, coils=16, snr=100, phase_strength=1)
+    for solver in ("irls", "shrinkage"):
+        result = shotbench.reconstruct(case.acquisition, "sms-mussels", solver=solver)
+        assert np.isfinite(result.history[1]["change"]).all()
+        assert shotbench.score(case, result, "phase_error")["phase_error"] < 0.06
