@@ -1,32 +1,42 @@
-"""Time per slice under partial Fourier and multi-band, over that of the full scan: 128², 32 coils, 4 shots."""
+"""Time per slice under partial Fourier and multi-band, over the full scan's: 128², 32 coils, 4 shots."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from statistics import median
 from typing import Any
 
 import shotbench
-from benchmarks.measure import Row, timed
+from benchmarks.measure import Row
 
 _METHODS = ("sense", "muse", "tv-muse", "mussels", "irls-mussels", "sr-mussels", "shot-llr", "joint-phase")
 _VARIANTS = {
     "5/8": {"partial_fourier": 0.625},
     "multi-band 2": {"multiband": 2},
-    "multi-band 3": {"multiband": 3},
+    "multi-band 3, shift 43 pixels": {"multiband": 3, "caipi_shift": 43 / 128},
+    "multi-band 3, shift 42⅔ pixels": {"multiband": 3},
 }
 
 
 def _weighted_volume(**keys: Any) -> shotbench.Acquisition:
-    scan = shotbench.simulate(shotbench.Scenario(directions=1, coil_maps="true", **keys)).acquisition
+    scan = shotbench.simulate(shotbench.Scenario(directions=1, **keys)).acquisition
     per_volume = {name: getattr(scan, name) for name in ("kspace", "lines", "slice_phase", "bvals", "bvecs")}
-    return replace(scan, **{name: array[1:] for name, array in per_volume.items() if array is not None})
+    scan = replace(scan, **{name: array[1:] for name, array in per_volume.items() if array is not None})
+    return scan if scan.coil_maps is not None else replace(scan, coil_maps=shotbench.estimate_coil_maps(scan))
+
+
+def _per_slice(scan: shotbench.Acquisition, method: str) -> float:
+    seconds = [shotbench.reconstruct(scan, method).seconds]
+    while sum(seconds) < 2:
+        seconds.append(shotbench.reconstruct(scan, method).seconds)
+    return median(seconds) / scan.slices
 
 
 def measure() -> Iterator[Row]:
-    full, variants = _weighted_volume(), {name: _weighted_volume(**keys) for name, keys in _VARIANTS.items()}
-    for method in _METHODS:
-        base, _ = timed(partial(shotbench.reconstruct, full, method), 5)
-        yield Row(f"{method}, full: seconds", base)
-        for name, scan in variants.items():
-            seconds, _ = timed(partial(shotbench.reconstruct, scan, method), 3)
-            yield Row(f"{method}, {name}: ratio", seconds / scan.slices / base, at_most=3)
+    for maps in ("estimated", "true"):
+        full = _weighted_volume(coil_maps=maps)
+        variants = {name: _weighted_volume(coil_maps=maps, **keys) for name, keys in _VARIANTS.items()}
+        for method in _METHODS:
+            base = _per_slice(full, method)
+            yield Row(f"{maps} maps, {method}, full: seconds", base)
+            for name, scan in variants.items():
+                yield Row(f"{maps} maps, {method}, {name}: ratio", _per_slice(scan, method) / base, at_most=3)

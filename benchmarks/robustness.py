@@ -1,4 +1,4 @@
-"""Where the model of `joint-phase` is strained: NRMSE without b=0, at 96², 32 coils, SNR 40, estimated maps."""
+"""`joint-phase` under strain: NRMSE without b=0, at 96², 32 coils, 8 shots, SNR 40, estimated maps."""
 
 from collections.abc import Iterator
 

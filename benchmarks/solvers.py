@@ -1,4 +1,4 @@
-"""Shrinkage against IRLS at p = 1 on epi4, with the same lifting and λ: the relative difference of the images."""
+"""Shrinkage against IRLS at p = 1 on epi4, with the same lifting and λ: how far the images differ."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""One slice of the IRLS paper's brain: 61 volumes of 192 × 120 of 192 lines, 32 coils, 4 shots, with symmetry."""
+"""One slice of the IRLS paper's brain: 61 volumes of 192 × 120 of 192 lines, 32 coils, 4 shots."""
 
 from collections.abc import Iterator
 from time import perf_counter

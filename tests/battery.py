@@ -57,4 +57,7 @@ def samplings(draw):
         lines = generator.integers(-1, ny, (shots, draw(st.integers(1, ny))))
         lines[0, 0] = ny // 2
         phase = generator.uniform(-np.pi, np.pi, (*lines.shape, slices))
-    return random_complex(seed, (coils, slices, ny, nx), dtype), lines, phase
+    maps = random_complex(seed, (coils, slices, ny, nx), dtype)
+    if draw(st.booleans()):  # as estimated maps end at the object
+        maps[..., 0] = maps[:, 0, 0] = 0
+    return maps, lines, phase

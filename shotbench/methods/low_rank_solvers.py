@@ -36,9 +36,6 @@ class LowRankProblem:
     strength: float
     precondition: Operator = np.asarray
 
-    def step(self, new: Array, old: Array) -> Step:
-        return self.data.step(new, old, 2 * inner(new, self.rhs) - inner(new, self.normal(new)))
-
     def falling(self, of_signal: float, of_noise: float, count: int) -> list[float]:
         """Squared singular values, from a share of the signal's typical one to a share of the noise's."""
         first, last = of_signal * self.data.signal_power, of_noise * self.data.noise_variance
@@ -46,48 +43,60 @@ class LowRankProblem:
         return (rows * np.geomspace(max(first, last), last, count)).tolist()
 
 
+class _Iterates:
+    """The shot images, and the point `ahead` of them from which the next iteration starts."""
+
+    def __init__(self, problem: LowRankProblem) -> None:
+        self.problem, self.shots, self.ahead = problem, problem.start, problem.start
+        self.history: list[Step] = []
+        self._normal = self._normal_ahead = problem.normal(problem.start)
+
+    def advance(self, penalty: Operator, pull: Array | float, steps: int) -> None:
+        """CG on (AᴴA + penalty) x = Aᴴy + pull. One product AᴴA x serves the history and the next start."""
+        problem = self.problem
+        residual = problem.rhs + pull - self._normal_ahead - penalty(self.ahead)
+        shots = self.ahead + conjugate_gradient(
+            lambda x: problem.normal(x) + penalty(x), residual, None, steps, problem.precondition
+        )
+        normal, momentum = problem.normal(shots), _MOMENTUM if self.history else 0.0
+        explained = 2 * inner(shots, problem.rhs) - inner(shots, normal)
+        self.history.append(problem.data.step(shots, self.shots, explained))
+        self.ahead = shots + momentum * (shots - self.shots)
+        self._normal_ahead = normal + momentum * (normal - self._normal)
+        self.shots, self._normal = shots, normal
+
+
 def irls(
     problem: LowRankProblem, p: float, iterations: int, cg_iterations: int, filter_updates: int | None = None
 ) -> tuple[Array, list[Step]]:
     """After `filter_updates` iterations, the last weights are reused."""
     epsilons = problem.falling(_FIRST_EPSILON, _LAST_EPSILON, min(filter_updates or iterations, iterations))
-    shots = previous = problem.start
-    history = []
+    iterates = _Iterates(problem)
     for iteration in range(iterations):
-        ahead = shots + _MOMENTUM * (shots - previous) if iteration > 1 else shots
         if iteration < len(epsilons):
             # While ε is above the noise, it stands in for the noise in λ too. With λ alone, clean data
             # would leave CG blind to what only the penalty determines.
             boost = max(epsilons[iteration] / epsilons[-1] * _LAST_EPSILON, 1) ** (1 - p / 2)
-            penalty = problem.penalty.reweighted(ahead, epsilons[iteration], p, boost * problem.strength)
-        system = partial(_sum, problem.normal, penalty, 1.0)
-        shots, previous = (
-            conjugate_gradient(system, problem.rhs, ahead, cg_iterations, problem.precondition),
-            shots,
-        )
-        history.append(problem.step(shots, previous))
-    return shots, history
+            penalty = problem.penalty.reweighted(
+                iterates.ahead, epsilons[iteration], p, boost * problem.strength
+            )
+        iterates.advance(penalty, 0, cg_iterations)
+    return iterates.shots, iterates.history
 
 
 def shrinkage(problem: LowRankProblem, iterations: int, cg_iterations: int) -> tuple[Array, list[Step]]:
     """The coupling between D and H(x) tightens as the threshold falls."""
-    penalty, shots, history = problem.penalty, problem.start, []
-    previous = shots
-    multipliers = np.zeros_like(penalty.split(shots))
-    for iteration, square in enumerate(problem.falling(_FIRST_THRESHOLD, _LAST_THRESHOLD, iterations)):
+    penalty, iterates = problem.penalty, _Iterates(problem)
+    multipliers = np.zeros_like(penalty.split(problem.start))
+    for square in problem.falling(_FIRST_THRESHOLD, _LAST_THRESHOLD, iterations):
         coupling = problem.strength * penalty.lifting.redundancy / square**0.5
-        ahead = shots + _MOMENTUM * (shots - previous) if iteration > 1 else shots
-        target = penalty.split(ahead) + multipliers / coupling
+        target = penalty.split(iterates.ahead) + multipliers / coupling
         low_rank = penalty.shrunk(target, square**0.5)
         multipliers = coupling * (target - low_rank)
-        rhs = problem.rhs + penalty.split_adjoint(coupling * low_rank - multipliers, shots.shape)
-        system = partial(_sum, problem.normal, penalty.split_normal, coupling)
-        shots, previous = conjugate_gradient(system, rhs, ahead, cg_iterations, problem.precondition), shots
-        history.append(problem.step(shots, previous))
-    return shots, history
+        pull = penalty.split_adjoint(coupling * low_rank - multipliers, problem.start.shape)
+        iterates.advance(partial(_scaled, coupling, penalty.split_normal), pull, cg_iterations)
+    return iterates.shots, iterates.history
 
 
-def _sum(first: Operator, second: Operator, factor: float, shots: Array) -> Array:
-    result = first(shots)
-    result += second(shots) if factor == 1 else factor * second(shots)
-    return result
+def _scaled(factor: float, operator: Operator, shots: Array) -> Array:
+    return factor * operator(shots)

@@ -93,6 +93,10 @@ def test_coil_images(sampling):
     assert_close(sampled.normal(images), sampled.adjoint(sampled.forward(images)), maps.dtype)
     if len(maps) > 1:
         battery(coils.normal, coils.normal, images.shape, maps.dtype)
-        s, x = maps / factors / np.linalg.norm(maps / factors, axis=0), np.moveaxis(images, 2, 0)
+        s, x = (
+            maps / factors / np.maximum(np.linalg.norm(maps / factors, axis=0), 1e-9),
+            np.moveaxis(images, 2, 0),
+        )
         pairs = sum(np.linalg.norm(s[j] * x[i] - s[i] * x[j]) ** 2 for i, j in combinations(range(len(s)), 2))
+        pairs += np.linalg.norm(x[:, :, ~maps.any(axis=0)]) ** 2
         assert_close(np.vdot(images, coils.normal(images)).real, pairs, maps.dtype)
