@@ -47,6 +47,7 @@ def test_toml_examples_are_valid(code, tmp_path):
         ("studies.md", [*StudyFile.model_fields, *shotbench.available("studies")]),
         ("formats.md", [f.name for f in fields(shotbench.Acquisition) if f.name not in ("matrix", "fov_mm")]),
         ("formats.md", [f"truth/{field.name}" for field in fields(shotbench.Truth)]),
+        ("methods.md", list(METHODS)),
         ("metrics.md", list(shotbench.available("metrics"))),
         ("methods.md", [key for method in METHODS.values() for key in method.parameters.model_fields]),
     ],

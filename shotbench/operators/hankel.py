@@ -94,7 +94,7 @@ class CircularLifting(_Hankel):
         return lag_matrix(2 * lags.real) - self._flipped(lag_matrix(2 * lags.imag))
 
     def weighted_normal(self, weights: Array, like: Array) -> Operator:
-        matrix, lags = like.shape[-2:], lag_sums(weights.T, self.size)
+        matrix, lags = like.shape[-2:], lag_sums(weights, self.size).conj()
         if not self.symmetry:
             return partial(mix_shots, to_pixels(lags.astype(like.dtype), matrix))
         lags = 2 * (lags + 1j * lag_sums(self._flipped(weights), self.size))

@@ -105,10 +105,13 @@ def _power(gram: Array, epsilon: float, p: float) -> Array:
     if p == 0 and gram.ndim == 2:
         # A plain inverse is several times faster than the eigendecomposition.
         factorise, invert = scipy.linalg.get_lapack_funcs(("potrf", "potri"), (gram,))
-        factor, failed = factorise(gram + epsilon * np.eye(len(gram), dtype=gram.dtype), overwrite_a=True)
+        shifted = gram.copy()
+        shifted.flat[:: len(gram) + 1] += epsilon
+        factor, failed = factorise(shifted.T, overwrite_a=True)  # the transpose is in LAPACK's order
         if not failed:
-            upper = invert(factor, overwrite_c=True)[0]
-            return upper + np.triu(upper, 1).conj().T
+            half = invert(factor, overwrite_c=True)[0].T
+            half.flat[:: len(gram) + 1] /= 2
+            return half + half.conj().T
     return _spectral(gram, lambda squares: (np.maximum(squares, 0) + epsilon) ** (p / 2 - 1))
 
 
