@@ -25,7 +25,7 @@ _ARRAYS_HELD = 12
 
 
 class CoilMusselsParameters(MusselsParameters):
-    coil_weight: float = Field(default=10.0, gt=0, le=1e6, description="λ₂, relative to the data's weight")
+    coil_weight: float = Field(default=10.0, gt=0, le=1000, description="λ₂, relative to the data's weight")
 
 
 def coil_mussels(problem: CartesianProblem, parameters: CoilMusselsParameters) -> Solution:

@@ -6,6 +6,7 @@ Given ρ, a smooth field is a small, well-posed problem even where its shot alon
 This is related to nonlinear inversion (Uecker et al., 2009) and to POCS-ICE.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +16,13 @@ from shotbench.methods.cartesian_problem import CartesianProblem
 from shotbench.methods.joint_phase_fit import JointFit
 from shotbench.methods.least_squares import LeastSquaresParameters, is_real, least_squares
 from shotbench.methods.method import Method, PhaseCorrectingParameters
+from shotbench.methods.muse import MuseParameters, muse
 from shotbench.methods.problem import Solution, Step
 from shotbench.operators.fourier import low_pass
 
 _START_WINDOW = 8
 # A real image that does not fit is first taken for a local minimum, and only then for a wrong model.
-_ATTEMPTS = {None: (True, True, False), True: (True, True), False: (False,)}
+_SEARCHES = {None: (True, True, False), True: (True, True), False: (False,)}
 
 
 class JointPhaseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
@@ -36,22 +38,40 @@ class JointPhaseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
 
 
 def joint_phase(problem: CartesianProblem, parameters: JointPhaseParameters) -> Solution:
-    shots = problem.solve_shots(problem.damping(0.2) + 1e-3)
-    image = np.abs(low_pass(np.sqrt((np.abs(shots) ** 2).mean(axis=0)), (_START_WINDOW,) * 2))
     history: list[Step] = []
-    for real in _ATTEMPTS[parameters.real]:
-        fit = JointFit(problem, image, real, parameters.smoothness, history)
-        fit.search(parameters.iterations)
+    tried = []
+    for fit in _starts(problem, parameters, history):
         fit.refine(parameters.refinements)
-        free, constrained = (
+        free, real = (
             least_squares(problem, fit.fields, parameters.weight, r, problem.trial_step)
             for r in (False, True)
         )
-        if real and is_real(problem, free, constrained, problem.trial_step):
+        if fit.real and is_real(problem, free, real, problem.trial_step):
             break
-        image = np.abs(fit.image)
-    final = least_squares(problem, fit.fields, parameters.weight, real)
+        tried.append(((real if parameters.real else free).explained, fit))
+    else:
+        fit = max(tried, key=lambda entry: entry[0])[1]
+        fit.real = bool(parameters.real)
+    final = least_squares(problem, fit.fields, parameters.weight, fit.real)
     return replace(final.solution(fit.fields), history=history)
+
+
+def _starts(
+    problem: CartesianProblem, parameters: JointPhaseParameters, history: list[Step]
+) -> Iterator[JointFit]:
+    """Fits that await refinement, for as long as none has explained the data by a real image."""
+    shots = problem.solve_shots(problem.damping(0.2) + 1e-3)
+    image = np.abs(low_pass(np.sqrt((np.abs(shots) ** 2).mean(axis=0)), (_START_WINDOW,) * 2))
+    for real in _SEARCHES[parameters.real]:
+        fit = JointFit(problem, image, real, parameters.smoothness, history)
+        fit.search(parameters.iterations)
+        yield fit
+        image = np.abs(fit.image)
+    # Slices that the coils barely tell apart can lead the search astray, where MUSE stays near.
+    first = muse(problem, MuseParameters(real=real))
+    fit = JointFit(problem, first.image, real, parameters.smoothness, history)
+    fit.fields = first.shots
+    yield fit
 
 
 METHODS = (

@@ -10,6 +10,7 @@ from shotbench.core.errors import InputError
 from shotbench.methods.cartesian_problem import CartesianProblem
 from shotbench.methods.low_rank_solvers import LowRankProblem, irls, shrinkage
 from shotbench.methods.method import PhaseCorrectingParameters
+from shotbench.methods.muse import MuseParameters, muse
 from shotbench.methods.problem import Solution, Step
 from shotbench.operators.cg import inner
 from shotbench.operators.fourier import low_pass, unit_phase
@@ -64,12 +65,19 @@ def low_rank_problem(
 ) -> LowRankProblem:
     """From each shot's damped SENSE image."""
     strength = parameters.weight * _strength(problem, penalty, parameters.exponent)
-    start = problem.solve_shots(problem.damping(_START_DAMPING))
+    if parameters.filter_updates is not None:
+        # Filters that are hardly revised must come from shots that are unfolded already.
+        first = muse(problem, MuseParameters())
+        start = first.image * first.shots
+    else:
+        start = problem.solve_shots(problem.damping(_START_DAMPING))
     return LowRankProblem(problem, problem.normal, problem.rhs, start, penalty, strength)
 
 
 def solve(problem: LowRankProblem, parameters: LowRankParameters) -> tuple[Array, list[Step]]:
     iterations, cg_iterations = _STEPS[parameters.solver]
+    # The more pixels alias, the worse the conditioning.
+    iterations = round(iterations * float(np.clip(problem.data.line_spacing / _USUAL_ALIASING, 1, 3)))
     steps = parameters.iterations or iterations, parameters.cg_iterations or cg_iterations
     if parameters.solver == "shrinkage":
         shots, history = shrinkage(problem, *steps)
@@ -98,13 +106,15 @@ def _strength(problem: CartesianProblem, penalty: LowRankPenalty, p: float) -> f
     Below a quarter, the penalty no longer separates noise from signal, and lets all of it through.
     Any other p is scaled to weigh a singular value of five times the noise's as p = 0 does.
 
-    The last factors are fitted to simulated scans. The more pixels alias, the more of the image the data
-    barely holds, and a penalty darkens just that. The nuclear norm must work harder against strong noise.
+    The last factors are fitted to simulated scans. The more pixels alias and the fewer the coils, the more
+    of the image the data barely holds, and a penalty darkens just that. The nuclear norm must work harder
+    against strong noise.
     """
     noise = problem.noise_variance * penalty.lifting.rows(problem.rhs.shape)
     share = max(0.45 / (1 + 1.5 * len(problem.rhs) * problem.damping(1)), _LEAST_SHARE)
     aliasing = problem.line_spacing * problem.rhs.shape[1] ** (p / 2) / _USUAL_ALIASING
     share *= aliasing**-0.7 * max(aliasing, 1) ** -max(p, 0.7 * penalty.derivatives)
     share *= 0.6 ** (1 - p) if penalty.derivatives else 1
+    share *= min(len(problem.encoding.coil_maps) / 32, 1) ** (p / 2)
     share *= min(1 + 13 * problem.damping(1), 4) ** p
     return share * noise / penalty.lifting.redundancy * (25 * noise) ** (-p / 2)

@@ -13,7 +13,8 @@ from functools import partial
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.methods.problem import Problem, Step
+from shotbench.methods.cartesian_problem import CartesianProblem
+from shotbench.methods.problem import Step
 from shotbench.operators.cg import Operator, conjugate_gradient, inner
 from shotbench.operators.low_rank import LowRankPenalty
 
@@ -28,7 +29,7 @@ _FIRST_THRESHOLD, _LAST_THRESHOLD = 0.1, 0.1
 class LowRankProblem:
     """`normal` is AᴴA and `rhs` is Aᴴy. `strength` is (p/2) λ."""
 
-    data: Problem
+    data: CartesianProblem
     normal: Operator
     rhs: Array
     start: Array
@@ -40,7 +41,7 @@ class LowRankProblem:
         """Squared singular values, from a share of the signal's typical one to a share of the noise's."""
         first, last = of_signal * self.data.signal_power, of_noise * self.data.noise_variance
         rows = self.penalty.lifting.rows(self.start.shape)
-        return (rows * np.geomspace(max(first, last), last, count)).tolist()
+        return (rows * np.geomspace(last, max(first, last), count)[::-1]).tolist()
 
 
 class _Iterates:

@@ -29,7 +29,7 @@ class Result:
         history: for each volume, the arrays "residual", ‖Ax − y‖ / ‖y‖, and "change", the relative
             step of the iterate, with an entry per iteration. A direct solve has one.
         method: the method's name.
-        parameters: all of its parameters, defaults included.
+        parameters: all of its parameters, defaults included. None leaves the choice to the data.
         seconds: the wall time, without ghost correction and the estimation of coil maps.
     """
 

@@ -139,7 +139,7 @@ def _panels(facets: int, metrics: int) -> tuple[Figure, list[list[Axes]]]:
 def _scale(axes: Axes, which: str, values: pd.Series) -> None:
     """Logarithmic where the values span enough that a linear axis would hide the small ones."""
     low, high = values.min(), values.max()
-    if not (low > 0 and high > 4 * low):
+    if not (low > 0 and 4 * low < high < 1e5 * low):  # any further down lies only rounding error
         if high > 0:
             axes.set(**{f"{which}lim": (min(1.1 * low, 0), 1.1 * high)})
         return

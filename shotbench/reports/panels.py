@@ -15,6 +15,7 @@ from shotbench.reports.tables import describe_point, display_names
 from shotbench.studies.store import Outcome
 
 _PANEL_INCHES = 2.1
+_MOST_COLUMNS = 6
 _ERROR_GAIN = 4
 _BRIGHTEST_FA = 0.8
 _NOISE_LABELS = {"snr": "SNR", "g_factor": "g-factor"}
@@ -47,7 +48,7 @@ def _noise(outcome: Outcome, index: int, example: dict[str, Any], kinds: list[st
         scale = ScalarMappable(Normalize(0, top or 1), "viridis")
         for axes, values in zip(row, maps, strict=True):
             show(axes, None if values is None else scale.to_rgba(np.vstack(list(values * mask))))
-        figure.colorbar(scale, ax=row, label=_NOISE_LABELS[kind], shrink=0.9, pad=0.01)
+        _colour_bar(figure, scale, row, _NOISE_LABELS[kind])
     caption = f"{describe_example(example)}: volume {example['volume']}, from replicas with added noise."
     return picture(figure, f"noise-{index + 1}", caption)
 
@@ -74,8 +75,8 @@ def _images(outcome: Outcome, index: int, example: dict[str, Any]) -> Picture:
                 transform=bottom[column].transAxes,
                 bbox=backing,
             )
-    figure.colorbar(magnitudes, ax=top, label="Magnitude", shrink=0.9, pad=0.01)
-    figure.colorbar(errors, ax=bottom, label="Absolute error", shrink=0.9, pad=0.01)
+    _colour_bar(figure, magnitudes, top, "Magnitude")
+    _colour_bar(figure, errors, bottom, "Absolute error")
     caption = (
         f"{describe_example(example)}: volume {example['volume']} (b = {example['bvalue']:g} s/mm²), and "
         "below it the error inside the mask, with the NRMSE of this volume alone. All panels share their "
@@ -112,14 +113,29 @@ def panel_grid(
 ) -> tuple[Figure, list[list[Axes]]]:
     reference = "Truth" if outcome.record.reference is None else f"Reference: {outcome.record.reference}"
     titles = [reference] * with_reference + list(display_names(outcome).values())
-    size = (_PANEL_INCHES * len(titles) + rows - 1, _PANEL_INCHES * np.clip(shape, 0.5, 6) * rows + 0.35)
+    columns = _columns(len(titles))
+    bands = -(-len(titles) // columns)
+    size = (
+        _PANEL_INCHES * columns + rows - 1,
+        bands * (_PANEL_INCHES * np.clip(shape, 0.5, 6) * rows + 0.35),
+    )
     figure = Figure(figsize=size, layout="constrained")
-    grid = figure.subplots(rows, len(titles), squeeze=False, subplot_kw={"box_aspect": shape})
+    grid = figure.subplots(bands * rows, columns, squeeze=False, subplot_kw={"box_aspect": shape})
     for axes in grid.flat:
         axes.set_axis_off()
+    grid = np.hstack(np.split(grid, bands))[:, : len(titles)]
     for axes, title in zip(grid[0], titles, strict=True):
         axes.set_title(fill(title, 22))
     return figure, grid.tolist()
+
+
+def _columns(panels: int) -> int:
+    """Too many to stay legible side by side wrap into even bands."""
+    return -(-panels // -(-panels // _MOST_COLUMNS))
+
+
+def _colour_bar(figure: Figure, scale: ScalarMappable, row: list[Axes], label: str) -> None:
+    figure.colorbar(scale, ax=row[: _columns(len(row))], label=label, shrink=0.9, pad=0.01)
 
 
 def show(axes: Axes, rgb: Array | None) -> None:

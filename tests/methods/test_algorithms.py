@@ -96,7 +96,7 @@ def test_irls_at_p_1_thresholds_singular_values():
         bvals=[1000],
         bvecs=[[1, 0, 0]],
     )
-    settings = {"p": 1, "filter_size": 1, "rescale": False, "iterations": 60, "weight": 0.5}
+    settings = {"p": 1, "filter_size": 1, "rescale": False, "iterations": 60, "weight": 3}
     ours = shotbench.reconstruct(scan, "irls-mussels", **settings).image[0, 0]
 
     def thresholded(amount):
@@ -125,6 +125,7 @@ def test_b0_volumes_are_corrected_on_request():
         ("irls-mussels", {"filtersize": 4}, "did you mean 'filter_size'"),
         ("irls-mussels", {"filter_size": 40}, "larger than the matrix"),
         ("irls-mussels", {"lifting": "explict"}, "did you mean 'explicit'"),
+        ("coil-mussels", {"coil_weight": 1e5}, "less than or equal to 1000"),
         ("mussels", {"p": 0}, 'need solver = "irls"'),
         ("shot-llr", {"patch_size": 7}, "multiple of 2"),
         ("shot-llr", {"patch_size": 32}, "larger than the matrix"),

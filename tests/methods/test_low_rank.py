@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import shotbench
+from shotbench.operators.hankel import CircularLifting
 from tests.battery import relative_error
 from tests.scans import error, simulate
 
@@ -38,11 +39,10 @@ def test_both_solvers_find_the_same_minimum_of_the_nuclear_norm(case, method, pa
 
 
 def test_reused_filters_are_estimated_once_and_still_remove_the_phase(case, monkeypatch):
-    from shotbench.operators.hankel import CircularLifting
-
+    revised = error(case, "irls-mussels")
     calls, gram = [], CircularLifting.gram
     monkeypatch.setattr(CircularLifting, "gram", lambda *given: calls.append(1) or gram(*given))
-    assert error(case, "irls-mussels", filter_updates=1) < 0.08
+    assert error(case, "irls-mussels", filter_updates=1) < 1.05 * revised
     assert len(calls) == case.acquisition.volumes
 
 

@@ -59,3 +59,14 @@ def test_real_scans(test_data, key, path, others, bounds):
     )
     for metric, bound in bounds.items():
         assert corrected[metric] < bound < ghosted[metric] / 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "method"),
+    [({"shots": 2, "multiband": 2, "phase_strength": 0}, "joint-phase"), ({"shots": 8}, "irls-mussels")],
+    ids=["slices with like coil maps", "eight shots with little noise"],
+)
+def test_ill_conditioned_measured_scans(test_data, keys, method):
+    scenario = shotbench.Scenario(kspace=test_data / "scans" / "head32.mat", axes="y x slice coil", **keys)
+    case = shotbench.simulate(scenario)
+    assert shotbench.score(case, shotbench.reconstruct(case.acquisition, method), "nrmse")["nrmse"] < 0.05

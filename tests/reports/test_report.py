@@ -1,9 +1,11 @@
 import csv
 import re
+from types import SimpleNamespace
 
 import pytest
 
 import shotbench
+from shotbench.reports.panels import panel_grid
 
 STUDY = r"""
 name = "../<i>name</i>"
@@ -70,3 +72,11 @@ def test_users_text_stays_text(result, html):
 def test_markdown_links_every_figure(result):
     linked = re.findall(r"\]\(figures/(.*)\)", (result / "report.md").read_text(encoding="utf-8"))
     assert sorted(linked) == sorted(path.name for path in (result / "figures").iterdir())
+
+
+def test_many_methods_wrap_into_bands():
+    methods = [{"label": str(n), "oracle": False, "reference": False} for n in range(8)]
+    outcome = SimpleNamespace(record=SimpleNamespace(methods=methods, reference=None))
+    _, (images, errors) = panel_grid(outcome, rows=2, shape=1)
+    places = [[axes.get_subplotspec().num1 for axes in row] for row in (images, errors)]
+    assert places == [[0, 1, 2, 3, 4, 10, 11, 12, 13], [5, 6, 7, 8, 9, 15, 16, 17, 18]]
