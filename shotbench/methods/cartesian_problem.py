@@ -54,7 +54,6 @@ class CartesianProblem(Problem):
 
     @property
     def trial_step(self) -> int:
-        """Every so many columns are enough to compare two fits."""
         return max(1, self.encoding.coil_maps.shape[3] // _TRIAL_COLUMNS)
 
     @cached_property

@@ -12,15 +12,21 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
+from shotbench.core.arrays import Array
 from shotbench.methods.cartesian_problem import CartesianProblem
+from shotbench.methods.cg_sense import CgSenseParameters, least_squares_by_cg
 from shotbench.methods.joint_phase_fit import JointFit
 from shotbench.methods.least_squares import LeastSquaresParameters, is_real, least_squares
 from shotbench.methods.method import Method, PhaseCorrectingParameters
 from shotbench.methods.muse import MuseParameters, muse
+from shotbench.methods.nufft_problem import NufftProblem
 from shotbench.methods.problem import Solution, Step
-from shotbench.operators.fourier import low_pass
+from shotbench.methods.self_navigation import RADIUS, navigation_obstacle, shot_images
+from shotbench.operators.fourier import low_pass, resample, unit_phase
+from shotbench.operators.interpolation import interpolated
 
 _START_WINDOW = 8
+_FITTED_RADIUS, _FITTED_CHANNELS = 28, 8
 # A real image that does not fit is first taken for a local minimum, and only then for a wrong model.
 _SEARCHES = {None: (True, True, False), True: (True, True), False: (False,)}
 
@@ -37,41 +43,75 @@ class JointPhaseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
     real: bool | None = Field(default=None, description="solve for a real image; by default where one fits")
 
 
-def joint_phase(problem: CartesianProblem, parameters: JointPhaseParameters) -> Solution:
+def joint_phase(problem: CartesianProblem | NufftProblem, parameters: JointPhaseParameters) -> Solution:
     history: list[Step] = []
-    tried = []
-    for fit in _starts(problem, parameters, history):
-        fit.refine(parameters.refinements)
-        free, real = (
-            least_squares(problem, fit.fields, parameters.weight, r, problem.trial_step)
-            for r in (False, True)
-        )
-        if fit.real and is_real(problem, free, real, problem.trial_step):
-            break
-        tried.append(((real if parameters.real else free).explained, fit))
+    if isinstance(problem, CartesianProblem):
+        fit = _best(_cartesian_starts(problem, parameters, history), parameters)
+        final = least_squares(problem, fit.fields, parameters.weight, fit.real).solution(fit.fields)
     else:
-        fit = max(tried, key=lambda entry: entry[0])[1]
-        fit.real = bool(parameters.real)
-    final = least_squares(problem, fit.fields, parameters.weight, fit.real)
-    return replace(final.solution(fit.fields), history=history)
+        # Off the grid each pass is dear, and the outer samples say little about a smooth phase.
+        centre = problem.centre(_FITTED_RADIUS).compressed(_FITTED_CHANNELS * len(problem.support))
+        fit = _best(_spiral_starts(centre, parameters, history), parameters)
+        phases = unit_phase(interpolated(fit.fields, problem.encoding.matrix))
+        last_step = CgSenseParameters(weight=parameters.weight, real=parameters.real)
+        final = least_squares_by_cg(problem, problem.system(phases), phases, last_step)
+    return replace(final, history=history)
 
 
-def _starts(
+def _best(starts: Iterator[JointFit], parameters: JointPhaseParameters) -> JointFit:
+    """Refines one start after another, until one explains the data by a real image."""
+    tried = []
+    for fit in starts:
+        fit.refine(parameters.refinements)
+        problem, step = fit.problem, fit.problem.trial_step
+        free, real = (least_squares(problem, fit.fields, parameters.weight, r, step) for r in (False, True))
+        if fit.real and is_real(problem, free, real, step):
+            return fit
+        tried.append(((real if parameters.real else free).explained, fit))
+    fit = max(tried, key=lambda entry: entry[0])[1]
+    fit.real = bool(parameters.real)
+    return fit
+
+
+def _cartesian_starts(
     problem: CartesianProblem, parameters: JointPhaseParameters, history: list[Step]
 ) -> Iterator[JointFit]:
-    """Fits that await refinement, for as long as none has explained the data by a real image."""
-    shots = problem.solve_shots(problem.damping(0.2) + 1e-3)
+    yield from _searches(problem, problem.solve_shots(problem.damping(0.2) + 1e-3), parameters, history)
+    # Slices that the coils barely tell apart can lead the search astray, where MUSE stays near.
+    real = _SEARCHES[parameters.real][-1]
+    first = muse(problem, MuseParameters(real=real))
+    fit = JointFit(problem, first.image, real, parameters.smoothness, history)
+    fit.fields = first.shots
+    yield fit
+
+
+def _spiral_starts(
+    problem: NufftProblem, parameters: JointPhaseParameters, history: list[Step]
+) -> Iterator[JointFit]:
+    shots = resample(shot_images(problem, RADIUS), problem.encoding.matrix)
+    if navigation_obstacle(problem):
+        yield from _searches(problem, shots, parameters, history)
+        return
+    for real in dict.fromkeys(_SEARCHES[parameters.real]):
+        image = least_squares(problem, unit_phase(shots), 1, real).image
+        fit = JointFit(problem, image, real, parameters.smoothness, history)
+        fit.fields = unit_phase(shots)
+        yield fit
+
+
+def _searches(
+    problem: CartesianProblem | NufftProblem,
+    shots: Array,
+    parameters: JointPhaseParameters,
+    history: list[Step],
+) -> Iterator[JointFit]:
+    """The first starts from the blurred magnitude of the `shots`, and each other from the one before."""
     image = np.abs(low_pass(np.sqrt((np.abs(shots) ** 2).mean(axis=0)), (_START_WINDOW,) * 2))
     for real in _SEARCHES[parameters.real]:
         fit = JointFit(problem, image, real, parameters.smoothness, history)
         fit.search(parameters.iterations)
         yield fit
         image = np.abs(fit.image)
-    # Slices that the coils barely tell apart can lead the search astray, where MUSE stays near.
-    first = muse(problem, MuseParameters(real=real))
-    fit = JointFit(problem, first.image, real, parameters.smoothness, history)
-    fit.fields = first.shots
-    yield fit
 
 
 METHODS = (
@@ -80,5 +120,6 @@ METHODS = (
         "One image and a smooth phase per shot, fitted together.",
         JointPhaseParameters,
         joint_phase,
+        takes="both",
     ),
 )

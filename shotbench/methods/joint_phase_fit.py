@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from shotbench.core.arrays import Array
 from shotbench.methods.cartesian_problem import CartesianProblem
+from shotbench.methods.nufft_problem import NufftProblem
 from shotbench.methods.problem import Step
 from shotbench.operators.cg import conjugate_gradient, inner
 from shotbench.operators.fourier import phasor
@@ -33,7 +34,7 @@ _CONVERGED = 3e-3
 class JointFit:
     """Shot s is `image` (slice, y, x) times `fields[s]`. A `real` image is also kept from going negative."""
 
-    problem: CartesianProblem
+    problem: CartesianProblem | NufftProblem
     image: Array
     real: bool
     smoothness: float

@@ -34,6 +34,6 @@ METHODS = (
         LeastSquaresParameters,
         known_phase,
         oracle=True,
-        non_cartesian=True,
+        takes="both",
     ),
 )

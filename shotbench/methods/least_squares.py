@@ -9,7 +9,7 @@ from shotbench.core.arrays import Array
 from shotbench.methods.method import Parameters
 from shotbench.methods.problem import Problem, Solution, Step
 
-_WIENER_SHARE = 0.5
+WIENER_SHARE = 0.5
 _MISFIT_OVER_NOISE, _MISFIT_OVER_MISSING = 1.25, 0.1
 
 
@@ -30,24 +30,29 @@ class Fit:
     explained: float
     residual: float
 
+    @staticmethod
+    def brightened(problem: Problem, image: Array, explained: float, penalty: float) -> "Fit":
+        """From a damped solution x, with ⟨x, Aᴴy⟩ and λ‖x‖².
+
+        λ is there to hold down what the data does not determine. It also darkens the rest, which would
+        read as diffusion, so x is multiplied by the one gain that fits the data best.
+        """
+        gain = explained / (explained - penalty) if explained > penalty else 1.0
+        return Fit(image * gain, explained, problem.residual(gain * explained))
+
     def solution(self, phases: Array) -> Solution:
         """A direct solve is one step, from zero."""
         return Solution(self.image, phases, [Step(self.residual, 1.0)])
 
 
 def least_squares(problem: Problem, phases: Array, weight: float, real: bool, step: int = 1) -> Fit:
-    """Minimise Σ_s ‖A_s (phases_s · x) − y_s‖² + λ‖x‖², in every `step`-th column.
-
-    λ is there to hold down what the data does not determine. It also darkens the rest, which would
-    read as diffusion, so the result is multiplied by the one gain that fits the data best.
-    """
-    damping = problem.damping(_WIENER_SHARE * weight)
+    """Minimise Σ_s ‖A_s (phases_s · x) − y_s‖² + λ‖x‖², in every `step`-th column."""
+    damping = problem.damping(WIENER_SHARE * weight)
     image = problem.solve_joint(phases, damping, real, step)
     used = np.s_[..., ::step]
     explained = float((np.conj(phases[used] * image[used]) * problem.rhs[used]).real.sum(dtype=np.float64))
-    curvature = explained - damping * float((np.abs(image[used]) ** 2).sum(dtype=np.float64))
-    gain = explained / curvature if curvature > 0 else 1.0
-    return Fit(image * gain, explained, problem.residual(gain * explained))
+    penalty = damping * float((np.abs(image[used]) ** 2).sum(dtype=np.float64))
+    return Fit.brightened(problem, image, explained, penalty)
 
 
 def is_real(problem: Problem, free: Fit, real: Fit, step: int = 1) -> bool:

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
 from shotbench.core.errors import located
 from shotbench.core.settings import Settings
 from shotbench.methods.coil_maps import Estimator
-from shotbench.methods.problem import Solution
 
 
 class Parameters(Settings):
@@ -36,17 +35,27 @@ class PhaseCorrectingParameters(Parameters):
 class Method:
     """`solve` turns one volume's problem and the parameters into a solution.
 
-    An oracle is handed the true shot phase. The problem is a CartesianProblem unless the method
-    is `non_cartesian`. `defaults` replace those of the parameters, which methods may share.
+    A `joint` method's turns all volumes, their gradient table and the parameters into a solution
+    for each. An oracle is handed the true shot phase. A case with lines makes CartesianProblems,
+    and one with a trajectory NufftProblems. `defaults` replace those of the parameters, which
+    methods may share.
     """
 
     name: str
     summary: str
     parameters: type[Parameters]
-    solve: Callable[[Any, Any], Solution]
+    solve: Callable[..., Any]
     oracle: bool = False
-    non_cartesian: bool = False
+    joint: bool = False
+    takes: Literal["lines", "trajectory", "both"] = "lines"
     defaults: dict[str, Any] = field(default_factory=dict)
+
+    def obstacle(self, cartesian: bool) -> str | None:
+        """Why the method cannot take such a case, if it cannot."""
+        if self.takes != ("trajectory" if cartesian else "lines"):
+            return None
+        kind = "non-Cartesian trajectories, such as spirals," if cartesian else "Cartesian lines"
+        return f"method {self.name} takes {kind} only"
 
     def configure(self, values: dict[str, Any]) -> Parameters:
         with located(f"method {self.name}"):

@@ -1,20 +1,40 @@
 """A volume of samples off the grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from shotbench.core.arrays import Array
-from shotbench.methods.problem import Problem, edge_variance
-from shotbench.operators.cg import conjugate_gradient
-from shotbench.operators.fourier import fft, ifft
+from shotbench.core.grid import centred
+from shotbench.methods.nufft_levels import Levels, measure_levels
+from shotbench.methods.problem import Problem, Step
+from shotbench.operators.cg import Operator, conjugate_gradient, inner
+from shotbench.operators.density import sample_density
+from shotbench.operators.fourier import filtered
+from shotbench.operators.interpolation import interpolated
 from shotbench.operators.nufft_encoding import NufftEncoding
 
-_MOST_STEPS = 60
+MOST_STEPS = 60
 _TOLERANCE = 3e-4
-_OUTSIDE_DAMPING = 0.3
+OUTSIDE_DAMPING = 0.3
+# The centre of k-space may be sampled thousands of times over. At full weight, the least error of a
+# phase or a map there would outweigh all other samples.
+_MOST_DENSITY = 2.5
+_MARGIN = 4  # cycles per field of view, by which the maps spread a sample
+
+
+class System(NamedTuple):
+    """EᴴE and Eᴴy, where E maps one image (slice, y, x) to the samples of all shots."""
+
+    normal: Operator
+    rhs: Array
+
+    def of_real_images(self) -> "System":
+        return System(lambda image: self.normal(image).real, np.ascontiguousarray(self.rhs.real))
 
 
 def continued(coil_maps: Array) -> Array:
@@ -30,49 +50,117 @@ def continued(coil_maps: Array) -> Array:
     return result
 
 
+def nufft_problem(samples: Array, encoding: NufftEncoding, **known: Any) -> "NufftProblem":
+    """From unweighted `samples` (coil, sample), with the shots end to end."""
+    density = sample_density(encoding.trajectory, encoding.weights, encoding.matrix)
+    levels = measure_levels(samples, encoding, density)
+    problem = NufftProblem(kspace=samples, encoding=encoding, levels=levels, **known)
+    return problem.reweighted(np.minimum(_MOST_DENSITY / density, 1))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NufftProblem(Problem):
-    """`kspace` is (coil, sample), with the shots end to end. The object lies within `support`."""
+    """`kspace` (coil, sample) carries the root of the encoding's weights. The object lies in `support`."""
 
     encoding: NufftEncoding
     support: Array
+    levels: Levels
 
     @cached_property
     def rhs(self) -> Array:
         return self.encoding.adjoint(self.kspace)
 
-    @cached_property
+    @property
     def noise_variance(self) -> float:
-        return edge_variance(self.kspace, np.hypot(*(self.encoding.trajectory / self.rhs.shape[2:]).T))
+        return self.levels.noise_variance
+
+    @property
+    def signal_power(self) -> float:
+        return max(self.levels.energy / self.support[0].size, self.noise_variance / 2)
 
     @cached_property
-    def signal_power(self) -> float:
-        """Each sample counts for the area of k-space that it stands for."""
-        coils, slices, ny, nx = self.encoding.coil_maps.shape
-        cells = np.round(self.encoding.trajectory).astype(int)
-        rows, columns = (cells[:, 0] + ny // 2) % ny, (cells[:, 1] + nx // 2) % nx
-        energy = (np.abs(self.kspace) ** 2).sum(axis=0) - coils * self.noise_variance
-        total = float((energy / np.maximum(self.encoding.density[rows, columns], 1)).sum())
-        return max(total / (slices * ny * nx), self.noise_variance / 2)
+    def sampled_share(self) -> float:
+        """The weight of all samples over the pixels of the matrix: the diagonal of Σ_s A_sᴴA_s."""
+        return float(self.encoding.weights.sum()) / self.support[0].size
+
+    def normal(self, images: Array) -> Array:
+        return self.encoding.normal(images)
+
+    def reweighted(self, weights: Array) -> "NufftProblem":
+        roots = np.sqrt(weights / self.encoding.weights).astype(self.kspace.real.dtype)
+        encoding = replace(self.encoding, factors=self.encoding.factors * roots)
+        return replace(self, kspace=self.kspace * roots, encoding=encoding)
+
+    def compressed(self, channels: int | None) -> "NufftProblem":
+        """Seen by the `channels` mixtures of the coils that hold most of the data's energy."""
+        if channels is None or channels >= len(self.kspace):
+            return self
+        mixing = np.linalg.eigh(self.kspace @ self.kspace.conj().T)[1][:, -channels:].conj().T
+        encoding = replace(self.encoding, coil_maps=np.tensordot(mixing, self.encoding.coil_maps, 1))
+        return replace(self, kspace=mixing @ self.kspace, encoding=encoding)
+
+    def centre(self, radius: float) -> "NufftProblem":
+        """The samples within `radius`, on a coarser matrix. Each shot keeps its innermost one."""
+        encoding, distance = self.encoding, np.hypot(*self.encoding.trajectory.T)
+        matrix = tuple(min(2 * (ceil(radius) + _MARGIN), n) for n in encoding.matrix)
+        kept = distance <= radius
+        kept[[part.start + np.argmin(distance[part]) for part in encoding.shots]] = True
+        coarse = NufftEncoding(
+            interpolated(encoding.coil_maps, matrix),
+            encoding.trajectory[kept],
+            encoding.factors[:, kept],
+            tuple(int(kept[part].sum()) for part in encoding.shots),
+        )
+        support = interpolated(self.support.astype(np.float32), matrix) > 0
+        return replace(self, kspace=self.kspace[:, kept], encoding=coarse, support=support, true_phase=None)
+
+    def system(self, phases: Array) -> System:
+        """With coil × phase as the sensitivities, and a NUFFT for each."""
+        rhs, encoding = (phases.conj() * self.rhs).sum(axis=0), self.encoding
+        if len(phases) > 1 and (phases == phases[0]).all():
+            phases, encoding = phases[:1], encoding.merged()
+        return System(lambda image: (phases.conj() * encoding.normal(phases * image)).sum(axis=0), rhs)
 
     def solve_joint(self, phases: Array, damping: float, real: bool, step: int = 1) -> Array:
-        """By CG, for an image within the covered k-space.
+        system = self.system(phases)
+        return self.solve(system.of_real_images() if real else system, damping)[0]
 
-        The density preconditions it and weights no sample, so the noise stays white.
-        """
-        rhs, encoding = (phases.conj() * self.rhs).sum(axis=0), self.encoding
-        if (phases == phases[0]).all():
-            phases, encoding = phases[:1], encoding.merged()
-        inverse = self.encoding.covered / (np.maximum(self.encoding.diagonal, 1) + damping)
-        weights = np.where(self.support, damping, _OUTSIDE_DAMPING).astype(rhs.real.dtype)
+    def solve(
+        self, system: System, damping: float, steps: int = MOST_STEPS, start: Array | None = None
+    ) -> tuple[Array, list[Step]]:
+        """By CG, for an image within the covered k-space, with the density as the preconditioner."""
+        precision = system.rhs.real.dtype
+        by_pixel = np.where(self.support, damping, OUTSIDE_DAMPING).astype(precision)
+        by_frequency = (damping * self._gaps).astype(precision)
+        inverse = self.encoding.covered / (np.maximum(self.encoding.diagonal, 0.3) + damping + by_frequency)
+        history: list[Step] = []
+        last = np.zeros_like(system.rhs) if start is None else start.copy()
 
-        def part(image: Array) -> Array:
-            return image.real if real else image
+        def penalty(image: Array) -> Array:
+            return by_pixel * image + filtered(image, by_frequency)
 
-        def system(image: Array) -> Array:
-            return part((phases.conj() * encoding.normal(phases * image)).sum(axis=0)) + weights * image
+        def watch(image: Array, residual: Array) -> None:
+            history.append(self.step(image, last, inner(image, system.rhs + residual + penalty(image))))
+            last[:] = image
 
-        def precondition(image: Array) -> Array:
-            return part(ifft(fft(image) * inverse))
+        image = conjugate_gradient(
+            lambda image: system.normal(image) + penalty(image),
+            system.rhs,
+            start,
+            steps,
+            lambda residual: filtered(residual, inverse),
+            _TOLERANCE,
+            watch,
+        )
+        return image, history
 
-        return conjugate_gradient(system, part(rhs), None, _MOST_STEPS, precondition, _TOLERANCE)
+    @cached_property
+    def _gaps(self) -> Array:
+        """(ky, kx): extra damping, up to Wiener's, as far as a ring of k-space is undersampled."""
+        encoding, (ny, nx) = self.encoding, self.encoding.matrix
+        rings = (np.hypot(centred(ny)[:, None] / ny, centred(nx) / nx) * min(ny, nx) / 2).astype(int)
+        sampled, cells = (
+            np.bincount(rings.ravel(), (a * encoding.covered).ravel()) for a in (encoding.density, 1)
+        )
+        missing = np.maximum(1 - sampled / np.maximum(cells, 1) / len(self.support), 0)
+        return 2 * missing[rings] * self.signal_power / self.levels.spectrum(encoding.matrix)

@@ -1,5 +1,6 @@
 """What all methods share: corrections, coil maps, and the loop over volumes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -9,13 +10,13 @@ import numpy as np
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array, sparse_zeros
 from shotbench.core.errors import InputError
-from shotbench.core.gradients import B0_THRESHOLD
+from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.threads import one_thread
 from shotbench.methods.coil_maps import coil_maps
 from shotbench.methods.corrections import whitening, without_ghosts
 from shotbench.methods.method import Method, Parameters, PhaseCorrectingParameters
-from shotbench.methods.problem import Step
-from shotbench.methods.volumes import volumes
+from shotbench.methods.problem import Solution, Step
+from shotbench.methods.volumes import Volume, volumes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,8 +58,10 @@ def run_method(
     maps: Array | None = None,
 ) -> Result:
     """`true_phase` reaches oracles only. `maps` spares their estimation, where the caller has done it."""
-    if acquisition.lines is None and not method.non_cartesian:
-        raise InputError(f"method {method.name} takes Cartesian lines only, and this case has a trajectory")
+    if obstacle := method.obstacle(cartesian := acquisition.lines is not None):
+        raise InputError(
+            f"{obstacle}, and this case has {'Cartesian lines' if cartesian else 'a trajectory'}"
+        )
     if method.oracle and true_phase is None:
         raise InputError(
             f"method {method.name} is an oracle: it needs a case with truth/shot_phase, "
@@ -74,15 +77,15 @@ def run_method(
     shot_phase = sparse_zeros((acquisition.volumes, acquisition.shots, *image.shape[1:]), np.float32)
     seen = maps.any(axis=0)  # elsewhere a prior would only invent an image
     steps: list[list[Step]] = [[] for _ in image]
-    for volume in volumes(
+    problems = volumes(
         acquisition,
         maps,
         _phase_free_volumes(acquisition, parameters),
         None if covariance is None else whitening(covariance),
         true_phase if method.oracle else None,
         estimated_maps=acquisition.coil_maps is None or parameters.maps != "auto",
-    ):
-        solution = method.solve(volume.problem, parameters)
+    )
+    for volume, solution in _solutions(method, parameters, problems, acquisition):
         image[volume.index] = np.abs(solution.image) * volume.image_scale * seen
         shot_phase[volume.index, volume.shots] = np.angle(solution.shots)
         steps[volume.index] = solution.history
@@ -103,6 +106,15 @@ def estimated_noise(acquisition: Acquisition, maps: Array) -> float:
     for volume in volumes(without_ghosts(acquisition), maps, np.zeros(acquisition.volumes, bool)):
         return volume.problem.noise_variance * volume.data_scale**2
     return 0.0
+
+
+def _solutions(
+    method: Method, parameters: Parameters, problems: Iterator[Volume], acquisition: Acquisition
+) -> Iterator[tuple[Volume, Solution]]:
+    if not method.joint:
+        return ((volume, method.solve(volume.problem, parameters)) for volume in problems)
+    together, gradients = list(problems), GradientTable(acquisition.bvals, acquisition.bvecs)
+    return zip(together, method.solve(together, gradients, parameters), strict=True)
 
 
 def _phase_free_volumes(acquisition: Acquisition, parameters: Parameters) -> Array:

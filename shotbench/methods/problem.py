@@ -69,6 +69,11 @@ class Problem(ABC):
         return self.rhs.shape[2]
 
     @property
+    def trial_step(self) -> int:
+        """Every so many columns are enough to compare two fits."""
+        return 1
+
+    @property
     def one_sided_energy(self) -> float:
         """The signal's energy outside that band, and so in the lines that partial Fourier leaves out."""
         return 0.0

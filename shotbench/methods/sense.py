@@ -21,13 +21,13 @@ METHODS = (
         "Least squares over all shots, with the shot phase ignored.",
         LeastSquaresParameters,
         sense,
-        non_cartesian=True,
+        takes="both",
     ),
     Method(
         "sms-sense",
         "`sense`, under its name for multi-band scans.",
         LeastSquaresParameters,
         sense,
-        non_cartesian=True,
+        takes="both",
     ),
 )

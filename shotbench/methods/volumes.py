@@ -9,10 +9,11 @@ import numpy as np
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
 from shotbench.methods.cartesian_problem import CartesianProblem
-from shotbench.methods.nufft_problem import NufftProblem, continued
+from shotbench.methods.nufft_problem import continued, nufft_problem
 from shotbench.methods.problem import Problem
 from shotbench.operators.column_normal import ColumnNormal
 from shotbench.operators.encoding import LineEncoding
+from shotbench.operators.fourier import phasor
 from shotbench.operators.nufft_encoding import NufftEncoding
 
 
@@ -74,12 +75,11 @@ def volumes(
         if acquisition.trajectory is not None:
             per_sample = np.broadcast_to(slice_phase[:, :, None], (*acquired.shape, acquisition.slices))
             counts = tuple(acquired.sum(axis=(1, 2)).tolist())
-            encoding = NufftEncoding(
-                maps, acquisition.trajectory[index, shots][acquired], per_sample[acquired], counts
-            )
+            factors = phasor(per_sample[acquired].T, maps.dtype)
+            encoding = NufftEncoding(maps, acquisition.trajectory[index, shots][acquired], factors, counts)
             encoding = encoding.merged() if merged[index] else encoding
             known["support"] = powers > 0
-            problem = NufftProblem(kspace=kspace.swapaxes(0, 1)[:, acquired], encoding=encoding, **known)
+            problem = nufft_problem(kspace.swapaxes(0, 1)[:, acquired], encoding, **known)
         else:
             assert acquisition.lines is not None
             lines = acquisition.lines[index, shots]

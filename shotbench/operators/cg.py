@@ -16,11 +16,13 @@ def conjugate_gradient(
     steps: int,
     precondition: Operator = lambda residual: residual,
     tolerance: float = 0.0,
+    watch: Callable[[Array, Array], None] = lambda x, residual: None,
 ) -> Array:
     """Take `steps` towards operator(x) = rhs, or fewer where `tolerance` or rounding error is reached first.
 
     The inner product is the real one, so the operator need only be real-linear, symmetric and
     positive in it. SciPy's solver needs a complex-linear one, which rules out conjugate symmetry.
+    `watch` sees x and rhs − operator(x) after each step; both are overwritten by the next.
     """
     x = np.zeros_like(rhs) if start is None else start.copy()
     residual = rhs.copy() if start is None else rhs - operator(x)
@@ -36,6 +38,7 @@ def conjugate_gradient(
             break
         x += (energy / curvature) * direction
         residual -= (energy / curvature) * image
+        watch(x, residual)
         scaled = precondition(residual)
         previous, energy = energy, inner(residual, scaled)
         direction *= energy / previous

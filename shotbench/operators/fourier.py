@@ -54,8 +54,15 @@ def hann_window(shape: Sequence[int], widths: Sequence[float]) -> Array:
 
 def low_pass(images: Array, widths: Sequence[float]) -> Array:
     """Images (..., y, x) under a Hann window of the given widths in k-space."""
-    window = scipy.fft.ifftshift(hann_window(images.shape[-2:], widths))
-    return scipy.fft.ifft2(scipy.fft.fft2(images) * window, overwrite_x=True)
+    return filtered(images + 0j, hann_window(images.shape[-2:], widths))
+
+
+def filtered(images: Array, window: Array) -> Array:
+    """Images (..., y, x) times a centred `window` in k-space. Of real images, the result's real part."""
+    spectrum = scipy.fft.fft2(images)
+    spectrum *= scipy.fft.ifftshift(window, axes=(-2, -1))
+    result = scipy.fft.ifft2(spectrum, overwrite_x=True)
+    return result if np.iscomplexobj(images) else np.ascontiguousarray(result.real)
 
 
 def phasor(radians: Array, dtype: DTypeLike = np.complex64) -> Array:

@@ -1,7 +1,6 @@
 """The Fourier transform off the grid, by finufft, with the centre, sign and scale of `fourier.fft`."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import finufft
 import numpy as np
@@ -20,29 +19,35 @@ class Nufft:
 
     trajectory: Array
     matrix: tuple[int, ...]
+    _plans: dict[tuple[int, np.dtype], finufft.Plan] = field(default_factory=dict, init=False, repr=False)
 
     def forward(self, images: Array) -> Array:
-        points, stack, options = self._arguments(images, self.matrix)
-        return self._scaled(
-            finufft.nufft2d2(points[0], points[1], stack, **options), (*images.shape[:-2], -1)
-        )
+        stack = _stacked(images, self.matrix)
+        return self._scaled(self._plan(stack).execute(stack), (*images.shape[:-2], -1))
 
     def adjoint(self, samples: Array) -> Array:
-        points, stack, options = self._arguments(samples, samples.shape[-1:])
-        images = finufft.nufft2d1(points[0], points[1], stack, tuple(self.matrix), **options)
-        return self._scaled(images, (*samples.shape[:-1], *self.matrix))
+        stack = _stacked(samples, samples.shape[-1:])
+        images = self._plan(stack).execute_adjoint(self._scaled(stack.copy(), stack.shape))
+        return images.reshape(*samples.shape[:-1], *self.matrix)
 
-    def _arguments(self, array: Array, shape: tuple[int, ...]) -> tuple[Array, Array, dict[str, Any]]:
-        stack = np.ascontiguousarray(array, np.result_type(array, np.complex64)).reshape(-1, *shape)
-        points = np.ascontiguousarray(
-            (2 * np.pi * self.trajectory.astype(float) / self.matrix).T, stack.real.dtype
-        )
-        # Single precision needs only a grid 1.25 times as fine, whose FFT is far cheaper.
-        # Its coordinates are only so exact, which limits what can be asked at large sizes.
-        single = max(2e-5, 1e-7 * max(self.matrix))
-        eps, finer = (single, 1.25) if stack.dtype == np.complex64 else (1e-11, 2.0)
-        return points, stack, {"eps": eps, "upsampfac": finer, "nthreads": 1}
+    def _plan(self, stack: Array) -> finufft.Plan:
+        if (key := (len(stack), stack.dtype)) not in self._plans:
+            # Single precision needs only a grid 1.25 times as fine, whose FFT is far cheaper.
+            # Its coordinates are only so exact, which limits what can be asked at large sizes.
+            single = max(2e-5, 1e-7 * max(self.matrix))
+            eps, finer = (single, 1.25) if stack.dtype == np.complex64 else (1e-11, 2.0)
+            plan = finufft.Plan(
+                2, tuple(self.matrix), len(stack), eps, -1, stack.dtype, upsampfac=finer, nthreads=1
+            )
+            radians = 2 * np.pi * self.trajectory.astype(float) / self.matrix
+            plan.setpts(*np.ascontiguousarray(radians.T, stack.real.dtype))
+            self._plans[key] = plan
+        return self._plans[key]
 
-    def _scaled(self, result: Array, shape: tuple[int, ...]) -> Array:
-        result *= (self.matrix[0] * self.matrix[1]) ** -0.5
-        return result.reshape(shape)
+    def _scaled(self, samples: Array, shape: tuple[int, ...]) -> Array:
+        samples *= (self.matrix[0] * self.matrix[1]) ** -0.5
+        return samples.reshape(shape)
+
+
+def _stacked(array: Array, shape: tuple[int, ...]) -> Array:
+    return np.ascontiguousarray(array, np.result_type(array, np.complex64)).reshape(-1, *shape)

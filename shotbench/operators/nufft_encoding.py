@@ -1,6 +1,7 @@
 """The non-Cartesian encoding A = slice folding · NUFFT · coils, for all shots of one volume."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,8 @@ import scipy.fft
 
 from shotbench.core.arrays import Array
 from shotbench.core.grid import centred
+from shotbench.operators.density import grid_density
+from shotbench.operators.fourier import unit_phase
 from shotbench.operators.nufft import Nufft
 
 
@@ -18,51 +21,66 @@ class NufftEncoding:
     Attributes:
         coil_maps: (coil, slice, y, x).
         trajectory: (sample, 2), without padding.
-        slice_phase: (sample, slice), in radians.
+        factors: (slice, sample), with which each slice enters each sample. Their angle is the CAIPI
+            phase, and their modulus, which the slices share, the root of the sample's weight.
         counts: the number of samples of each shot.
     """
 
     coil_maps: Array
     trajectory: Array
-    slice_phase: Array
+    factors: Array
     counts: tuple[int, ...]
 
     @property
     def image_shape(self) -> tuple[int, ...]:
         return (len(self.counts), *self.coil_maps.shape[1:])
 
+    @property
+    def matrix(self) -> tuple[int, ...]:
+        return self.coil_maps.shape[2:]
+
+    @property
+    def weights(self) -> Array:
+        """(sample)."""
+        return np.abs(self.factors[0]) ** 2
+
+    @cached_property
+    def shots(self) -> list[slice]:
+        """Where each shot's samples lie."""
+        return [
+            slice(end - count, end) for count, end in zip(self.counts, np.cumsum(self.counts), strict=True)
+        ]
+
     def forward(self, images: Array) -> Array:
-        return np.hstack(
-            [
-                (nufft.forward(self.coil_maps * image) * weights).sum(axis=1)
-                for image, (nufft, weights) in zip(images, self._shots, strict=True)
-            ]
-        )
+        return np.hstack([self._forward(shot, image) for shot, image in enumerate(images)])
 
     def adjoint(self, samples: Array) -> Array:
-        parts, conjugates = np.split(samples, np.cumsum(self.counts)[:-1], axis=1), self.coil_maps.conj()
-        return np.stack(
-            [
-                (conjugates * nufft.adjoint(part[:, None] * weights.conj())).sum(axis=0)
-                for part, (nufft, weights) in zip(parts, self._shots, strict=True)
-            ]
-        )
+        return np.stack([self._adjoint(shot, samples[:, part]) for shot, part in enumerate(self.shots)])
 
     def normal(self, images: Array) -> Array:
-        return self.adjoint(self.forward(images))
+        return np.stack(
+            [self._adjoint(shot, self._forward(shot, image)) for shot, image in enumerate(images)]
+        )
+
+    def segments(self) -> Iterator[tuple[int, Array, Array]]:
+        """Each shot's samples that share a CAIPI phase: the shot, their indices, and its factors (slice)."""
+        for shot, part in enumerate(self.shots):
+            turns = unit_phase(self.factors[:, part])
+            labels, left = np.arange(part.start, part.stop), np.ones(turns.shape[1], bool)
+            while left.any():
+                turn = turns[:, np.argmax(left)]
+                alike = left & (np.abs(turns - turn[:, None]).max(axis=0) < 1e-5)
+                left &= ~alike
+                yield shot, labels[alike], turn
 
     def merged(self) -> "NufftEncoding":
         """The same samples, as one shot."""
-        return NufftEncoding(self.coil_maps, self.trajectory, self.slice_phase, (sum(self.counts),))
+        return replace(self, counts=(sum(self.counts),))
 
     @cached_property
     def density(self) -> Array:
-        """(ky, kx): samples per cell of the grid, the diagonal of the NUFFT's normal matrix in k-space."""
-        ny, nx = self.coil_maps.shape[2:]
-        ones = np.ones(len(self.trajectory), np.complex64)
-        spread = Nufft(2 * self.trajectory, (2 * ny, 2 * nx)).adjoint(ones) * (2 / (ny * nx) ** 0.5)
-        spread *= np.outer(*(1 - np.abs(centred(2 * n)) / n for n in (ny, nx)))
-        return scipy.fft.fftshift(scipy.fft.fft2(scipy.fft.ifftshift(spread))[::2, ::2].real)
+        """(ky, kx): the weight of the samples in each cell of the grid."""
+        return grid_density(self.trajectory, self.weights, self.matrix)
 
     @cached_property
     def diagonal(self) -> Array:
@@ -74,16 +92,22 @@ class NufftEncoding:
     @cached_property
     def covered(self) -> Array:
         """(ky, kx): the ellipse through the outermost sample, beyond which the data says next to nothing."""
-        matrix = self.coil_maps.shape[2:]
-        ky, kx = (centred(n) / n for n in matrix)
-        return np.hypot(ky[:, None], kx) <= np.hypot(*(self.trajectory / matrix).T).max() + 1e-6
+        ky, kx = (centred(n) / n for n in self.matrix)
+        return np.hypot(ky[:, None], kx) <= np.hypot(*(self.trajectory / self.matrix).T).max() + 1e-6
+
+    def _forward(self, shot: int, image: Array) -> Array:
+        samples = self._nuffts[shot].forward(self.coil_maps * image)
+        return (samples * self.factors[:, self.shots[shot]]).sum(axis=1)
+
+    def _adjoint(self, shot: int, samples: Array) -> Array:
+        images = self._nuffts[shot].adjoint(samples[:, None] * self.factors[:, self.shots[shot]].conj())
+        images *= self._conjugates
+        return images.sum(axis=0)
 
     @cached_property
-    def _shots(self) -> list[tuple[Nufft, Array]]:
-        """Each shot's transform, and the factors (slice, sample) with which the slices enter."""
-        edges = np.cumsum(self.counts)[:-1]
-        weights = np.exp(1j * self.slice_phase).astype(self.coil_maps.dtype)
-        return [
-            (Nufft(points, self.coil_maps.shape[2:]), part.T)
-            for points, part in zip(np.split(self.trajectory, edges), np.split(weights, edges), strict=True)
-        ]
+    def _conjugates(self) -> Array:
+        return self.coil_maps.conj()
+
+    @cached_property
+    def _nuffts(self) -> list[Nufft]:
+        return [Nufft(self.trajectory[part], self.matrix) for part in self.shots]

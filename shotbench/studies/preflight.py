@@ -30,8 +30,8 @@ def preflight(study: Study) -> tuple[list[str], list[Path]]:
         require_computable(metrics, outline)
     # Where a method can take only part of the data, its other runs fail one by one.
     for entry in filter(None, (*study.entries, study.reference)):
-        if not METHODS[entry.name].non_cartesian and not any(outline.cartesian for outline in outlines):
-            raise InputError(f"method {entry.name} takes Cartesian lines only, and the study has none")
+        if all(obstacles := [METHODS[entry.name].obstacle(outline.cartesian) for outline in outlines]):
+            raise InputError(f"{obstacles[0]}, and the study has none")
     return metrics, list(inputs)
 
 

@@ -1,0 +1,134 @@
+"""Compressed sensing of all directions at once, each from a few shots: see `sparse_mixture`."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
+from shotbench.core.gradients import B0_THRESHOLD, GradientTable
+from shotbench.core.limits import check_array_size
+from shotbench.methods.cg_sense import CgSenseParameters, NavigatedParameters, cg_sense
+from shotbench.methods.composite_basis import BasisParameters, toeplitz_system
+from shotbench.methods.fibre_dictionary import fibre_dictionary
+from shotbench.methods.method import Method
+from shotbench.methods.nufft_problem import OUTSIDE_DAMPING, NufftProblem, System
+from shotbench.methods.problem import Solution, Step
+from shotbench.methods.self_navigation import navigate
+from shotbench.methods.sparse_mixture import SparseMixture
+from shotbench.methods.volumes import Volume
+from shotbench.operators.cg import inner
+from shotbench.operators.fourier import filtered, unit_phase
+
+_TV, _L1 = 0.7, 0.2
+_TV_COUPLING, _L1_COUPLING = 0.15, 1.0
+_ARRAYS_PER_ROW = 8  # that the solver holds, for each volume and each atom
+
+
+class KqParameters(BasisParameters, NavigatedParameters):
+    operator: Literal["toeplitz", "nufft"] = Field(
+        default="toeplitz", description="the normal operator: that of pca-sense, or that of cg-sense"
+    )
+    tv_weight: float = Field(
+        default=1.0, ge=0, le=1e6, description="λ₁, as a multiple of the one derived from the noise"
+    )
+    l1_weight: float = Field(default=1.0, ge=0, le=1e6, description="λ₂, likewise")
+    iterations: int = Field(default=20, ge=1, le=10_000, description="of the augmented Lagrangian")
+    cg_iterations: int = Field(default=2, ge=1, le=10_000, description="CG steps in each")
+    fibres: int = Field(default=100, ge=1, le=2000, description="the dictionary's fibre directions")
+    axial_diffusivity: float = Field(default=1.7e-3, gt=0, le=5e-3, description="of its fibres, in mm²/s")
+    radial_diffusivity: float = Field(default=0.2e-3, ge=0, le=5e-3, description="of its fibres, in mm²/s")
+
+    @model_validator(mode="after")
+    def _basis_is_used(self) -> Self:
+        if self.operator == "nufft" and (self.basis, self.functions, self.kernels) != (None, "pca", "auto"):
+            raise InputError('basis, functions and kernels need operator = "toeplitz"')
+        return self
+
+
+def kq_cs(volumes: list[Volume], gradients: GradientTable, parameters: KqParameters) -> list[Solution]:
+    """b=0 volumes share nothing with the dictionary, so `cg-sense` solves them."""
+    if gradients.is_b0.all():
+        raise InputError(f"method kq-cs needs diffusion-weighted volumes, with b over {B0_THRESHOLD:g}")
+    weighted = [volume for volume in volumes if not gradients.is_b0[volume.index]]
+    if weighted:
+        shape = (len(weighted) + parameters.fibres, _ARRAYS_PER_ROW, *_problem(weighted[0]).support.shape)
+        check_array_size("the arrays of kq-cs", shape, 4, "use fewer directions or fibres, or pca-sense")
+    alone = CgSenseParameters(navigator_radius=parameters.navigator_radius, channels=parameters.channels)
+    solutions = {v.index: cg_sense(_problem(v), alone) for v in volumes if gradients.is_b0[v.index]}
+    if weighted:
+        # The model's images are real. Where the b=0 image is not, it shows the phase that navigators miss.
+        fine_phase = unit_phase(next(iter(solutions.values())).image) if solutions else None
+        indices = [volume.index for volume in weighted]
+        table = GradientTable(gradients.bvals[indices], gradients.bvecs[indices])
+        solutions |= zip(indices, _together(weighted, table, fine_phase, parameters), strict=True)
+    return [solutions[volume.index] for volume in volumes]
+
+
+def _together(
+    volumes: list[Volume], gradients: GradientTable, fine_phase: Array | None, parameters: KqParameters
+) -> list[Solution]:
+    problems = [_problem(volume).compressed(parameters.channels) for volume in volumes]
+    systems, phases = zip(*(_system(p, fine_phase, parameters, len(volumes)) for p in problems), strict=True)
+    # Each problem has a unit of its own.
+    scales = np.array([volume.image_scale for volume in volumes])
+    scales /= scales.mean()
+    noise = float(np.mean(scales**2 * [problem.noise_variance for problem in problems]))
+    power = float(np.mean(scales**2 * [problem.signal_power for problem in problems]))
+    energy = float(scales**2 @ [inner(problem.kspace, problem.kspace) for problem in problems])
+    outside = ~problems[0].support * np.float32(OUTSIDE_DAMPING)
+    dictionary = fibre_dictionary(
+        gradients, parameters.fibres, parameters.axial_diffusivity, parameters.radial_diffusivity
+    )
+    mixture = SparseMixture(
+        normal=lambda x: np.stack([s.normal(one) for s, one in zip(systems, x, strict=True)]) + outside * x,
+        rhs=np.stack([system.rhs * float(scale) for system, scale in zip(systems, scales, strict=True)]),
+        diagonal=np.mean([problem.encoding.diagonal for problem in problems], axis=0),
+        dictionary=dictionary,
+        tv=parameters.tv_weight * _TV * noise**0.75 / power**0.25,
+        l1=parameters.l1_weight * _L1 * noise**0.5,
+        tv_coupling=_TV_COUPLING,
+        l1_coupling=_L1_COUPLING * len(dictionary) / dictionary.shape[1],
+    )
+    images, gain, history = np.zeros_like(mixture.rhs), 1.0, []
+    for iterate in islice(mixture.iterates(parameters.cg_iterations), parameters.iterations):
+        overlap, size = inner(iterate.images, mixture.rhs), float(np.linalg.norm(iterate.images)) or 1
+        residual = max(1 - (2 * overlap - iterate.energy) / energy, 0) ** 0.5
+        history.append(Step(residual, float(np.linalg.norm(iterate.images - images)) / size))
+        images, gain = iterate.images, overlap / iterate.energy if iterate.energy > 0 else 1.0
+    # The priors darken the images, and reach into corners of k-space where no direction has data.
+    images = filtered(images * gain, np.any([problem.encoding.covered for problem in problems], axis=0))
+    return [
+        Solution(x / float(scale), own, history) for x, scale, own in zip(images, scales, phases, strict=True)
+    ]
+
+
+def _system(
+    problem: NufftProblem, fine_phase: Array | None, parameters: KqParameters, held: int
+) -> tuple[System, Array]:
+    navigation = navigate(problem, parameters.navigator_radius)
+    if fine_phase is not None and np.iscomplexobj(fine_phase):
+        navigation = replace(navigation, phases=navigation.phases * fine_phase)
+    if parameters.operator == "nufft":
+        return problem.system(navigation.phases).of_real_images(), navigation.phases
+    return toeplitz_system(problem, navigation, parameters, held).of_real_images(), navigation.phases
+
+
+def _problem(volume: Volume) -> NufftProblem:
+    assert isinstance(volume.problem, NufftProblem)
+    return volume.problem
+
+
+METHODS = (
+    Method(
+        "kq-cs",
+        "All directions of a spiral scan at once: a sparse mix of fibres in each voxel, and total variation.",
+        KqParameters,
+        kq_cs,
+        joint=True,
+        takes="trajectory",
+    ),
+)
