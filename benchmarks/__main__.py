@@ -7,7 +7,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import MissingDataError
 
-_NAMES = "accuracy robustness weights solvers irls muse bart paths whole_brain espirit simulate floors study"
+_NAMES = (
+    "accuracy robustness weights solvers irls muse bart paths whole_brain espirit "
+    "spiral spiral_operator kq simulate floors study"
+)
 BENCHMARKS = {name: import_module(f"benchmarks.{name}") for name in _NAMES.split()}
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import shotbench
 from benchmarks.measure import Row, reference_case
+from shotbench.methods.catalogue import METHODS
 
 _CASES = ("epi4", "epi4-partial", "epi8", "sms2", "sms3", "head32")
 _TARGETS = {
@@ -17,7 +18,7 @@ _TARGETS = {
 
 def measure() -> Iterator[Row]:
     for method in shotbench.available("methods"):
-        if method.startswith("sms-"):  # other names of the same code
+        if method.startswith("sms-") or METHODS[method].obstacle(cartesian=True):  # sms-: only other names
             continue
         for name, target in zip(_CASES, _TARGETS.get(method, [None] * len(_CASES)), strict=True):
             case = reference_case(name)

@@ -40,10 +40,14 @@ class Row:
         return f"| {self.what} | {self.value:.3g} | {target}{' MISSED' * self.missed} |"
 
 
-def reference_case(name: str) -> shotbench.Case:
+def data_folder() -> Path:
     if not (folder := os.environ.get("SHOTBENCH_TEST_DATA")):
         raise MissingDataError("SHOTBENCH_TEST_DATA does not name the folder with the reference cases")
-    return shotbench.load_case(Path(folder) / "cases" / f"{name}.h5")
+    return Path(folder)
+
+
+def reference_case(name: str) -> shotbench.Case:
+    return shotbench.load_case(data_folder() / "cases" / f"{name}.h5")
 
 
 def timed(call: Callable[[], T], repeats: int) -> tuple[float, T]:

@@ -8,6 +8,7 @@ from shotbench.core.arrays import Array, Kind, all_finite, checked, require_fini
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.limits import check_array_size, check_matrix
+from shotbench.core.trajectory import check_trajectory
 
 PADDING = -1
 """The entry of `lines` that marks a line which was not acquired."""
@@ -139,8 +140,7 @@ class Acquisition:
         else:
             axes = {**per_line, "sample": samples, "yx": 2}
             trajectory = checked("trajectory", self.trajectory, "real", finite=False, **axes)
-            if np.isinf(trajectory).any():
-                raise InputError("trajectory holds infinite values; padding is marked by NaN")
+            check_trajectory(trajectory, self.matrix)
             self._set("trajectory", trajectory)
         acquired = self.acquired
         if not (filled := acquired.any(axis=(1, 2, 3))).all():

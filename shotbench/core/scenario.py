@@ -1,12 +1,19 @@
 """The description of one simulated scan, and the rules on which of its keys go together."""
 
+from math import isfinite
 from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from shotbench.core.errors import InputError, unknown_name
 from shotbench.core.limits import MAX_VOLUMES, check_matrix
-from shotbench.core.scenario_keys import SMALLEST_MATRIX, ImperfectionKeys, ProtocolKeys, SubjectKeys
+from shotbench.core.scenario_keys import (
+    SMALLEST_MATRIX,
+    ImperfectionKeys,
+    ProtocolKeys,
+    SubjectKeys,
+    axis_name,
+)
 
 PHANTOMS = {
     "brain": "Axial slices of the MNI152 template, with crossing fibre bundles and a lesion.",
@@ -14,14 +21,18 @@ PHANTOMS = {
     "crossings": "Straight and curved bundles that cross at known angles, and a resolution pattern.",
 }
 NIFTI_SUFFIXES = (".nii", ".nii.gz")
-PATH_KEYS = ("phantom", "kspace", "bval_file", "bvec_file", "gradient_file")
+PATH_KEYS = ("phantom", "kspace", "bval_file", "bvec_file", "gradient_file", "trajectory_file")
 
-Source = Literal["phantom", "dwi", "kspace"]
+Source = Literal["phantom", "dwi", "kspace", "spiral"]
 
 # The keys that depend on where the signal comes from, with their defaults. None leaves it to the file.
 _SIMULATED: dict[str, Any] = {
     **{"coils": 32, "snr": 40.0, "background_phase": 1.0, "oversampling": 2},
     **{"motion_mm": 0.0, "motion_degrees": 0.0, "gradient_file": None},
+}
+_MEASURED: dict[str, Any] = {
+    **dict.fromkeys(("kspace", "axes", "variable", "bvalue", "slice_index")),
+    **{"fov_mm": 220.0, "snr": float("inf")},
 }
 _SHELL = {"directions": 6, "bvalue": 1000.0}
 _KEYS_BY_SOURCE: dict[Source, dict[str, Any]] = {
@@ -31,12 +42,16 @@ _KEYS_BY_SOURCE: dict[Source, dict[str, Any]] = {
         **_SIMULATED,
     },
     "dwi": {**dict.fromkeys(("phantom", "matrix", "directions", "slice_index")), **_SIMULATED},
-    "kspace": {
-        **dict.fromkeys(("kspace", "axes", "variable", "bvalue", "slice_index")),
-        **{"fov_mm": 220.0, "snr": float("inf")},
-    },
+    "kspace": _MEASURED,
+    "spiral": _MEASURED
+    | dict.fromkeys(("matrix", "trajectory_file", "trajectory_variable", "trajectory_units")),
 }
-_SOURCE_NAMES = {"phantom": "a built-in phantom", "dwi": "a NIfTI phantom", "kspace": "measured k-space"}
+_SOURCE_NAMES = {
+    "phantom": "a built-in phantom",
+    "dwi": "a NIfTI phantom",
+    "kspace": "measured k-space with the axes y and x",
+    "spiral": "a measured spiral",
+}
 _SPIRAL_SHOTS = 22
 
 # Keys that would silently do nothing, unless another key has this value.
@@ -60,13 +75,15 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
 
     @property
     def source(self) -> Source:
-        return _source(self.phantom, self.kspace)
+        return _source(self.phantom, self.kspace, self.axes)
 
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_source(cls, values: dict[str, Any]) -> dict[str, Any]:
         given = {k: v for k, v in values.items() if v is not None or cls.model_fields[k].default is not None}
-        source = _source(given.get("phantom"), given.get("kspace"))
+        if isinstance(axes := given.get("axes"), str):
+            given["axes"] = tuple(axes.replace(",", " ").split())
+        source = _source(given.get("phantom"), given.get("kspace"), given.get("axes"))
         defaults = dict(_KEYS_BY_SOURCE[source])
         for key in given:
             if key not in defaults and any(key in keys for keys in _KEYS_BY_SOURCE.values()):
@@ -75,14 +92,14 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
             defaults |= _SHELL
         if given.get("phantom") == "brainweb":
             defaults["subject"] = 0
-        if given.get("trajectory") == "spiral":
+        if source == "spiral":
+            defaults |= {"trajectory": "spiral", "shots": 0}
+        elif given.get("trajectory") == "spiral":
             defaults["shots"] = _SPIRAL_SHOTS
         if given.get("trajectory") == "cartesian":
             given["trajectory"] = "epi"
         if given.get("coil_maps") is True:  # what TOML makes of an unquoted true
             given["coil_maps"] = "true"
-        if isinstance(axes := given.get("axes"), str):
-            given["axes"] = tuple(axes.replace(",", " ").split())
         return defaults | given
 
     @field_validator("phantom")
@@ -100,7 +117,7 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
             raise InputError(f"fov_mm = {self.fov_mm} is outside the limits of 10 to 1000 mm")
         if self.source == "kspace" and self.axes is None:
             raise InputError('measured k-space needs its axes named, as in axes = ["y", "x", "coil"]')
-        if self.source == "kspace" and self.coil_maps == "true":
+        if self.kspace is not None and self.coil_maps == "true":
             raise InputError('measured k-space has no true coil maps; use coil_maps = "estimated"')
         if self.field_strength not in (0, 3, 7):
             raise InputError(f"field_strength = {self.field_strength:g} is not modelled; use 3, 7, or 0")
@@ -112,6 +129,10 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
                 ):
                     written = "true" if value is True else f'"{value}"'
                     raise InputError(f"the key {key!r} needs {needed} = {written}")
+        if self.source == "spiral":
+            _check_measured_spiral(self)
+        elif self.shots == 0:
+            raise InputError("shots = 0 is not valid: it should be 1 or more")
         _check_gradients(self)
         return self
 
@@ -150,7 +171,22 @@ def _check_gradients(scenario: Scenario) -> None:
         raise InputError(f"the shells hold {total} directions, over the limit of {MAX_VOLUMES - 1}")
 
 
-def _source(phantom: object, kspace: object) -> Source:
+def _check_measured_spiral(keys: Scenario) -> None:
+    for key in ("matrix", "trajectory_units"):
+        if getattr(keys, key) is None:
+            raise InputError(
+                f"a measured spiral needs the key {key!r}: {Scenario.model_fields[key].description}"
+            )
+    if keys.trajectory != "spiral" or keys.spiral_density != Scenario.model_fields["spiral_density"].default:
+        raise InputError("a measured spiral keeps its own trajectory; remove trajectory and spiral_density")
+    if keys.readout_ms is None and (
+        keys.b0_hz or keys.b0_offset_hz or keys.eddy_hz or isfinite(keys.t2star_ms)
+    ):
+        raise InputError("off-resonance, eddy currents and T2* need the measured spiral's readout_ms")
+
+
+def _source(phantom: object, kspace: object, axes: object) -> Source:
     if kspace is not None:
-        return "kspace"
+        names = {axis_name(str(axis)) for axis in axes} if isinstance(axes, tuple) else set()
+        return "spiral" if names & {"sample", "interleaf"} else "kspace"
     return "dwi" if str(phantom).lower().endswith(NIFTI_SUFFIXES) else "phantom"

@@ -15,6 +15,14 @@ _Directions = Annotated[int, Field(ge=0, lt=MAX_VOLUMES)]
 _BValue = Annotated[float, Field(gt=50, le=100_000)]
 
 
+_AXIS_SYNONYMS = {"ky": "y", "kx": "x", "interleaves": "interleaf", "interleave": "interleaf"}
+
+
+def axis_name(written: str) -> str:
+    """Of measured k-space, in the singular."""
+    return _AXIS_SYNONYMS.get(written.lower(), written.lower().removesuffix("s"))
+
+
 class SubjectKeys(Settings):
     phantom: str | None = Field(
         default=None, description="a built-in phantom's name, or the path of a NIfTI DWI"
@@ -25,10 +33,19 @@ class SubjectKeys(Settings):
     )
     kspace: str | None = Field(default=None, description="the path of fully sampled k-space, .mat or .npy")
     axes: tuple[str, ...] | None = Field(
-        default=None, description="its axes in order, from y, x, coil, slice and volume"
+        default=None,
+        description="its axes in order: y and x, or sample and interleaf; and any of coil, slice and volume",
     )
     variable: str | None = Field(
         default=None, description="the array's name, where a .mat file holds several"
+    )
+    trajectory_file: str | None = Field(
+        default=None,
+        description="a measured spiral's trajectory, .mat or .npy; by default the file of k-space",
+    )
+    trajectory_variable: str | None = Field(default=None, description="its name in a .mat file")
+    trajectory_units: Literal["cycles/fov", "cycles/pixel", "radians/pixel"] | None = Field(
+        default=None, description="its unit: cycles/fov, cycles/pixel or radians/pixel"
     )
     slice_index: _Index | tuple[_Index, ...] | None = Field(
         default=None,
@@ -74,7 +91,9 @@ class ProtocolKeys(Settings):
         allow_inf_nan=True,
     )
     trajectory: Literal["epi", "spiral"] = Field(default="epi", description="the readout")
-    shots: int = Field(default=4, description="interleaves per volume", ge=1, le=MAX_MATRIX)
+    shots: int = Field(
+        default=4, description="interleaves per volume; 0 for those of a measured spiral", ge=0, le=MAX_MATRIX
+    )
     acceleration: int = Field(
         default=1, description="in-plane undersampling of all shots together", ge=1, le=MAX_MATRIX
     )

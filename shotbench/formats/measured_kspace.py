@@ -8,12 +8,11 @@ from shotbench.core.arrays import Array, require_finite
 from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.grid import centred, choose_slices
 from shotbench.core.limits import MAX_COILS, check_matrix
-from shotbench.core.scenario_keys import SMALLEST_MATRIX
+from shotbench.core.scenario_keys import SMALLEST_MATRIX, axis_name
 from shotbench.formats.matlab import read_mat
 from shotbench.formats.npy import read_npy
 
 _AXES = ("volume", "coil", "slice", "y", "x")
-_SYNONYMS = {"ky": "y", "kx": "x", "coils": "coil", "slices": "slice", "volumes": "volume"}
 _UNEVEN_BORDER = 0.03
 _CENTRAL_ENERGY = 0.6
 
@@ -26,44 +25,61 @@ def read_kspace(
     slices: int,
 ) -> Array:
     """(volume, coil, slice, ky, kx)."""
-    names = _axis_names(axes)
-    array: Array
-    if path.suffix.lower() == ".mat":
-        array = read_mat(path, variable, fallback="kspace")
-        # MATLAB drops trailing axes of size 1.
+    kspace, place = read_in_order(path, axes, _AXES, variable, slice_index, slices)
+    with located(place):
+        _check_fully_sampled(kspace)
+        _check_centred(kspace)
+    return kspace
+
+
+def read_in_order(
+    path: Path,
+    axes: tuple[str, ...],
+    order: tuple[str, ...],
+    variable: str | None,
+    slice_index: int | tuple[int, ...] | None,
+    slices: int,
+) -> tuple[Array, str]:
+    """The chosen slices, with axes (volume, coil, slice, and two more); and the file's name for errors."""
+    names, array = axis_names(axes, order), read_array(path, variable, "kspace")
+    if path.suffix.lower() == ".mat":  # MATLAB drops trailing axes of size 1
         array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
-    elif path.suffix.lower() == ".npy" and variable is None:
-        array = read_npy(path)
-    else:
-        raise InputError(f"{path}: measured k-space must be a .mat file, or a .npy file with no variable key")
     with located(path):
         if array.ndim != len(names):
             raise InputError(f"has shape {array.shape}, but axes names {len(names)} axes: {list(axes)}")
         if array.dtype.kind != "c":
             raise InputError(f"holds {array.dtype} values, but k-space is complex")
         described = ", ".join(f"{name}={size}" for name, size in zip(names, array.shape, strict=True))
-        absent = [name for name in _AXES if name not in names]
-        array = np.expand_dims(array, tuple(range(array.ndim, len(_AXES))))
-        array = array.transpose([(names + absent).index(name) for name in _AXES])
+        absent = [name for name in order if name not in names]
+        array = np.expand_dims(array, tuple(range(array.ndim, len(order))))
+        array = array.transpose([(names + absent).index(name) for name in order])
         with located(f"with axes {described}"):
-            check_matrix(array.shape[-2:], SMALLEST_MATRIX)
+            if order == _AXES:
+                check_matrix(array.shape[-2:], SMALLEST_MATRIX)
             if not 1 <= array.shape[1] <= MAX_COILS or array.size == 0:
                 raise InputError(f"there must be data from 1 to {MAX_COILS} coils")
             kspace = array[:, :, choose_slices(slice_index, array.shape[2], slices)].astype(np.complex64)
         require_finite("k-space", kspace)
-        with located(f"with axes {described}"):
-            _check_fully_sampled(kspace)
-            _check_centred(kspace)
-    return kspace
+    return kspace, f"{path}: with axes {described}"
 
 
-def _axis_names(axes: tuple[str, ...]) -> list[str]:
-    names = [_SYNONYMS.get(axis.lower(), axis.lower()) for axis in axes]
+def read_array(path: Path, variable: str | None, what: str) -> Array:
+    """`what` it is also names the array that a .mat file is searched for."""
+    if path.suffix.lower() == ".mat":
+        return read_mat(path, variable, fallback=what)
+    if path.suffix.lower() == ".npy" and variable is None:
+        return read_npy(path)
+    raise InputError(f"{path}: {what} must be a .mat file, or a .npy file with no variable key")
+
+
+def axis_names(axes: tuple[str, ...], known: tuple[str, ...]) -> list[str]:
+    """The last two `known` ones are required."""
+    names = [axis_name(axis) for axis in axes]
     for name in names:
-        if name not in _AXES:
-            raise unknown_name("axis", name, _AXES)
-    if len(set(names)) < len(names) or not {"y", "x"} <= set(names):
-        raise InputError(f"axes = {list(axes)} must name y and x, and no axis twice")
+        if name not in known:
+            raise unknown_name("axis", name, known)
+    if len(set(names)) < len(names) or not set(known[-2:]) <= set(names):
+        raise InputError(f"axes = {list(axes)} must name {known[-2]} and {known[-1]}, and no axis twice")
     return names
 
 

@@ -21,9 +21,10 @@ from shotbench.methods.self_navigation import navigate
 from shotbench.methods.sparse_mixture import SparseMixture
 from shotbench.methods.volumes import Volume
 from shotbench.operators.cg import inner
+from shotbench.operators.derivatives import differences_spectrum
 from shotbench.operators.fourier import filtered, unit_phase
 
-_TV, _L1 = 0.7, 0.2
+_TV, _L1 = 0.5, 0.2
 _TV_COUPLING, _L1_COUPLING = 0.15, 1.0
 _ARRAYS_PER_ROW = 8  # that the solver holds, for each volume and each atom
 
@@ -77,7 +78,7 @@ def _together(
     scales = np.array([volume.image_scale for volume in volumes])
     scales /= scales.mean()
     noise = float(np.mean(scales**2 * [problem.noise_variance for problem in problems]))
-    power = float(np.mean(scales**2 * [problem.signal_power for problem in problems]))
+    slopes = float(np.mean(scales**2 * [_slope_power(problem) for problem in problems]))
     energy = float(scales**2 @ [inner(problem.kspace, problem.kspace) for problem in problems])
     outside = ~problems[0].support * np.float32(OUTSIDE_DAMPING)
     dictionary = fibre_dictionary(
@@ -88,7 +89,7 @@ def _together(
         rhs=np.stack([system.rhs * float(scale) for system, scale in zip(systems, scales, strict=True)]),
         diagonal=np.mean([problem.encoding.diagonal for problem in problems], axis=0),
         dictionary=dictionary,
-        tv=parameters.tv_weight * _TV * noise**0.75 / power**0.25,
+        tv=parameters.tv_weight * _TV * noise**0.75 / slopes**0.25,
         l1=parameters.l1_weight * _L1 * noise**0.5,
         tv_coupling=_TV_COUPLING,
         l1_coupling=_L1_COUPLING * len(dictionary) / dictionary.shape[1],
@@ -115,6 +116,14 @@ def _system(
     if parameters.operator == "nufft":
         return problem.system(navigation.phases).of_real_images(), navigation.phases
     return toeplitz_system(problem, navigation, parameters, held).of_real_images(), navigation.phases
+
+
+def _slope_power(problem: NufftProblem) -> float:
+    """The mean of |∇x|². A finer matrix has less of it, and takes more total variation."""
+    matrix = problem.encoding.matrix
+    return float(
+        (problem.levels.spectrum(matrix) * differences_spectrum(matrix) * problem.encoding.covered).mean()
+    )
 
 
 def _problem(volume: Volume) -> NufftProblem:

@@ -11,11 +11,10 @@ from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from shotbench.core.arrays import Array
 from shotbench.operators.cg import Operator, conjugate_gradient, inner
-from shotbench.operators.derivatives import differences, differences_adjoint
+from shotbench.operators.derivatives import differences, differences_adjoint, differences_spectrum
 from shotbench.operators.fourier import filtered
 
 _LEAST_SINGULAR_VALUE = 1e-4
@@ -64,9 +63,9 @@ class SparseMixture:
             _mixer(vt[kept].T / s[kept]),
         )
         from_images, pull = _mixer(u[:, kept].T), (self.l1_coupling / s[kept] ** 2)[:, None, None, None]
-        inverse = 1 / (self.diagonal + self.tv_coupling * _laplacian(self.rhs.shape[2:]) + pull).astype(
-            s.dtype
-        )
+        inverse = 1 / (
+            self.diagonal + self.tv_coupling * differences_spectrum(self.rhs.shape[2:]) + pull
+        ).astype(s.dtype)
 
         def couplings(w: Array) -> Array:
             return self.tv_coupling * differences_adjoint(differences(w)) + pull * w
@@ -106,9 +105,3 @@ class SparseMixture:
 
 def _mixer(matrix: Array) -> Callable[[Array], Array]:
     return lambda array: np.tensordot(matrix, array, 1)
-
-
-def _laplacian(matrix: tuple[int, ...]) -> Array:
-    """(ky, kx), centred: the spectrum of the differences' normal operator."""
-    along_y, along_x = (4 * np.sin(np.pi * scipy.fft.fftshift(scipy.fft.fftfreq(n))) ** 2 for n in matrix)
-    return along_y[:, None] + along_x

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.fft
 
 from shotbench.core.arrays import Array
+from shotbench.core.grid import centred
 
 
 def spectral_gradient(images: Array) -> Array:
@@ -30,3 +31,9 @@ def differences(images: Array) -> Array:
 def differences_adjoint(gradient: Array) -> Array:
     along_y, along_x = gradient[..., 0, :, :], gradient[..., 1, :, :]
     return np.roll(along_y, 1, -2) - along_y + np.roll(along_x, 1, -1) - along_x
+
+
+def differences_spectrum(matrix: tuple[int, ...]) -> Array:
+    """(ky, kx), centred: what `differences` and then its adjoint multiply k-space by."""
+    along_y, along_x = (4 * np.sin(np.pi * centred(n) / n) ** 2 for n in matrix)
+    return along_y[:, None] + along_x

@@ -15,7 +15,7 @@ from shotbench.core.scenario import Scenario
 from shotbench.phantoms.microstructure import AVERAGE, NOMINAL, Contrast
 from shotbench.simulators.epi import interleaved_lines, line_times
 from shotbench.simulators.relaxation import shortest_echo_time
-from shotbench.simulators.spiral import Spiral, design_spiral, incoherent_interleaves
+from shotbench.simulators.spiral import Spiral, design_spiral, in_shots, incoherent_interleaves
 from shotbench.simulators.streams import stream
 
 _MOST_CYCLES = 30
@@ -59,7 +59,12 @@ class Protocol:
         return packed[:, : acquired.sum(axis=1).max()]
 
 
-def plan(scenario: Scenario, grid: Grid, gradients: GradientTable, coils: int) -> Protocol:
+def plan(
+    scenario: Scenario, grid: Grid, gradients: GradientTable, coils: int, measured: Array | None = None
+) -> Protocol:
+    """`measured` is a trajectory (interleaf, sample, 2) to take in place of a designed one."""
+    if measured is not None and scenario.shots == 0:
+        scenario = scenario.model_copy(update={"shots": len(measured)})
     _check_skipped(scenario)
     (ny, nx), volumes, finer = grid.matrix, len(gradients), scenario.oversampling or 1
     shots, slices = (volumes, scenario.shots * scenario.averages), scenario.multiband
@@ -69,8 +74,8 @@ def plan(scenario: Scenario, grid: Grid, gradients: GradientTable, coils: int) -
         sides = (min(scenario.navigator_size, n) for n in grid.matrix)
         check_array_size("the navigators", (*shots, coils, *sides), fix=_FIX)
     if scenario.trajectory == "spiral":
-        spiral = _spiral(scenario, grid)
-        check_array_size("k-space", (*shots, coils, 1, len(spiral.path)), fix=_FIX)
+        spiral = _spiral(scenario, grid, measured)
+        check_array_size("k-space", (*shots, coils, *spiral.paths.shape[1:3]), fix=_FIX)
         return Protocol(scenario, grid, gradients, _contrast(scenario, gradients, 0), spiral=spiral)
     lines, times = _epi(scenario, ny)
     check_array_size("k-space", (*shots, coils, lines.shape[-1], nx), fix=_FIX)
@@ -94,12 +99,18 @@ def _epi(keys: Scenario, ny: int) -> tuple[Array, Array]:
     return lines, np.stack([line_times(pattern, ny, keys.echo_spacing_ms, period) for pattern in lines])
 
 
-def _spiral(keys: Scenario, grid: Grid) -> Spiral:
+def _spiral(keys: Scenario, grid: Grid, measured: Array | None) -> Spiral:
     if keys.acceleration > keys.shots:
         raise InputError(
             f"acceleration = {keys.acceleration} leaves less than one of {keys.shots} interleaves"
         )
-    spiral = design_spiral(grid, keys.shots, keys.spiral_density, keys.gradient_mt_per_m, keys.readout_ms)
+    if measured is None:
+        spiral = design_spiral(grid, keys.shots, keys.spiral_density, keys.gradient_mt_per_m, keys.readout_ms)
+    elif len(measured) % keys.shots:
+        raise InputError(f"shots = {keys.shots} must divide the {len(measured)} measured interleaves")
+    else:
+        times = np.linspace(0, keys.readout_ms or 0, measured.shape[1], dtype=np.float32)
+        spiral = Spiral(in_shots(measured, keys.shots), times)
     if (cycles := (abs(keys.b0_hz) + abs(keys.eddy_hz)) * spiral.times_ms[-1] / 1000) > _MOST_CYCLES:
         raise InputError(
             f"b0_hz and eddy_hz give {cycles:.0f} cycles of phase over the spiral's "

@@ -27,9 +27,8 @@ class Readout:
         """Where and when the samples lie, by the names that an Acquisition has for that."""
         protocol, present = self.protocol, (self.shots != PADDING)[..., None]
         if (spiral := protocol.spiral) is not None:
-            paths = [spiral.interleaf(index) for index in range(spiral.interleaves)]
-            with_padding = np.stack([*paths, np.full_like(paths[0], np.nan)])
-            trajectory = with_padding[np.where(present, self._interleaves[..., None], -1)]
+            with_padding = np.stack([*spiral.paths, np.full_like(spiral.paths[0], np.nan)])
+            trajectory = with_padding[np.where(present[..., 0], self._interleaves, -1)]
             return {"trajectory": trajectory, "sample_times_ms": spiral.times_ms}
         assert protocol.lines is not None and protocol.times_ms is not None
         index = np.arange(len(self.shots))[:, None], self._interleaves
@@ -39,24 +38,25 @@ class Readout:
 
     @property
     def recorded(self) -> dict[str, Any]:
-        """`sampling`, less the lines' times and polarities where they leave no trace in the data."""
+        """`sampling`, less times and polarities where they leave no trace in the data, or are not known."""
         keys = self.protocol.scenario
         timed = keys.b0_hz or keys.b0_offset_hz or keys.eddy_hz or np.isfinite(keys.t2star_ms)
         needed = {"line_times_ms": timed or keys.field_strength, "polarity": self.ghost}
+        needed["sample_times_ms"] = keys.source != "spiral" or keys.readout_ms
         return {name: array for name, array in self.sampling.items() if needed.get(name, True)}
 
     @property
     def shape(self) -> tuple[int, int]:
         """(line, sample)."""
         if self.protocol.spiral is not None:
-            return 1, len(self.protocol.spiral.path)
+            return self.protocol.spiral.paths.shape[1:3]
         return self.sampling["lines"].shape[-1], self.protocol.grid.matrix[1]
 
     @property
     def caipi_steps(self) -> Array:
         """(volume, shot, line)."""
         if self.protocol.spiral is not None:
-            return self._interleaves[..., None]
+            return self._interleaves[..., None] + self.protocol.scenario.shots * np.arange(self.shape[0])
         return self.sampling["lines"] - self.protocol.grid.matrix[0] // 2
 
     @property
@@ -70,9 +70,9 @@ class Readout:
         protocol, sampling = self.protocol, self.sampling
         if protocol.spiral is not None:
             times = protocol.spiral.times_ms
-            field = None if field_hz is None else (field_hz, times)
-            path = sampling["trajectory"][volume, shot, 0]
-            data = read_spiral(coil_images, path, protocol.grid.matrix, field)[:, None]
+            field = None if field_hz is None else (field_hz, np.tile(times, self.shape[0]))
+            path = sampling["trajectory"][volume, shot].reshape(-1, 2)
+            data = read_spiral(coil_images, path, protocol.grid.matrix, field).reshape(-1, *self.shape)
         else:
             times = sampling["line_times_ms"][volume, shot]
             field = None if field_hz is None else (field_hz, times)

@@ -147,6 +147,9 @@ class _Scan:
             signal = self.readout.read(
                 coils[:, index] * image, None if fields is None else fields[index], volume, shot
             )
+            if (unexplained := self.subject.unexplained) is not None:
+                own = unexplained[volume, :, self.slices][:, index, number % self.keys.shots]
+                signal += own * self.protocol.contrast.gain
             data += signal * phasor(self.slice_phase[volume, shot, :, index, None])
         return data
 

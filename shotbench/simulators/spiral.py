@@ -19,17 +19,15 @@ _DESIGN_STEPS = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Spiral:
-    """The first interleaf: `path` is kx + i ky as a share of the edge of k-space, at `times_ms`."""
+    """`paths` is (shot, line, sample, 2): (ky, kx) in cycles per field of view. `times_ms` is (sample)."""
 
-    path: Array
+    paths: Array
     times_ms: Array
-    interleaves: int
-    matrix: tuple[int, int]
 
-    def interleaf(self, index: int) -> Array:
-        """(sample, 2): (ky, kx) in cycles per field of view."""
-        turned = self.path * np.exp(2j * np.pi * index / self.interleaves)
-        return (np.column_stack([turned.imag, turned.real]) * self.matrix / 2).astype(np.float32)
+
+def in_shots(interleaves: Array, shots: int) -> Array:
+    """(shot, line, ...) from (interleaf, ...): shot s holds the interleaves s, s + shots, and so on."""
+    return interleaves.reshape(-1, shots, *interleaves.shape[1:]).swapaxes(0, 1)
 
 
 def design_spiral(
@@ -60,12 +58,10 @@ def design_spiral(
     sampled = np.linspace(0, times[-1], ceil(times[-1] * fastest) + 1)
     tau = np.interp(sampled, times, tau)
     stretch = 1 if readout_ms is None else readout_ms / times[-1]
-    return Spiral(
-        tau**alpha * np.exp(1j * omega * tau),
-        (sampled * stretch).astype(np.float32),
-        interleaves,
-        grid.matrix,
-    )
+    turns = np.exp(2j * np.pi * np.arange(interleaves) / interleaves)
+    paths = np.outer(turns, tau**alpha * np.exp(1j * omega * tau))[:, None]
+    paths = np.stack([paths.imag, paths.real], axis=-1) * grid.matrix / 2
+    return Spiral(paths.astype(np.float32), (sampled * stretch).astype(np.float32))
 
 
 def incoherent_interleaves(

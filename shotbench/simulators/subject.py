@@ -8,12 +8,16 @@ import numpy as np
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.grid import Grid, at_pixels, centred
+from shotbench.core.limits import check_array_size
 from shotbench.operators.fourier import fft, ifft, resample
+from shotbench.operators.gridding import gridded
+from shotbench.operators.nufft import Nufft
 from shotbench.phantoms.masks import object_mask
 from shotbench.phantoms.microstructure import Contrast
 from shotbench.phantoms.phantom import Phantom
 from shotbench.simulators.coils import loop_array, loop_centres
 from shotbench.simulators.protocol import Protocol
+from shotbench.simulators.spiral import in_shots
 
 _NOMINAL_GAP_MM = 120.0
 
@@ -33,6 +37,7 @@ class Subject:
         size: of the head, relative to an adult's.
         coil_maps: (coil, slice, y, x) at the image's matrix. None for a measured scan.
         fibres: the parts of the truth that describe them, by name.
+        unexplained: (volume, coil, slice, shot, line, sample): a measured spiral less its coil images.
     """
 
     fine: Grid
@@ -45,6 +50,7 @@ class Subject:
     size: float = 1.0
     coil_maps: Array | None = None
     fibres: dict[str, Array] = field(default_factory=dict)
+    unexplained: Array | None = None
 
 
 def slice_offsets(slices: int, gap_mm: float | None = None) -> tuple[float, ...]:
@@ -79,11 +85,13 @@ def phantom_subject(phantom: Phantom, protocol: Protocol, coils: int) -> Subject
 
 
 def measured_subject(kspace: Array, protocol: Protocol) -> Subject:
-    """From fully sampled k-space (volume, coil, slice, ky, kx).
+    """From fully sampled k-space (volume, coil, slice, ky, kx), or a spiral's (..., interleaf, sample).
 
     The truth is the root-sum-of-squares image, and the scan's own phase counts as the coils'.
     """
-    images = ifft(kspace)
+    images, unexplained = (
+        _spiral_images(kspace, protocol) if protocol.scenario.source == "spiral" else (ifft(kspace), None)
+    )
     dwi = np.stack([np.linalg.norm(_resolved(v.astype(complex), protocol), axis=0) for v in images]).astype(
         np.float32
     )
@@ -95,7 +103,19 @@ def measured_subject(kspace: Array, protocol: Protocol) -> Subject:
         mask=object_mask(dwi[np.argmax(protocol.gradients.is_b0)]),
         heights_mm=slice_offsets(kspace.shape[2]),
         coil_positions=np.arange(kspace.shape[1])[:, None],
+        unexplained=unexplained,
     )
+
+
+def _spiral_images(kspace: Array, protocol: Protocol) -> tuple[Array, Array]:
+    """With what they leave unexplained added back, a shot without phase is just what was measured."""
+    assert protocol.spiral is not None
+    paths, matrix = protocol.spiral.paths, protocol.grid.matrix
+    check_array_size("the coil images", (*kspace.shape[:3], *matrix), fix="use fewer volumes")
+    by_shot = np.moveaxis(in_shots(np.moveaxis(kspace, 3, 0), len(paths)), (0, 1), (3, 4))
+    samples, trajectory = by_shot.reshape(*kspace.shape[:3], -1), paths.reshape(-1, 2)
+    images = np.stack([gridded(volume, trajectory, matrix) for volume in samples])
+    return images, by_shot - Nufft(trajectory, matrix).forward(images).reshape(by_shot.shape)
 
 
 def _resolved(images: Array, protocol: Protocol) -> Array:

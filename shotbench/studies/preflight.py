@@ -45,8 +45,8 @@ def _case_file(path: Path, study: Study) -> tuple[Outline, list[Path]]:
 
 def _scenario(keys: Scenario) -> tuple[Outline, list[Path]]:
     source = open_source(keys)
-    noisy = keys.source == "kspace" or keys.snr != float("inf")
-    protocol, shots = source.protocol, keys.shots * keys.averages
+    noisy = keys.kspace is not None or keys.snr != float("inf")
+    protocol, shots = source.protocol, source.protocol.scenario.shots * keys.averages
     return Outline(
         protocol.gradients, protocol.grid.matrix, shots, keys.multiband, protocol.spiral is None, noisy
     ), source.files

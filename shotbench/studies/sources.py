@@ -19,6 +19,7 @@ from shotbench.core.scenario_keys import SMALLEST_MATRIX
 from shotbench.core.threads import one_thread
 from shotbench.formats.gradients import read_fsl, read_mrtrix, sidecar
 from shotbench.formats.measured_kspace import read_kspace
+from shotbench.formats.measured_spiral import read_spiral_kspace, read_trajectory
 from shotbench.formats.nifti import read_dwi_slices
 from shotbench.metrics.tensor import fit_tensors, tensor_obstacle
 from shotbench.phantoms.brain import brain, check_slices, coil_heights
@@ -59,7 +60,8 @@ class Source:
 
 
 def open_source(scenario: Scenario) -> Source:
-    return {"phantom": _built_in, "dwi": _user_dwi, "kspace": _measured}[scenario.source](scenario)
+    opened = {"phantom": _built_in, "dwi": _user_dwi, "kspace": _measured, "spiral": _measured}
+    return opened[scenario.source](scenario)
 
 
 def checked_seed(seed: object) -> int:
@@ -136,7 +138,8 @@ def _user_dwi(scenario: Scenario) -> Source:
 def _measured(scenario: Scenario) -> Source:
     assert scenario.kspace is not None and scenario.axes is not None
     path = _path(scenario.kspace)
-    kspace = read_kspace(path, scenario.axes, scenario.variable, scenario.slice_index, scenario.multiband)
+    read = read_spiral_kspace if scenario.source == "spiral" else read_kspace
+    kspace = read(path, scenario.axes, scenario.variable, scenario.slice_index, scenario.multiband)
     if len(kspace) == 1 and scenario.bval_file is None and scenario.bvec_file is None:
         gradients = GradientTable(np.array([scenario.bvalue or _NOMINAL_BVALUE]), np.eye(3)[:1])
         files: list[Path] = []
@@ -144,8 +147,22 @@ def _measured(scenario: Scenario) -> Source:
         gradients, files = _gradient_files(scenario, path, len(kspace), np.eye(3), np.eye(3))
     else:
         raise InputError("the key 'bvalue' does not apply where a bval file gives the b-values; remove it")
-    grid = Grid(kspace.shape[-2:], pair(scenario.fov_mm))
-    protocol = plan(scenario, grid, gradients, kspace.shape[1])
+    grid, trajectory = Grid(pair(scenario.matrix or kspace.shape[-2:]), pair(scenario.fov_mm)), None
+    if scenario.trajectory_units is not None:
+        files.append(_path(scenario.trajectory_file or scenario.kspace))
+        if files[-1] == path and scenario.trajectory_variable is None:
+            raise InputError(
+                "a measured spiral needs trajectory_file, or trajectory_variable if its .mat file has it"
+            )
+        trajectory = read_trajectory(
+            files[-1],
+            scenario.trajectory_variable,
+            scenario.trajectory_units,
+            scenario.axes,
+            kspace,
+            grid.matrix,
+        )
+    protocol = plan(scenario, grid, gradients, kspace.shape[1], trajectory)
     return Source(protocol, [path, *files], partial(measured_subject, kspace, protocol))
 
 

@@ -29,7 +29,7 @@ def test_samples_equal_the_exact_dft(keys):
 @pytest.mark.parametrize(("alpha", "interleaves", "gradient"), [(8, 22, 50), (1, 8, 20), (3, 4, 80)])
 def test_the_spiral_has_its_density_and_keeps_to_the_gradients_limits(alpha, interleaves, gradient):
     spiral = design_spiral(Grid((192, 192), (200, 200)), interleaves, alpha, gradient)
-    k, seconds = 96 * spiral.path, spiral.times_ms.astype(float) / 1000
+    k, seconds = spiral.paths[0, 0] @ [1j, 1], spiral.times_ms.astype(float) / 1000
     radius, angle = np.abs(k), np.unwrap(np.angle(k))
     outer = radius > 20
     assert (radius[0], radius[-1]) == pytest.approx((0, 96))
