@@ -16,8 +16,8 @@ from shotbench.operators.toeplitz import BasisNormal, padded_shape, toeplitz_ker
 
 _FITTED_SIDE = 48  # sensitivities are smooth, so this many pixels a side are enough to fit them
 _BACKGROUND_WEIGHT = 0.05
-_UNEXPLAINED_OVER_NOISE, _UNEXPLAINED_RANGE = 1.0, (1e-3, 1e-2)
-_MOST_POLYNOMIALS = 120
+_UNEXPLAINED_OVER_NOISE, _UNEXPLAINED_RANGE = 2.0, (1e-3, 2e-2)
+_MOST_POLYNOMIALS = 66  # those up to degree 10
 _MOST_FACTORED_SHOTS = 8
 
 
