@@ -11,7 +11,7 @@ from benchmarks.measure import Row, timed
 from shotbench.core.arrays import Array
 from shotbench.methods.composite_basis import BasisParameters, toeplitz_system
 from shotbench.methods.nufft_problem import NufftProblem
-from shotbench.methods.self_navigation import RADIUS, navigate
+from shotbench.methods.self_navigation import navigate
 from shotbench.methods.volumes import volumes
 
 _TARGETS = {"finufft": 2, "5 components, auto": 9, "10 components, auto": 3}
@@ -42,7 +42,7 @@ def measure() -> Iterator[Row]:
     scan = shotbench.simulate(shotbench.Scenario(**keys, bvalue=1200)).acquisition
     problem = list(volumes(scan, shotbench.estimate_coil_maps(scan), np.zeros(2, bool)))[1].problem
     assert isinstance(problem, NufftProblem)
-    navigation = navigate(problem, RADIUS)
+    navigation = navigate(problem)
     operators = {
         "sigpy": _on_sigpy(problem, navigation.phases),
         "finufft": problem.system(navigation.phases).normal,

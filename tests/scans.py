@@ -1,5 +1,7 @@
 """Small, clean scans, and plain ways to look at them."""
 
+from dataclasses import replace
+
 import numpy as np
 import sigpy
 
@@ -43,3 +45,16 @@ def exact_dft(images, trajectory, factors=1):
 def error(case, method, metric="nrmse_dw", **parameters):
     result = shotbench.reconstruct(case.acquisition, method, truth=case.truth, **parameters)
     return shotbench.score(case, result, metric)[metric]
+
+
+def random_points(seed, count, matrix):
+    return np.random.default_rng(seed).uniform(-0.5, 0.5, (count, 2)) * matrix
+
+
+def with_rough_phase(case):
+    """Taking a phase out of the coil maps leaves it in the object."""
+    scan, (ny, nx) = case.acquisition, case.acquisition.matrix
+    phase = 0.6 * np.sin(2 * np.pi * 0.3 * np.arange(ny))[:, None] * np.ones(nx)
+    return replace(
+        case, acquisition=replace(scan, coil_maps=scan.coil_maps * np.exp(1j * phase).astype(np.complex64))
+    )

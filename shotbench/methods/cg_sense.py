@@ -24,6 +24,11 @@ class NavigatedParameters(PhaseCorrectingParameters):
         le=512,
         description="how much of each shot gives its phase, in cycles per field of view",
     )
+    window: float | None = Field(
+        default=None,
+        ge=1,
+        description="the full width in samples of the Hann window on the phase; by default from the data",
+    )
     channels: int | None = Field(
         default=None, ge=1, description="compress the coils to this many channels; by default all are kept"
     )
@@ -40,13 +45,13 @@ class PcaSenseParameters(BasisParameters, CgSenseParameters):
 
 def cg_sense(problem: NufftProblem, parameters: CgSenseParameters) -> Solution:
     problem = problem.compressed(parameters.channels)
-    phases = navigate(problem, parameters.navigator_radius).phases
+    phases = navigate(problem, parameters.navigator_radius, parameters.window).phases
     return least_squares_by_cg(problem, problem.system(phases), phases, parameters)
 
 
 def pca_sense(problem: NufftProblem, parameters: PcaSenseParameters) -> Solution:
     problem = problem.compressed(parameters.channels)
-    navigation = navigate(problem, parameters.navigator_radius)
+    navigation = navigate(problem, parameters.navigator_radius, parameters.window)
     return least_squares_by_cg(
         problem, toeplitz_system(problem, navigation, parameters), navigation.phases, parameters
     )

@@ -88,7 +88,9 @@ def _cartesian_starts(
 def _spiral_starts(
     problem: NufftProblem, parameters: JointPhaseParameters, history: list[Step]
 ) -> Iterator[JointFit]:
-    shots = resample(shot_images(problem, RADIUS), problem.encoding.matrix)
+    shots = resample(
+        low_pass(shot_images(problem.centre(RADIUS)), (3 * RADIUS,) * 2), problem.encoding.matrix
+    )
     if navigation_obstacle(problem):
         yield from _searches(problem, shots, parameters, history)
         return

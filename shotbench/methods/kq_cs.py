@@ -58,7 +58,7 @@ def kq_cs(volumes: list[Volume], gradients: GradientTable, parameters: KqParamet
     if weighted:
         shape = (len(weighted) + parameters.fibres, _ARRAYS_PER_ROW, *_problem(weighted[0]).support.shape)
         check_array_size("the arrays of kq-cs", shape, 4, "use fewer directions or fibres, or pca-sense")
-    alone = CgSenseParameters(navigator_radius=parameters.navigator_radius, channels=parameters.channels)
+    alone = CgSenseParameters(**parameters.model_dump(include=set(NavigatedParameters.model_fields)))
     solutions = {v.index: cg_sense(_problem(v), alone) for v in volumes if gradients.is_b0[v.index]}
     if weighted:
         # The model's images are real. Where the b=0 image is not, it shows the phase that navigators miss.
@@ -110,7 +110,7 @@ def _together(
 def _system(
     problem: NufftProblem, fine_phase: Array | None, parameters: KqParameters, held: int
 ) -> tuple[System, Array]:
-    navigation = navigate(problem, parameters.navigator_radius)
+    navigation = navigate(problem, parameters.navigator_radius, parameters.window)
     if fine_phase is not None and np.iscomplexobj(fine_phase):
         navigation = replace(navigation, phases=navigation.phases * fine_phase)
     if parameters.operator == "nufft":

@@ -7,14 +7,16 @@ import numpy as np
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.methods.nufft_problem import NufftProblem
-from shotbench.operators.cg import conjugate_gradient
+from shotbench.operators.cg import conjugate_gradient, inner
 from shotbench.operators.density import covered_radius, sample_density
 from shotbench.operators.fourier import filtered, low_pass, resample, unit_phase
 
 RADIUS = 18.0
 _HOLE, _LEAST_RADIUS = 1.0, 1.5
-_STEPS = 12
-_WINDOW_OVER_RADIUS = 3
+_STEPS = 10
+_WINDOWS = (24, 36, 54, 81)
+_TRIAL_CHANNELS, _TRIAL_STEPS = 4, 4
+_RISK_PER_UNKNOWN = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,30 +41,51 @@ def navigation_obstacle(problem: NufftProblem) -> str | None:
     )
 
 
-def navigate(problem: NufftProblem, radius: float) -> Navigation:
+def navigate(problem: NufftProblem, radius: float = RADIUS, window: float | None = None) -> Navigation:
     if obstacle := navigation_obstacle(problem):
         raise InputError(obstacle)
-    images = resample(shot_images(problem, radius), problem.encoding.matrix)
+    centre = problem.centre(radius)
+    images = shot_images(centre)
+    images = resample(
+        low_pass(images, (window or _best_window(centre, images),) * 2), problem.encoding.matrix
+    )
     return Navigation(unit_phase(images), np.sqrt((np.abs(images) ** 2).mean(axis=0)))
 
 
-def shot_images(problem: NufftProblem, radius: float) -> Array:
-    """(shot, slice, y, x) on a coarse matrix: SENSE of each shot's samples within `radius`.
+def shot_images(centre: NufftProblem) -> Array:
+    """(shot, slice, y, x): SENSE of each shot alone, in the `centre` of k-space.
 
     The coils reach well past the radius that one shot covers alone, and Wiener's damping fades
     out what they cannot.
     """
-    centre = problem.centre(radius)
     trajectory, matrix = centre.encoding.trajectory, centre.encoding.matrix
     own = [sample_density(trajectory[s], np.ones(s.stop - s.start), matrix) for s in centre.encoding.shots]
     centre = centre.reweighted(1 / np.concatenate(own))
     damping = (centre.noise_variance / centre.levels.spectrum(matrix)).astype(centre.rhs.real.dtype)
     inverse = 1 / (1 + damping)
-    images = conjugate_gradient(
+    return conjugate_gradient(
         lambda shots: centre.normal(shots) + filtered(shots, damping),
         centre.rhs,
         None,
         _STEPS,
         lambda residual: filtered(residual, inverse),
     )
-    return low_pass(images, (_WINDOW_OVER_RADIUS * radius,) * 2)
+
+
+def _best_window(centre: NufftProblem, images: Array) -> float:
+    """As in MUSE, that of least estimated risk: the misfit, plus a price for each unknown of the phases."""
+    shots, slices = images.shape[:2]
+    trial = centre.compressed(_TRIAL_CHANNELS * slices)
+    image, best, least = None, _WINDOWS[0], np.inf
+    for window in _WINDOWS:
+        phases = unit_phase(low_pass(images, (window,) * 2))
+        system = trial.system(phases).of_real_images()
+        image, _ = trial.solve(system, trial.damping(0.5), _TRIAL_STEPS * (2 if image is None else 1), image)
+        misfit = trial.encoding.forward(phases * image) - trial.kspace
+        risk = (
+            inner(misfit, misfit) / trial.noise_variance + _RISK_PER_UNKNOWN * shots * slices * window**2 / 4
+        )
+        if risk >= least:
+            break
+        best, least = window, risk
+    return best

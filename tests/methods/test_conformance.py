@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 
 import shotbench
+from shotbench.methods.catalogue import METHODS
 from tests.battery import relative_error
+from tests.scans import CLEAN
 
-every_method = pytest.mark.parametrize("method", shotbench.available("methods"))
-correcting = pytest.mark.parametrize(
-    "method", [m for m in shotbench.available("methods") if "sense" not in m]
-)
+CARTESIAN, SPIRAL = ([name for name in METHODS if not METHODS[name].obstacle(kind)] for kind in (True, False))
+# Each other name of a method is tried on lines only.
+PAIRS = [(m, "epi") for m in CARTESIAN] + [(m, "spiral") for m in SPIRAL if not m.startswith("sms-")]
+BLIND = ("sense", "sms-sense")
+every_method = pytest.mark.parametrize(("method", "trajectory"), PAIRS)
 
 
 @cache
@@ -21,9 +24,9 @@ def simulate(**keys):
     return shotbench.simulate(shotbench.Scenario(**defaults | keys))
 
 
-@pytest.fixture(scope="module")
-def case():
-    return simulate(matrix=(33, 30), coils=8)
+@pytest.fixture
+def case(trajectory):
+    return simulate(matrix=(33, 30), coils=8, trajectory=trajectory)
 
 
 @cache
@@ -63,11 +66,13 @@ def test_phases_and_history_come_with_the_image(case, method):
     found = result(case, method)
     assert found.shot_phase.shape == case.truth.shot_phase.shape
     assert [sorted(history) for history in found.history] == [["change", "residual"]] * 2
-    if "sense" not in method:
+    if method not in BLIND:
         assert shotbench.score(case, found, "phase_error")["phase_error"] < 0.1
         residual, change = found.history[1]["residual"], found.history[1]["change"]
         data = case.acquisition.kspace[1]
         noise = (case.truth.noise_covariance[0, 0].real * data.size) ** 0.5 / np.linalg.norm(data)
+        if case.acquisition.trajectory is not None:  # its residual is weighted
+            noise = result(case, "known-phase").history[1]["residual"][-1]
         assert 0.7 * noise < residual[-1] < 1.3 * noise
         assert len(change) == 1 or change[-1] < 0.01
 
@@ -86,28 +91,33 @@ def test_double_precision_is_kept(case, method):
 
 @every_method
 def test_padding_and_the_order_of_lines_do_not_matter(case, method):
-    kspace = np.pad(
-        case.acquisition.kspace[:, :, :, ::-1], [(0, 0)] * 3 + [(1, 0), (0, 0)], constant_values=9
-    )
-    lines = np.pad(case.acquisition.lines[..., ::-1], [(0, 0), (0, 0), (1, 0)], constant_values=-1)
-    assert relative_error(image(case, method, kspace=kspace, lines=lines), image(case, method)) < 2e-3
+    def padded(array, axis, value):
+        widths = [(int(own == axis), 0) for own in range(array.ndim)]
+        return np.pad(np.flip(array, axis), widths, constant_values=value)
+
+    name, value = ("lines", -1) if case.acquisition.trajectory is None else ("trajectory", np.nan)
+    changes = {
+        "kspace": padded(case.acquisition.kspace, 3, 9),
+        name: padded(getattr(case.acquisition, name), 2, value),
+    }
+    assert relative_error(image(case, method, **changes), image(case, method)) < 2e-3
 
 
 @every_method
-def test_clean_data_without_shot_phase_is_recovered(method):
-    assert (
-        error(simulate(snr=float("inf"), phase_strength=0, oversampling=1, coil_maps="true"), method) < 0.005
-    )
+def test_clean_data_without_shot_phase_is_recovered(method, trajectory):
+    assert error(simulate(**CLEAN, trajectory=trajectory), method) < (0.005 if trajectory == "epi" else 0.01)
 
 
 @every_method
 @pytest.mark.parametrize("keys", [{"coils": 1}, {"matrix": 8, "shots": 8}, {"shots": 1}, {"snr": 0.1}])
-def test_extremes_stay_finite(method, keys):
-    case = simulate(coil_maps="true", **keys)
+def test_extremes_stay_finite(method, trajectory, keys):
+    if trajectory == "spiral":  # 8 shots leave so small a matrix no dense centre
+        keys = {"coils": 4, "matrix": 24} | keys | {"shots": min(keys.get("shots", 2), 2)}
+    case = simulate(coil_maps="true", trajectory=trajectory, **keys)
     assert np.isfinite(image(case, method)).all()
 
 
-@correcting
+@pytest.mark.parametrize("method", [m for m in CARTESIAN if m not in BLIND])
 @pytest.mark.parametrize(
     ("keys", "bound"),
     [
@@ -127,6 +137,21 @@ def test_shot_phase_is_removed(method, keys, bound):
     assert error(case, "sense") > 0.2
 
 
+@pytest.mark.parametrize(
+    ("method", "trajectory"),
+    [
+        (m, kind)
+        for kind, takers in (("epi", CARTESIAN), ("spiral", SPIRAL))
+        for m in METHODS
+        if m not in takers
+    ],
+)
+def test_a_method_says_what_it_takes(case, method):
+    with pytest.raises(shotbench.InputError, match=f"{method} takes .* only, and this case has"):
+        image(case, method)
+
+
+@pytest.mark.parametrize("trajectory", ["epi"])
 def test_the_oracle_needs_the_truth(case):
     with pytest.raises(shotbench.InputError, match=r"truth=case\.truth"):
         shotbench.reconstruct(case.acquisition, "known-phase")

@@ -7,11 +7,7 @@ from shotbench.operators.fourier import fft, ifft
 from shotbench.operators.nufft import Nufft
 from shotbench.operators.nufft_encoding import NufftEncoding
 from tests.battery import battery, matrices, precisions, random_complex, relative_error, seeds
-from tests.scans import exact_dft
-
-
-def points(seed, count, matrix):
-    return np.random.default_rng(seed).uniform(-0.5, 0.5, (count, 2)) * matrix
+from tests.scans import exact_dft, random_points
 
 
 def tolerance(dtype):
@@ -20,7 +16,7 @@ def tolerance(dtype):
 
 @given(seeds, matrices, precisions)
 def test_nufft_equals_the_exact_dft(seed, matrix, dtype):
-    nufft, images = Nufft(points(seed, 40, matrix), matrix), random_complex(seed, (2, *matrix), dtype)
+    nufft, images = Nufft(random_points(seed, 40, matrix), matrix), random_complex(seed, (2, *matrix), dtype)
     battery(nufft.forward, nufft.adjoint, images.shape, dtype)
     assert relative_error(nufft.forward(images), exact_dft(images, nufft.trajectory)) < tolerance(dtype)
 
@@ -34,20 +30,26 @@ def test_on_the_grid_it_is_the_fft(matrix):
 
 @given(seeds, matrices, st.lists(st.integers(5, 20), min_size=1, max_size=3), st.integers(1, 2), precisions)
 def test_encoding_is_the_sum_that_the_case_file_defines(seed, matrix, counts, slices, dtype):
-    maps, trajectory = random_complex(seed, (2, slices, *matrix), dtype), points(seed, sum(counts), matrix)
-    phase = np.random.default_rng(seed).uniform(-3, 3, (sum(counts), slices))
-    encoding = NufftEncoding(maps, trajectory, phase, tuple(counts))
+    maps, trajectory = (
+        random_complex(seed, (2, slices, *matrix), dtype),
+        random_points(seed, sum(counts), matrix),
+    )
+    factors = random_complex(seed, (slices, sum(counts)), dtype)
+    encoding = NufftEncoding(maps, trajectory, factors, tuple(counts))
     battery(encoding.forward, encoding.adjoint, encoding.image_shape, dtype)
     images = random_complex(1, encoding.image_shape, dtype)
-    every = (exact_dft(maps * images[:, None], trajectory) * np.exp(1j * phase.T)).sum(axis=2)
+    every = (exact_dft(maps * images[:, None], trajectory) * factors).sum(axis=2)
     expected = every[np.repeat(range(len(counts)), counts), :, range(sum(counts))].T
     assert relative_error(encoding.forward(images), expected) < tolerance(dtype)
+    assert relative_error(encoding.normal(images), encoding.adjoint(expected.astype(dtype))) < tolerance(
+        dtype
+    )
 
 
 @given(seeds, matrices)
 def test_the_density_is_the_diagonal_of_the_normal_matrix_in_kspace(seed, matrix):
-    trajectory = points(seed, 60, matrix)
+    trajectory = random_points(seed, 60, matrix)
     waves = ifft(np.eye(np.prod(matrix)).reshape(-1, *matrix))
     expected = (np.abs(exact_dft(waves, trajectory)) ** 2).sum(axis=1).reshape(matrix)
-    encoding = NufftEncoding(np.ones((1, 1, *matrix), complex), trajectory, np.zeros((60, 1)), (60,))
+    encoding = NufftEncoding(np.ones((1, 1, *matrix), complex), trajectory, np.ones((1, 60), complex), (60,))
     assert relative_error(encoding.density, expected) < 1e-3
