@@ -11,6 +11,7 @@ from shotbench.formats.measured_kspace import axis_names, read_array, read_in_or
 
 _AXES = ("volume", "coil", "slice", "interleaf", "sample")
 _LEAST_REACH, _LEAST_SAMPLES_PER_CELL = 0.5, 0.5
+_LONGEST_STEP = 3  # cycles per field of view
 
 
 def read_spiral_kspace(
@@ -72,6 +73,11 @@ def _check_coverage(points: Array, matrix: tuple[int, int]) -> None:
             "check trajectory_units and matrix"
         )
     check_trajectory(points, matrix, "check trajectory_units and matrix")
+    steps = np.linalg.norm(np.diff(points, axis=1), axis=-1)
+    if not steps.size or np.median(steps) > _LONGEST_STEP:
+        raise InputError(
+            "an interleaf's samples do not lie close together; check the order of axes, and matrix"
+        )
     count, cells = points.size // 2, np.pi / 4 * reach**2 * np.prod(matrix)
     if count < _LEAST_SAMPLES_PER_CELL * cells:
         raise InputError(

@@ -1,5 +1,6 @@
 """The composite sensitivities, coil × phase, in a small basis, and the Toeplitz system that it gives."""
 
+from math import ceil
 from typing import Literal
 
 import numpy as np
@@ -40,31 +41,34 @@ def toeplitz_system(
     encoding, maps = problem.encoding, problem.encoding.coil_maps
     segments = list(encoding.segments())
     phases = [navigation.phases[shot] * turn[:, None, None] for shot, _, turn in segments]
-    pixels = np.s_[..., :: -(-maps.shape[2] // _FITTED_SIDE), :: -(-maps.shape[3] // _FITTED_SIDE)]
+    principal = parameters.functions == "pca"
+    most = len(phases) * len(maps) if principal else maps[0].size // 2
+    if parameters.basis is not None:
+        _stores_kernels(parameters, (held, min(parameters.basis, most), len(segments)), maps)
+
+    # Polynomials would swing wildly between the pixels that a fit left out.
+    along_y, along_x = (ceil(n / _FITTED_SIDE) if principal else 1 for n in encoding.matrix)
+    pixels = np.s_[..., ::along_y, ::along_x]
     weight = navigation.magnitude[pixels]
     weight = weight / (float(weight.max()) or 1) + _BACKGROUND_WEIGHT
     check_array_size("the composite sensitivities", (len(phases), len(maps), weight.size), fix="use cg-sense")
     composites = np.vstack([(maps[pixels] * (one[pixels] * weight)).reshape(len(maps), -1) for one in phases])
-
-    if parameters.functions == "pca":
+    if principal:
         coefficients, energies = _principal_components(composites, parameters.basis)
     else:
-        most = min(parameters.basis or _MOST_POLYNOMIALS * len(weight), weight.size // 2 + 1)
-        check_array_size("the polynomials", (most, *maps.shape[1:]), fix="use a smaller basis")
-        polynomials = _polynomials(maps.shape[1:], most)
-        orthonormal, triangle = np.linalg.qr((polynomials[pixels] * weight).reshape(most, -1).T)
-        coefficients = (composites @ orthonormal).astype(maps.dtype)
+        polynomials = _polynomials(weight, min(parameters.basis or _MOST_POLYNOMIALS * len(weight), most))
+        coefficients = composites @ polynomials
         energies = (np.abs(coefficients) ** 2).sum(axis=0)
     count = min(parameters.basis or _enough(energies, composites, problem), len(energies))
     stored = _stores_kernels(parameters, (held, count, len(segments)), maps)
     coefficients = np.ascontiguousarray(coefficients[:, :count]).reshape(len(phases), len(maps), count)
 
     basis = np.zeros((count, *maps.shape[1:]), maps.dtype)
-    if parameters.functions == "pca":
+    if principal:
         for phase, own in zip(phases, coefficients, strict=True):
             basis += phase * np.tensordot(own.conj().T, maps, 1)
     else:
-        basis += np.tensordot(np.linalg.pinv(triangle[:count, :count]).T, polynomials[:count], 1)
+        basis += polynomials[:, :count].T.reshape(basis.shape) / weight
 
     # The right-hand side takes the same approximation, or the system would be that of no model.
     gridded, kernels = np.zeros((count, *encoding.matrix), maps.dtype), []
@@ -84,16 +88,17 @@ def _principal_components(composites: Array, count: int | None) -> tuple[Array, 
     return vectors, np.pad(values**2, (0, vectors.shape[1] - len(values)))
 
 
-def _polynomials(shape: tuple[int, ...], count: int) -> Array:
-    """(function, slice, y, x): products of Legendre's, by rising degree, each in one slice."""
-    slices, highest = shape[0], int((2 * count) ** 0.5) + 1
+def _polynomials(weight: Array, count: int) -> Array:
+    """Orthonormal columns (pixel, function): `weight` times polynomials, by degree and then by slice."""
+    shape, slices, highest = weight.shape, len(weight), int((2 * count) ** 0.5) + 1
+    check_array_size("the polynomials", (count, *shape), fix="use a smaller basis")
     along_y, along_x = (np.polynomial.legendre.legvander(np.linspace(-1, 1, n), highest).T for n in shape[1:])
     degrees = [(total - x, x) for total in range(highest + 1) for x in range(total + 1)]
     result = np.zeros((count, *shape))
     for index, function in enumerate(result):
         y, x = degrees[index // slices]
         function[index % slices] = np.outer(along_y[y], along_x[x])
-    return result
+    return np.linalg.qr((result * weight).reshape(count, -1).T)[0].astype(weight.dtype)
 
 
 def _enough(energies: Array, composites: Array, problem: NufftProblem) -> int:

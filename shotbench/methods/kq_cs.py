@@ -17,15 +17,15 @@ from shotbench.methods.fibre_dictionary import fibre_dictionary
 from shotbench.methods.method import Method
 from shotbench.methods.nufft_problem import OUTSIDE_DAMPING, NufftProblem, System
 from shotbench.methods.problem import Solution, Step
-from shotbench.methods.self_navigation import navigate
+from shotbench.methods.self_navigation import WINDOWS, navigate
 from shotbench.methods.sparse_mixture import SparseMixture
 from shotbench.methods.volumes import Volume
 from shotbench.operators.cg import inner
 from shotbench.operators.derivatives import differences_spectrum
 from shotbench.operators.fourier import filtered, unit_phase
 
-_TV, _L1 = 0.5, 0.2
-_TV_COUPLING, _L1_COUPLING = 0.15, 1.0
+_TV, _L1 = 0.5, 0.4
+_TV_COUPLING, _L1_COUPLING = 0.15, 6.0
 _ARRAYS_PER_ROW = 8  # that the solver holds, for each volume and each atom
 
 
@@ -44,9 +44,11 @@ class KqParameters(BasisParameters, NavigatedParameters):
     radial_diffusivity: float = Field(default=0.2e-3, ge=0, le=5e-3, description="of its fibres, in mm²/s")
 
     @model_validator(mode="after")
-    def _basis_is_used(self) -> Self:
+    def _consistent(self) -> Self:
         if self.operator == "nufft" and (self.basis, self.functions, self.kernels) != (None, "pca", "auto"):
             raise InputError('basis, functions and kernels need operator = "toeplitz"')
+        if self.radial_diffusivity >= self.axial_diffusivity:
+            raise InputError("radial_diffusivity must be below axial_diffusivity")
         return self
 
 
@@ -61,8 +63,14 @@ def kq_cs(volumes: list[Volume], gradients: GradientTable, parameters: KqParamet
     alone = CgSenseParameters(**parameters.model_dump(include=set(NavigatedParameters.model_fields)))
     solutions = {v.index: cg_sense(_problem(v), alone) for v in volumes if gradients.is_b0[v.index]}
     if weighted:
-        # The model's images are real. Where the b=0 image is not, it shows the phase that navigators miss.
-        fine_phase = unit_phase(next(iter(solutions.values())).image) if solutions else None
+        # The model's images are real. One that is not shows the phase that navigators miss in them all.
+        first, fine_phase = next((v for v in volumes if v.index in solutions), weighted[0]), None
+        if np.iscomplexobj((solutions.get(first.index) or cg_sense(_problem(first), alone)).image):
+            one_window = {"window": parameters.window or WINDOWS[-1]}
+            parameters = parameters.model_copy(update=one_window)
+            fine_phase = unit_phase(
+                cg_sense(_problem(first), alone.model_copy(update=one_window | {"real": False})).image
+            )
         indices = [volume.index for volume in weighted]
         table = GradientTable(gradients.bvals[indices], gradients.bvecs[indices])
         solutions |= zip(indices, _together(weighted, table, fine_phase, parameters), strict=True)
@@ -90,18 +98,23 @@ def _together(
         diagonal=np.mean([problem.encoding.diagonal for problem in problems], axis=0),
         dictionary=dictionary,
         tv=parameters.tv_weight * _TV * noise**0.75 / slopes**0.25,
-        l1=parameters.l1_weight * _L1 * noise**0.5,
+        l1=parameters.l1_weight * _L1 * (noise * len(volumes)) ** 0.5,
         tv_coupling=_TV_COUPLING,
         l1_coupling=_L1_COUPLING * len(dictionary) / dictionary.shape[1],
     )
-    images, gain, history = np.zeros_like(mixture.rhs), 1.0, []
+    images, history = np.zeros_like(mixture.rhs), []
     for iterate in islice(mixture.iterates(parameters.cg_iterations), parameters.iterations):
-        overlap, size = inner(iterate.images, mixture.rhs), float(np.linalg.norm(iterate.images)) or 1
-        residual = max(1 - (2 * overlap - iterate.energy) / energy, 0) ** 0.5
-        history.append(Step(residual, float(np.linalg.norm(iterate.images - images)) / size))
-        images, gain = iterate.images, overlap / iterate.energy if iterate.energy > 0 else 1.0
+        explained, size = (
+            2 * inner(iterate.images, mixture.rhs) - iterate.energy,
+            np.linalg.norm(iterate.images),
+        )
+        change = float(np.linalg.norm(iterate.images - images) / (size or 1))
+        history.append(Step(max(1 - explained / energy, 0) ** 0.5, change))
+        images = iterate.images
     # The priors darken the images, and reach into corners of k-space where no direction has data.
-    images = filtered(images * gain, np.any([problem.encoding.covered for problem in problems], axis=0))
+    images = np.tensordot(dictionary.astype(images.dtype), iterate.weights, 1)
+    images *= inner(images, mixture.rhs) / (inner(images, mixture.normal(images)) or 1)
+    images = filtered(images, np.any([problem.encoding.covered for problem in problems], axis=0))
     return [
         Solution(x / float(scale), own, history) for x, scale, own in zip(images, scales, phases, strict=True)
     ]
@@ -111,7 +124,7 @@ def _system(
     problem: NufftProblem, fine_phase: Array | None, parameters: KqParameters, held: int
 ) -> tuple[System, Array]:
     navigation = navigate(problem, parameters.navigator_radius, parameters.window)
-    if fine_phase is not None and np.iscomplexobj(fine_phase):
+    if fine_phase is not None:
         navigation = replace(navigation, phases=navigation.phases * fine_phase)
     if parameters.operator == "nufft":
         return problem.system(navigation.phases).of_real_images(), navigation.phases

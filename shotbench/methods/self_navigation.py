@@ -14,7 +14,7 @@ from shotbench.operators.fourier import filtered, low_pass, resample, unit_phase
 RADIUS = 18.0
 _HOLE, _LEAST_RADIUS = 1.0, 1.5
 _STEPS = 10
-_WINDOWS = (24, 36, 54, 81)
+WINDOWS = (24, 36, 54, 81)
 _TRIAL_CHANNELS, _TRIAL_STEPS = 4, 4
 _RISK_PER_UNKNOWN = 2.5
 
@@ -37,7 +37,7 @@ def navigation_obstacle(problem: NufftProblem) -> str | None:
     return (
         "self-navigation needs a dense centre of k-space in every shot, but one shot covers it only to a "
         f"radius of {radius:.1f} cycles per field of view, where {_LEAST_RADIUS:g} is the least; use a "
-        "variable-density spiral (a higher spiral_density, or fewer shots), or the method joint-phase"
+        "denser centre or fewer shots, or the method joint-phase"
     )
 
 
@@ -76,8 +76,8 @@ def _best_window(centre: NufftProblem, images: Array) -> float:
     """As in MUSE, that of least estimated risk: the misfit, plus a price for each unknown of the phases."""
     shots, slices = images.shape[:2]
     trial = centre.compressed(_TRIAL_CHANNELS * slices)
-    image, best, least = None, _WINDOWS[0], np.inf
-    for window in _WINDOWS:
+    image, best, least = None, WINDOWS[0], np.inf
+    for window in WINDOWS:
         phases = unit_phase(low_pass(images, (window,) * 2))
         system = trial.system(phases).of_real_images()
         image, _ = trial.solve(system, trial.damping(0.5), _TRIAL_STEPS * (2 if image is None else 1), image)

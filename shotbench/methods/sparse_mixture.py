@@ -80,6 +80,8 @@ class SparseMixture:
         data = from_images(self.rhs)
         w, residual, last_target = (np.zeros_like(data) for _ in range(3))
         weights, weight_multipliers = np.zeros((2, vt.shape[1], *w.shape[1:]), w.dtype)
+        # This is where the multiplier of every weight that is not zero ends up.
+        weight_multipliers += (threshold := self.l1 / (2 * self.l1_coupling))
         edges, edge_multipliers = (differences(np.zeros_like(self.rhs)) for _ in range(2))
         for count in chain([2 * steps], repeat(steps)):
             mixture = weights - weight_multipliers
@@ -93,7 +95,7 @@ class SparseMixture:
 
             mixture += from_w(w - wanted)
             weight_multipliers += _RELAXATION * mixture + (1 - _RELAXATION) * weights
-            weights = np.maximum(weight_multipliers - self.l1 / (2 * self.l1_coupling), 0)
+            weights = np.maximum(weight_multipliers - threshold, 0)
             weight_multipliers -= weights
 
             edge_multipliers += _RELAXATION * differences(images) + (1 - _RELAXATION) * edges

@@ -100,7 +100,24 @@ def test_a_volume_without_data_leaves_the_others_in_their_places(case, result):
     assert relative_error(np.delete(image, 3, axis=0), np.delete(result.image, 3, axis=0)) < 0.01
 
 
+def test_each_weight_does_its_part_and_the_brightness_is_kept():
+    keys = {"matrix": 32, "coils": 6, "shots": 3, "directions": 6, "snr": 10, "coil_maps": "true"}
+    case = shotbench.simulate(shotbench.Scenario(trajectory="spiral", **keys))
+    plain, smooth, sparse, nothing = (
+        shotbench.reconstruct(case.acquisition, "kq-cs", tv_weight=tv, l1_weight=l1).image[1:]
+        for tv, l1 in ((0, 0), (2, 0), (0, 3), (0, 1e6))
+    )
+    inside = case.truth.mask
+    assert np.abs(np.diff(smooth)).sum() < 0.7 * np.abs(np.diff(plain)).sum()
+    assert sparse[:, ~inside].mean() < 0.8 * plain[:, ~inside].mean()
+    assert not nothing.any()
+    for image in (smooth, sparse):
+        assert image[:, inside].mean() == pytest.approx(case.truth.dwi[1:, inside].mean(), rel=0.03)
+
+
 def test_what_it_cannot_take(case):
+    with pytest.raises(shotbench.InputError, match="must be below"):
+        shotbench.reconstruct(case.acquisition, "kq-cs", radial_diffusivity=2e-3)
     with pytest.raises(shotbench.InputError, match="needs diffusion-weighted volumes"):
         shotbench.reconstruct(replace(case.acquisition, bvals=0 * case.acquisition.bvals), "kq-cs")
     with pytest.raises(shotbench.InputError, match='need operator = "toeplitz"'):

@@ -113,6 +113,38 @@ def test_an_object_with_a_rough_phase_is_not_forced_to_be_real(method):
     assert error(case, method, window=24) < 0.5 * error(case, "cg-sense", window=24, real=True)
 
 
+@pytest.mark.parametrize("b0", [1, 0])
+def test_kq_cs_finds_a_rough_phase_with_or_without_b0(b0):
+    case = with_rough_phase(spiral(coil_maps="true"))
+    case = replace(
+        case,
+        acquisition=replace(
+            case.acquisition, kspace=case.acquisition.kspace * np.reshape([b0, 1], (2, 1, 1, 1, 1))
+        ),
+    )
+    assert error(case, "kq-cs") < 1.3 * error(case, "cg-sense")
+
+
+@pytest.mark.parametrize(("roughness", "worse"), [(0.5, 81), (3, 24)])
+def test_the_window_follows_the_roughness_of_the_phase(roughness, worse):
+    case = spiral(matrix=64, phase_roughness=roughness)
+    errors = {window: error(case, "cg-sense", window=window) for window in (None, 24, 36, 81)}
+    assert errors[None] < 1.1 * min(errors.values())
+    assert errors[None] < 0.95 * errors[worse]
+
+
+def test_many_polynomials_stay_accurate():
+    case = spiral(matrix=(64, 50), coils=4, shots=2)
+    assert error(case, "pca-sense", functions="polynomial", basis=500) < 1.2 * error(case, "cg-sense")
+
+
+@pytest.mark.parametrize(("shots", "stored"), [(8, False), (9, True)])
+def test_kernels_are_stored_for_many_shots(shots, stored):
+    problem = random_problem(0, (6, 5), [9] * shots, 1)
+    navigation = Navigation(np.ones_like(problem.rhs), np.ones((1, 6, 5), np.float32))
+    assert toeplitz_system(problem, navigation, BasisParameters()).normal.stored == stored
+
+
 @pytest.mark.parametrize("method", NAVIGATED)
 def test_without_a_dense_centre_there_is_no_self_navigation(method):
     with pytest.raises(shotbench.InputError, match=r"dense centre.*joint-phase"):
