@@ -3,6 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
+from shotbench.operators.encoding import LineEncoding
 from shotbench.testing import assert_adjoint
 
 seeds = st.integers(0, 2**16)
@@ -61,3 +62,14 @@ def samplings(draw):
     if draw(st.booleans()):  # as estimated maps end at the object
         maps[..., 0] = maps[:, 0, 0] = 0
     return maps, lines, phase
+
+
+@st.composite
+def series(draw):
+    """Encodings of three volumes, with the same maps and other lines and shots, and their shots' phases."""
+    maps, lines, phase = draw(samplings())
+    moved = np.where(lines < 0, -1, (lines + 1) % maps.shape[2])
+    merged = lines.reshape(1, -1), phase.reshape(1, lines.size, -1)
+    encodings = [LineEncoding(maps, *own) for own in (merged, (lines, phase), (moved, phase))]
+    phases = [random_complex(seed, own.image_shape, maps.dtype) for seed, own in enumerate(encodings)]
+    return encodings, [own / abs(own) for own in phases]

@@ -7,6 +7,7 @@ from shotbench.methods import (
     joint_phase,
     known_phase,
     kq_cs,
+    llr,
     muse,
     mussels,
     sense,
@@ -14,5 +15,5 @@ from shotbench.methods import (
 )
 from shotbench.methods.method import Method
 
-_MODULES = (sense, known_phase, muse, mussels, coil_mussels, shot_llr, joint_phase, cg_sense, kq_cs)
+_MODULES = (sense, known_phase, muse, mussels, coil_mussels, shot_llr, joint_phase, llr, cg_sense, kq_cs)
 METHODS: Registry[Method] = Registry("method", {m.name: m for module in _MODULES for m in module.METHODS})

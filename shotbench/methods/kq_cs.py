@@ -1,7 +1,7 @@
 """Compressed sensing of all directions at once, each from a few shots: see `sparse_mixture`."""
 
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 from typing import Literal, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from shotbench.methods.method import Method
 from shotbench.methods.nufft_problem import OUTSIDE_DAMPING, NufftProblem, System
 from shotbench.methods.problem import Solution, Step
 from shotbench.methods.self_navigation import WINDOWS, navigate
+from shotbench.methods.series import Series
 from shotbench.methods.sparse_mixture import SparseMixture
 from shotbench.methods.volumes import Volume
 from shotbench.operators.cg import inner
@@ -52,28 +53,28 @@ class KqParameters(BasisParameters, NavigatedParameters):
         return self
 
 
-def kq_cs(volumes: list[Volume], gradients: GradientTable, parameters: KqParameters) -> list[Solution]:
+def kq_cs(series: Series, parameters: KqParameters) -> list[Solution]:
     """b=0 volumes share nothing with the dictionary, so `cg-sense` solves them."""
+    gradients = series.gradients
     if gradients.is_b0.all():
         raise InputError(f"method kq-cs needs diffusion-weighted volumes, with b over {B0_THRESHOLD:g}")
-    weighted = [volume for volume in volumes if not gradients.is_b0[volume.index]]
-    if weighted:
-        shape = (len(weighted) + parameters.fibres, _ARRAYS_PER_ROW, *_problem(weighted[0]).support.shape)
-        check_array_size("the arrays of kq-cs", shape, 4, "use fewer directions or fibres, or pca-sense")
+    volumes = list(series.volumes)
+    weighted = list(compress(volumes, ~gradients.is_b0))
+    shape = (len(weighted) + parameters.fibres, _ARRAYS_PER_ROW, *_problem(weighted[0]).support.shape)
+    check_array_size("the arrays of kq-cs", shape, 4, "use fewer directions or fibres, or pca-sense")
     alone = CgSenseParameters(**parameters.model_dump(include=set(NavigatedParameters.model_fields)))
-    solutions = {v.index: cg_sense(_problem(v), alone) for v in volumes if gradients.is_b0[v.index]}
-    if weighted:
-        # The model's images are real. One that is not shows the phase that navigators miss in them all.
-        first, fine_phase = next((v for v in volumes if v.index in solutions), weighted[0]), None
-        if np.iscomplexobj((solutions.get(first.index) or cg_sense(_problem(first), alone)).image):
-            one_window = {"window": parameters.window or WINDOWS[-1]}
-            parameters = parameters.model_copy(update=one_window)
-            fine_phase = unit_phase(
-                cg_sense(_problem(first), alone.model_copy(update=one_window | {"real": False})).image
-            )
-        indices = [volume.index for volume in weighted]
-        table = GradientTable(gradients.bvals[indices], gradients.bvecs[indices])
-        solutions |= zip(indices, _together(weighted, table, fine_phase, parameters), strict=True)
+    solutions = {v.index: cg_sense(_problem(v), alone) for v in compress(volumes, gradients.is_b0)}
+    # The model's images are real. One that is not shows the phase that navigators miss in them all.
+    first, fine_phase = next(compress(volumes, gradients.is_b0), weighted[0]), None
+    if np.iscomplexobj((solutions.get(first.index) or cg_sense(_problem(first), alone)).image):
+        one_window = {"window": parameters.window or WINDOWS[-1]}
+        parameters = parameters.model_copy(update=one_window)
+        fine_phase = unit_phase(
+            cg_sense(_problem(first), alone.model_copy(update=one_window | {"real": False})).image
+        )
+    table = GradientTable(gradients.bvals[~gradients.is_b0], gradients.bvecs[~gradients.is_b0])
+    together = _together(weighted, table, fine_phase, parameters)
+    solutions |= zip((volume.index for volume in weighted), together, strict=True)
     return [solutions[volume.index] for volume in volumes]
 
 

@@ -35,8 +35,8 @@ class PhaseCorrectingParameters(Parameters):
 class Method:
     """`solve` turns one volume's problem and the parameters into a solution.
 
-    A `joint` method's turns all volumes, their gradient table and the parameters into a solution
-    for each. An oracle is handed the true shot phase. A case with lines makes CartesianProblems,
+    A `joint` method's turns a Series and the parameters into a solution for each volume.
+    An oracle is handed the true shot phase. A case with lines makes CartesianProblems,
     and one with a trajectory NufftProblems. `defaults` replace those of the parameters, which
     methods may share.
     """
@@ -47,11 +47,14 @@ class Method:
     solve: Callable[..., Any]
     oracle: bool = False
     joint: bool = False
+    least_volumes: Literal[1, 2] = 1
     takes: Literal["lines", "trajectory", "both"] = "lines"
     defaults: dict[str, Any] = field(default_factory=dict)
 
-    def obstacle(self, cartesian: bool) -> str | None:
+    def obstacle(self, cartesian: bool, volumes: int = 2) -> str | None:
         """Why the method cannot take such a case, if it cannot."""
+        if volumes < self.least_volumes:
+            return f"method {self.name} draws on what volumes share, so it takes cases of two or more volumes"
         if self.takes != ("trajectory" if cartesian else "lines"):
             return None
         kind = "non-Cartesian trajectories, such as spirals," if cartesian else "Cartesian lines"

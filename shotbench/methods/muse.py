@@ -45,13 +45,13 @@ class MuseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
 
 
 def muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
-    phases, real = _phases(problem, parameters, parameters.weight)
+    phases, real = shot_phases(problem, parameters, parameters.weight)
     return least_squares(problem, phases, parameters.weight, real).solution(phases)
 
 
 def tv_muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
     """Here `weight` is that of the total variation."""
-    phases, real = _phases(problem, parameters, 1.0)
+    phases, real = shot_phases(problem, parameters, 1.0)
     start = least_squares(problem, phases, 1.0, real).solution(phases)
     rhs = (phases.conj() * problem.rhs).sum(axis=0)
     image, history = total_variation(
@@ -65,7 +65,7 @@ def tv_muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
     return replace(start, image=image, history=history)
 
 
-def _phases(problem: CartesianProblem, parameters: MuseParameters, weight: float) -> tuple[Array, bool]:
+def shot_phases(problem: CartesianProblem, parameters: MuseParameters, weight: float) -> tuple[Array, bool]:
     """The unit factors of the shots, and whether the image is to be real."""
     real = problem.partial_fourier if parameters.real is None else parameters.real
     shots = _shot_images(problem, parameters)

@@ -1,6 +1,6 @@
 """What all methods share: corrections, coil maps, and the loop over volumes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -16,7 +16,8 @@ from shotbench.methods.coil_maps import coil_maps
 from shotbench.methods.corrections import whitening, without_ghosts
 from shotbench.methods.method import Method, Parameters, PhaseCorrectingParameters
 from shotbench.methods.problem import Solution, Step
-from shotbench.methods.volumes import Volume, volumes
+from shotbench.methods.series import Series, Workshop
+from shotbench.methods.volumes import Place, Volume, has_data, volumes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,12 +57,15 @@ def run_method(
     acquisition: Acquisition,
     true_phase: Array | None = None,
     maps: Array | None = None,
+    workshop: Workshop | None = None,
 ) -> Result:
     """`true_phase` reaches oracles only. `maps` spares their estimation, where the caller has done it."""
     if obstacle := method.obstacle(cartesian := acquisition.lines is not None):
         raise InputError(
             f"{obstacle}, and this case has {'Cartesian lines' if cartesian else 'a trajectory'}"
         )
+    if obstacle := method.obstacle(cartesian, acquisition.volumes):
+        raise InputError(f"{obstacle}, and this case has one; use muse, tv-muse or joint-phase")
     if method.oracle and true_phase is None:
         raise InputError(
             f"method {method.name} is an oracle: it needs a case with truth/shot_phase, "
@@ -85,7 +89,7 @@ def run_method(
         true_phase if method.oracle else None,
         estimated_maps=acquisition.coil_maps is None or parameters.maps != "auto",
     )
-    for volume, solution in _solutions(method, parameters, problems, acquisition):
+    for volume, solution in _solutions(method, parameters, problems, acquisition, workshop):
         image[volume.index] = np.abs(solution.image) * volume.image_scale * seen
         shot_phase[volume.index, volume.shots] = np.angle(solution.shots)
         steps[volume.index] = solution.history
@@ -109,12 +113,28 @@ def estimated_noise(acquisition: Acquisition, maps: Array) -> float:
 
 
 def _solutions(
-    method: Method, parameters: Parameters, problems: Iterator[Volume], acquisition: Acquisition
-) -> Iterator[tuple[Volume, Solution]]:
+    method: Method,
+    parameters: Parameters,
+    problems: Iterator[Volume],
+    acquisition: Acquisition,
+    workshop: Workshop | None,
+) -> Iterable[tuple[Place, Solution]]:
     if not method.joint:
         return ((volume, method.solve(volume.problem, parameters)) for volume in problems)
-    together, gradients = list(problems), GradientTable(acquisition.bvals, acquisition.bvecs)
-    return zip(together, method.solve(together, gradients, parameters), strict=True)
+    if not (used := has_data(acquisition)).any():
+        return []
+    if used.sum() < method.least_volumes:
+        raise InputError(f"{method.obstacle(True, 1)}, and only one of this case's is other than zero")
+    places = []
+
+    def noted() -> Iterator[Volume]:
+        for volume in problems:
+            places.append(Place(volume.index, volume.shots, volume.image_scale))
+            yield volume
+
+    gradients = GradientTable(acquisition.bvals[used], acquisition.bvecs[used])
+    solutions = method.solve(Series(noted(), gradients, workshop), parameters)
+    return zip(places, solutions, strict=True)
 
 
 def _phase_free_volumes(acquisition: Acquisition, parameters: Parameters) -> Array:

@@ -18,14 +18,30 @@ from shotbench.operators.nufft_encoding import NufftEncoding
 
 
 @dataclass(frozen=True, eq=False)
-class Volume:
-    """The `shots` of volume `index` that hold data, and factors from the problem's units to the case's."""
+class Place:
+    """The `shots` of volume `index` that hold data, and the factor from its image's unit to the case's."""
 
     index: int
     shots: Array
+    image_scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class Volume(Place):
+    """`data_scale` leads from the unit of the problem's data to the case's."""
+
     problem: Problem
     data_scale: float
-    image_scale: float
+
+
+def has_data(acquisition: Acquisition) -> Array:
+    """For each volume, whether it is other than zero."""
+    return np.array(
+        [
+            any(shot.any(where=used[None]) for shot, used in zip(kspace, acquired, strict=True) if used.any())
+            for kspace, acquired in zip(acquisition.kspace, acquisition.acquired, strict=True)
+        ]
+    )
 
 
 def volumes(
@@ -92,7 +108,7 @@ def volumes(
                 echoes = acquisition.navigator[index, shots] / (scale * rms)
                 known["navigator"] = _navigator(acquisition, echoes, merged[index], whitening)
             problem = CartesianProblem(kspace=kspace, normal=normal, **known)
-        yield Volume(index, shots, problem, scale * rms, scale * rms / map_scale)
+        yield Volume(index, shots, scale * rms / map_scale, problem, scale * rms)
 
 
 def _navigator(

@@ -17,7 +17,6 @@ import scipy.linalg
 
 from shotbench.core.acquisition import PADDING
 from shotbench.core.arrays import Array
-from shotbench.core.limits import check_array_size
 from shotbench.operators.cg import Operator
 from shotbench.operators.encoding import LineEncoding
 from shotbench.operators.fourier import fourier_rows
@@ -52,14 +51,13 @@ class _Chunk:
 class ColumnNormal:
     """Applies AᴴA to shot images (shot, slice, y, x), and solves normal equations directly.
 
-    Inside, images are held as (x, slice · y, shot). Matrices that would exceed 512 MiB are not stored:
-    solves then build them a few columns at a time.
+    Inside, images are held as (x, slice · y, shot). Matrices over `stored_bytes`, by default 512 MiB,
+    are not stored: solves then build them a few columns at a time.
     """
 
-    def __init__(self, encoding: LineEncoding) -> None:
+    def __init__(self, encoding: LineEncoding, stored_bytes: int | None = None) -> None:
         self.encoding = encoding
-        coils, slices, ny, nx = encoding.coil_maps.shape
-        check_array_size("the point-spread matrices", (len(encoding.lines), slices * ny, slices * ny), 16)
+        coils, _, _, nx = encoding.coil_maps.shape
         dtype = encoding.coil_maps.dtype
         # CAIPI phases stored in single precision, hundreds of radians large, are only this exact.
         tolerance = 2e-4 if dtype == np.complex64 else 1e-10
@@ -71,7 +69,7 @@ class ColumnNormal:
         self._maps = np.ascontiguousarray(encoding.coil_maps.reshape(coils, -1, nx).T)
         self._chunks = list(self._divided())
         entries = sum(len(self._maps[c.columns]) * c.blocks.size * c.blocks.shape[1] for c in self._chunks)
-        self._stored = entries * len(patterns) * dtype.itemsize <= _STORED_BYTES
+        self._stored = entries * len(patterns) * dtype.itemsize <= (stored_bytes or _STORED_BYTES)
         if self._stored:
             self._chunks = [_Chunk(c.columns, c.blocks, self._matrices(c)) for c in self._chunks]
         self._tiny = len(self._blocks) > 1 and self._blocks.shape[1] <= _TINY_BLOCK

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from shotbench.core.acquisition import PADDING
 from shotbench.core.arrays import Array
+from shotbench.core.limits import check_array_size
 from shotbench.operators.encoding import LineEncoding
 
 
@@ -35,6 +36,7 @@ def shot_patterns(encoding: LineEncoding, tolerance: float) -> tuple[Array, list
                 pattern.shots.append(shot)
                 break
         else:
+            check_array_size("the point-spread matrices", (len(patterns) + 1, *[rows.shape[1]] * 2), 16)
             patterns.append(Pattern([shot], rows.conj().T @ rows))
             shapes.append(rows)
     return ramps, patterns

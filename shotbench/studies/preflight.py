@@ -30,7 +30,8 @@ def preflight(study: Study) -> tuple[list[str], list[Path]]:
         require_computable(metrics, outline)
     # Where a method can take only part of the data, its other runs fail one by one.
     for entry in filter(None, (*study.entries, study.reference)):
-        if all(obstacles := [METHODS[entry.name].obstacle(outline.cartesian) for outline in outlines]):
+        obstacles = [METHODS[entry.name].obstacle(o.cartesian, len(o.gradients.bvals)) for o in outlines]
+        if all(obstacles):
             raise InputError(f"{obstacles[0]}, and the study has none")
     return metrics, list(inputs)
 

@@ -1,0 +1,28 @@
+"""A trained network as plain arrays, so that it can be stored and checked without PyTorch."""
+
+from dataclasses import dataclass, field
+
+from shotbench.core.arrays import Array
+from shotbench.core.gradients import GradientTable
+
+CURVES = ("training_loss", "validation_loss", "lambda")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Weights:
+    """The network of the best epoch so far.
+
+    Attributes:
+        settings: the numbers that define it besides its `arrays`.
+        gradients: of the volumes that it was trained on.
+        curves: each of CURVES, with an entry per epoch.
+        state: in a checkpoint, what training needs to go on.
+        fingerprint: in a checkpoint, numbers that tell its data and its settings from others.
+    """
+
+    settings: dict[str, float]
+    gradients: GradientTable
+    arrays: dict[str, Array]
+    curves: dict[str, Array]
+    state: dict[str, Array] = field(default_factory=dict)
+    fingerprint: dict[str, Array] = field(default_factory=dict)
