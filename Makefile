@@ -9,7 +9,7 @@ report: $(VENV)/.installed
 	$(BIN)/shotbench run quick
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -24,6 +24,7 @@ from shotbench.metrics.noise import NoiseMaps
 from shotbench.simulators import multiband
 from shotbench.studies.comparing import compare, method_noise
 from shotbench.studies.sources import checked_seed, open_source
+from shotbench.studies.workshop import workshop
 
 
 def simulate(scenario: Scenario | None = None, seed: int = 0) -> Case:
@@ -61,7 +62,7 @@ def reconstruct(
     if truth is not None and chosen.oracle:
         Case(acquisition, truth)  # refuses a truth of another shape
         true_phase = truth.shot_phase
-    return run_method(chosen, settings, acquisition, true_phase)
+    return run_method(chosen, settings, acquisition, true_phase, workshop=workshop())
 
 
 def score(

@@ -103,10 +103,13 @@ def recon(
     from shotbench.methods.catalogue import METHODS
 
     parameters = parse_assignments(assignments or [])
-    METHODS[method].configure(parameters)
-    check_output(out, [case])
+    settings = METHODS[method].configure(parameters)
+    inputs = [case, *settings.files(settings.reads)]
+    check_output(out, inputs)
     for path in image_files(out):
-        check_output(path, [case])
+        check_output(path, inputs)
+        if path.resolve() in [other.resolve() for other in settings.files(settings.writes)]:
+            raise InputError(f"{path}: is where the weights go; choose another --out")
     loaded = cases.load_case(case)
     with located(case):
         result = cases.reconstruct(loaded.acquisition, method, truth=loaded.truth, **parameters)

@@ -1,6 +1,7 @@
 """A trained network as plain arrays, so that it can be stored and checked without PyTorch."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from shotbench.core.arrays import Array
 from shotbench.core.gradients import GradientTable
@@ -13,14 +14,14 @@ class Weights:
     """The network of the best epoch so far.
 
     Attributes:
-        settings: the numbers that define it besides its `arrays`.
+        settings: the parameters that define it besides its `arrays`.
         gradients: of the volumes that it was trained on.
         curves: each of CURVES, with an entry per epoch.
         state: in a checkpoint, what training needs to go on.
         fingerprint: in a checkpoint, numbers that tell its data and its settings from others.
     """
 
-    settings: dict[str, float]
+    settings: dict[str, Any]
     gradients: GradientTable
     arrays: dict[str, Array]
     curves: dict[str, Array]

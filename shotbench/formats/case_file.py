@@ -13,7 +13,7 @@ from shotbench.core.case import Case, Truth
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_matrix
 from shotbench.formats.files import reading, replacing
-from shotbench.formats.hdf5 import find_dataset, read_dataset
+from shotbench.formats.hdf5 import check_format, find_dataset, read_dataset
 
 FORMAT = "shotbench-case"
 VERSION = 1
@@ -26,7 +26,7 @@ _TRUTH = [field.name for field in fields(Truth)]
 
 def read_case(path: Path) -> Case:
     with reading(path, "an HDF5 case file"), h5py.File(path, "r") as file:
-        _check_header(file.attrs)
+        _check_header(file)
         found = {name: find_dataset(file, name) for name in _ACQUISITION}
         known = {name: find_dataset(file, f"truth/{name}") for name in _TRUTH}
         for name in ("kspace", "bvals", "bvecs"):
@@ -81,18 +81,9 @@ def _read(dataset: h5py.Dataset) -> Array:
     return array
 
 
-def _check_header(attributes: h5py.AttributeManager) -> None:
-    if _scalar(attributes.get("format")) not in (FORMAT, FORMAT.encode()):
-        raise InputError(f'is not a shotbench case: its root attribute format is not "{FORMAT}"')
-    for name in ("version", *_ATTRIBUTES):
-        if name not in attributes:
+def _check_header(file: h5py.File) -> None:
+    check_format(file, FORMAT, VERSION, "case")
+    for name in _ATTRIBUTES:
+        if name not in file.attrs:
             raise InputError(f"the root attribute {name} is missing")
-    if (version := _scalar(attributes["version"])) != VERSION:
-        raise InputError(f"has version {version!r}, and this shotbench reads version {VERSION}; upgrade it")
-    check_matrix(checked("matrix", attributes["matrix"], "integer", yx=2).tolist())
-
-
-def _scalar(value: object) -> object:
-    """MATLAB and others store a single attribute value as an array of one."""
-    array = np.asarray(value)
-    return array.item() if array.size == 1 else array.tolist()
+    check_matrix(checked("matrix", file.attrs["matrix"], "integer", yx=2).tolist())

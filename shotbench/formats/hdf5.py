@@ -30,3 +30,19 @@ def read_dataset(dataset: h5py.Dataset, part: slice | tuple[()] = ()) -> Array:
     """Its values, with MATLAB's pairs of real and imaginary parts as complex numbers."""
     array = np.asarray(dataset[part])
     return array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array
+
+
+def check_format(file: h5py.File, name: str, version: int, kind: str) -> None:
+    if scalar(file.attrs.get("format")) != name:
+        raise InputError(f'is not a shotbench {kind}: its root attribute format is not "{name}"')
+    if "version" not in file.attrs:
+        raise InputError("the root attribute version is missing")
+    if (found := scalar(file.attrs["version"])) != version:
+        raise InputError(f"has version {found!r}, and this shotbench reads version {version}; upgrade it")
+
+
+def scalar(value: object) -> object:
+    """MATLAB and others store a single attribute value as an array of one, and text as bytes."""
+    array = np.asarray(value)
+    single = array.item() if array.size == 1 else array.tolist()
+    return single.decode(errors="replace") if isinstance(single, bytes) else single

@@ -14,6 +14,19 @@ from shotbench.methods import (
     shot_llr,
 )
 from shotbench.methods.method import Method
+from shotbench.methods.unrolled import method as unrolled
 
-_MODULES = (sense, known_phase, muse, mussels, coil_mussels, shot_llr, joint_phase, llr, cg_sense, kq_cs)
+_MODULES = (
+    sense,
+    known_phase,
+    muse,
+    mussels,
+    coil_mussels,
+    shot_llr,
+    joint_phase,
+    llr,
+    unrolled,
+    cg_sense,
+    kq_cs,
+)
 METHODS: Registry[Method] = Registry("method", {m.name: m for module in _MODULES for m in module.METHODS})

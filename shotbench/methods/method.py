@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -12,7 +13,10 @@ from shotbench.methods.coil_maps import Estimator
 
 
 class Parameters(Settings):
-    """What every method takes."""
+    """What every method takes. `reads` and `writes` are the keys that name files."""
+
+    reads: ClassVar[tuple[str, ...]] = ()
+    writes: ClassVar[tuple[str, ...]] = ()
 
     maps: Estimator = Field(
         default="auto", description="coil maps: `espirit`, `sos`, or `auto` for the case's own, else ESPIRiT"
@@ -21,6 +25,9 @@ class Parameters(Settings):
         default=True, description="use the ghost reference, where the case has one"
     )
     prewhitening: bool = Field(default=True, description="use the noise covariance, where the case has one")
+
+    def files(self, keys: tuple[str, ...]) -> list[Path]:
+        return [Path(path) for key in keys if (path := getattr(self, key)) is not None]
 
 
 class PhaseCorrectingParameters(Parameters):
@@ -38,7 +45,7 @@ class Method:
     A `joint` method's turns a Series and the parameters into a solution for each volume.
     An oracle is handed the true shot phase. A case with lines makes CartesianProblems,
     and one with a trajectory NufftProblems. `defaults` replace those of the parameters, which
-    methods may share.
+    methods may share. `libraries` are the optional ones whose versions a study records.
     """
 
     name: str
@@ -49,6 +56,7 @@ class Method:
     joint: bool = False
     least_volumes: Literal[1, 2] = 1
     takes: Literal["lines", "trajectory", "both"] = "lines"
+    libraries: tuple[str, ...] = ()
     defaults: dict[str, Any] = field(default_factory=dict)
 
     def obstacle(self, cartesian: bool, volumes: int = 2) -> str | None:

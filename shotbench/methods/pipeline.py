@@ -1,7 +1,7 @@
 """What all methods share: corrections, coil maps, and the loop over volumes."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
@@ -12,6 +12,7 @@ from shotbench.core.arrays import Array, sparse_zeros
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.threads import one_thread
+from shotbench.core.weights import Weights
 from shotbench.methods.coil_maps import coil_maps
 from shotbench.methods.corrections import whitening, without_ghosts
 from shotbench.methods.method import Method, Parameters, PhaseCorrectingParameters
@@ -33,6 +34,8 @@ class Result:
         method: the method's name.
         parameters: all of its parameters, defaults included. None leaves the choice to the data.
         seconds: the wall time, without ghost correction and the estimation of coil maps.
+        training: for a method that learns, the arrays "training_loss", "validation_loss" and "lambda",
+            with an entry per epoch.
     """
 
     image: Array
@@ -41,6 +44,11 @@ class Result:
     method: str
     parameters: dict[str, Any]
     seconds: float
+    _weights: Weights | None = field(default=None, repr=False)
+
+    @property
+    def training(self) -> dict[str, Array] | None:
+        return None if self._weights is None else self._weights.curves
 
 
 def method_maps(acquisition: Acquisition, parameters: Parameters) -> Array:
@@ -101,6 +109,7 @@ def run_method(
         method=method.name,
         parameters=parameters.model_dump(),
         seconds=seconds,
+        _weights=None if workshop is None else workshop.trained,
     )
 
 

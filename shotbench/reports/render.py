@@ -12,9 +12,10 @@ from shotbench.reports.curves import score_figures, time_figure
 from shotbench.reports.glyphs import odf_figures
 from shotbench.reports.panels import fa_figures, image_figures, noise_figures
 from shotbench.reports.style import Picture, styled
+from shotbench.reports.training import training_figures
 from shotbench.studies.store import FIGURES, HTML, MARKDOWN, RESOLVED, Outcome
 
-_OWN_FIGURE = re.compile(r"(time|(scores|images|fa|odf|noise)-\d+)\.png")
+_OWN_FIGURE = re.compile(r"(time|(scores|images|fa|odf|noise|training)-\d+)\.png")
 
 
 def render(outcome: Outcome, folder: Path) -> Path:
@@ -28,6 +29,7 @@ def render(outcome: Outcome, folder: Path) -> Path:
             "Colour FA": fa_figures(outcome),
             "ODFs": odf_figures(outcome),
             "Noise": noise_figures(outcome),
+            "Training": training_figures(outcome),
             "Time against error": [time] if time else [],
         }
     _write_figures(folder / FIGURES, [picture for pictures in sections.values() for picture in pictures])

@@ -6,31 +6,48 @@ from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
 from shotbench.core.case import Case
 from shotbench.core.threads import one_thread
+from shotbench.core.weights import Weights
 from shotbench.methods.catalogue import METHODS
 from shotbench.methods.method import Parameters
 from shotbench.methods.pipeline import Result, method_maps, run_method
 from shotbench.metrics.comparison import Comparison, Reference, beside
 from shotbench.metrics.noise import NoiseMaps, replica_maps
+from shotbench.studies.workshop import workshop
 
 
 def compare(result: Result, reference: Reference, seed: int = 0, maps: Array | None = None) -> Comparison:
     parameters = METHODS[result.method].configure(result.parameters)
     noise = partial(
-        method_noise, reference.case, result.method, parameters, reference.options.replicas, seed, maps
+        method_noise,
+        reference.case,
+        result.method,
+        parameters,
+        reference.options.replicas,
+        seed,
+        maps,
+        result._weights,
     )
     return Comparison(beside(reference, result.image), reference, result.shot_phase, noise)
 
 
 @one_thread()
 def method_noise(
-    case: Case, method: str, parameters: Parameters, replicas: int, seed: int, maps: Array | None = None
+    case: Case,
+    method: str,
+    parameters: Parameters,
+    replicas: int,
+    seed: int,
+    maps: Array | None = None,
+    trained: Weights | None = None,
 ) -> NoiseMaps:
+    """A method that learns is not trained on the replicas: they get the network of the case itself."""
+    shop = workshop(trained=trained)
     if maps is None:
         maps = method_maps(case.acquisition, parameters)
 
     def reconstruct(scan: Acquisition) -> Array:
         return run_method(
-            METHODS[method], parameters, scan, getattr(case.truth, "shot_phase", None), maps
+            METHODS[method], parameters, scan, getattr(case.truth, "shot_phase", None), maps, shop
         ).image
 
     return replica_maps(case, reconstruct, maps, replicas, seed)

@@ -5,6 +5,7 @@ from pathlib import Path
 from shotbench.core.errors import InputError, located
 from shotbench.core.scenario import Scenario
 from shotbench.formats.case_file import read_case
+from shotbench.formats.weights_file import read_weights
 from shotbench.methods.catalogue import METHODS
 from shotbench.metrics.catalogue import METRICS, Outline, require_computable
 from shotbench.metrics.comparison import reference_of
@@ -33,6 +34,12 @@ def preflight(study: Study) -> tuple[list[str], list[Path]]:
         obstacles = [METHODS[entry.name].obstacle(o.cartesian, len(o.gradients.bvals)) for o in outlines]
         if all(obstacles):
             raise InputError(f"{obstacles[0]}, and the study has none")
+    settings = [parameters for point in study.points for parameters in point.parameters]
+    if study.reference is not None:
+        settings.append(METHODS[study.reference.name].configure(study.reference.values))
+    for path in dict.fromkeys(path for own in settings for path in own.files(own.reads)):
+        read_weights(path)
+        inputs[path] = None
     return metrics, list(inputs)
 
 

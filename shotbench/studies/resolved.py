@@ -14,7 +14,7 @@ from shotbench.core.scenario import Scenario
 from shotbench.methods.catalogue import METHODS
 from shotbench.metrics.comparison import MetricOptions
 from shotbench.studies.sources import from_folder, with_paths
-from shotbench.studies.study import Study
+from shotbench.studies.study import Study, with_method_paths
 
 _LIBRARIES = ("numpy", "scipy", "dipy", "finufft", "scikit-image", "nibabel", "nilearn", "h5py")
 
@@ -38,30 +38,33 @@ def resolved_toml(study: Study, metrics: list[str], folder: Path) -> str:
     document |= {"seeds": study.seeds, "metrics": metrics}
     document |= study.file.model_dump(include=set(MetricOptions.model_fields))
     if (entry := study.reference) is not None:
-        parameters = _fixed(METHODS[entry.name].configure(entry.values).model_dump(), {})
+        parameters = _fixed([METHODS[entry.name].configure(entry.values).model_dump()], {})
         document["reference"] = {
             "name": entry.name,
             "label": entry.label,
             "single_band": study.single_band,
-        } | parameters
+        } | with_method_paths(entry.name, parameters, relative)
     if study.file.cases:
         document["cases"] = [moved(path) for path in study.file.cases]
     else:
         scenarios = [point.data.model_dump() for point in study.points if isinstance(point.data, Scenario)]
-        shared = {k: v for k, v in scenarios[0].items() if all(other[k] == v for other in scenarios)}
-        document["scenario"] = with_paths(_fixed(shared, sweep), relative)
+        document["scenario"] = with_paths(_fixed(scenarios, sweep), relative)
     if sweep:
         document["sweep"] = {key: [with_paths({key: v}, moved)[key] for v in sweep[key]] for key in sweep}
-    document["methods"] = [
-        {"name": entry.name, "label": entry.label, **_fixed(parameters.model_dump(), sweep)}
-        for entry, parameters in zip(study.entries, study.points[0].parameters, strict=True)
-    ]
+        for key in sweep.keys() & {key for e in study.entries for key in METHODS[e.name].parameters.reads}:
+            document["sweep"][key] = [moved(path) for path in sweep[key]]
+    document["methods"] = []
+    for index, entry in enumerate(study.entries):
+        parameters = _fixed([point.parameters[index].model_dump() for point in study.points], sweep)
+        named = {"name": entry.name, "label": entry.label}
+        document["methods"].append(named | with_method_paths(entry.name, parameters, relative))
     return tomli_w.dumps(document)
 
 
-def versions() -> dict[str, str]:
+def versions(study: Study) -> dict[str, str]:
+    extra = [n for entry in (*study.entries, study.reference) if entry for n in METHODS[entry.name].libraries]
     return {"shotbench": __version__, "python": platform.python_version()} | {
-        n: version(n) for n in _LIBRARIES
+        n: version(n) for n in (*_LIBRARIES, *extra)
     }
 
 
@@ -74,5 +77,10 @@ def checksums(files: list[Path]) -> list[tuple[str, str]]:
     return digests
 
 
-def _fixed(values: dict[str, Any], sweep: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None and key not in sweep}
+def _fixed(points: list[dict[str, Any]], sweep: dict[str, Any]) -> dict[str, Any]:
+    """What all points share. A swept key may change the defaults of others."""
+    return {
+        key: value
+        for key, value in points[0].items()
+        if value is not None and key not in sweep and all(other[key] == value for other in points)
+    }

@@ -34,7 +34,7 @@ def run_study(study: Study, folder: Path, jobs: int | None = None, progress: boo
     with located(study.path):
         metrics, inputs = preflight(study)
     check_folder(folder, study.path, inputs)
-    provenance = resolved_toml(study, metrics, folder), versions(), checksums(inputs)
+    provenance = resolved_toml(study, metrics, folder), versions(study), checksums(inputs)
 
     chosen = np.linspace(0, len(study.points) - 1, min(_MOST_EXAMPLES, len(study.points))).round()
     examples = [study.points[int(index)] for index in chosen]

@@ -1,6 +1,7 @@
 """Study files: what they may hold, and the runs that they stand for."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -104,17 +105,17 @@ def load_study(name_or_path: str | Path) -> Study:
         for metric in file.metrics or ():
             METRICS[metric]
         _require_distinct("metrics", file.metrics or ())
-        entries = [_entry(method) for method in file.methods]
+        entries = [_entry(method, path.parent) for method in file.methods]
         _require_distinct("methods", [entry.label for entry in entries], "; give each its own label")
         _check_sweep(file, entries)
         seeds = _seeds(file)
         points = _points(file, entries, path.parent)
         with located("reference"):
-            reference, single_band = _reference(file, entries)
+            reference, single_band = _reference(file, entries, path.parent)
         return Study(path, file.name or path.stem, file, entries, seeds, points, reference, single_band)
 
 
-def _reference(file: StudyFile, entries: list[Entry]) -> tuple[Entry | None, bool]:
+def _reference(file: StudyFile, entries: list[Entry], folder: Path) -> tuple[Entry | None, bool]:
     """The method that stands in for the truth, and whether it sees each slice alone."""
     if file.reference is None:
         return None, False
@@ -122,16 +123,16 @@ def _reference(file: StudyFile, entries: list[Entry]) -> tuple[Entry | None, boo
         listed = {entry.label: entry for entry in entries}
         if file.reference not in listed and file.reference not in METHODS:
             raise unknown_name("method or label", file.reference, [*listed, *METHODS])
-        return listed.get(file.reference) or _entry(file.reference), False
+        return listed.get(file.reference) or _entry(file.reference, folder), False
     values = dict(file.reference)
     if not isinstance(single_band := values.pop("single_band", False), bool):
         raise InputError("single_band must be true or false")
     if single_band and file.cases:
         raise InputError("single_band needs a scenario, since the slices of a case file are folded already")
-    return _entry(values), single_band
+    return _entry(values, folder), single_band
 
 
-def _entry(method: str | dict[str, Any]) -> Entry:
+def _entry(method: str | dict[str, Any], folder: Path) -> Entry:
     values = {"name": method} if isinstance(method, str) else dict(method)
     name = values.pop("name", None)
     if not isinstance(name, str):
@@ -141,8 +142,23 @@ def _entry(method: str | dict[str, Any]) -> Entry:
     label = values.pop("label", name)
     if not isinstance(label, str) or not label.strip() or any(ord(letter) < 32 for letter in label):
         raise InputError(f"the label {label!r} of method {name} must be one line of text")
+    values = _placed(name, values, folder)
     METHODS[name].configure(values)
     return Entry(label, name, values)
+
+
+def with_method_paths(name: str, values: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """Parameters of that method, with `change` applied to those that name a file to read."""
+    keys = METHODS[name].parameters.reads
+    return {key: change(v) if key in keys and isinstance(v, str) and v else v for key, v in values.items()}
+
+
+def _placed(name: str, values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for key in values.keys() & METHODS[name].parameters.writes:
+        raise InputError(
+            f"{key} has no place in a study, whose runs would share the file; use shotbench recon"
+        )
+    return with_method_paths(name, values, from_folder(folder))
 
 
 def _check_sweep(file: StudyFile, entries: list[Entry]) -> None:
@@ -191,7 +207,9 @@ def _points(file: StudyFile, entries: list[Entry], folder: Path) -> list[Point]:
                 keys = {**file.scenario, **_taken_by(Scenario, swept)}
                 data = Scenario(**with_paths(keys, from_folder(folder)))
         parameters = tuple(
-            METHODS[entry.name].configure(entry.values | _taken_by(METHODS[entry.name].parameters, swept))
+            METHODS[entry.name].configure(
+                entry.values | _placed(entry.name, _taken_by(METHODS[entry.name].parameters, swept), folder)
+            )
             for entry in entries
         )
         points.append(Point({key: _text(value) for key, value in swept.items()}, data, parameters))

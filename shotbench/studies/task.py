@@ -21,6 +21,7 @@ from shotbench.metrics.odf import odf_obstacle
 from shotbench.metrics.tensor import tensor_obstacle
 from shotbench.studies.comparing import compare
 from shotbench.studies.sources import open_source
+from shotbench.studies.workshop import workshop
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,12 @@ class _Reconstructor:
     def __call__(self, run: Run) -> Result:
         phase = None if self.case.truth is None else self.case.truth.shot_phase
         return run_method(
-            METHODS[run.method], run.parameters, self.case.acquisition, phase, self.maps(run.parameters)
+            METHODS[run.method],
+            run.parameters,
+            self.case.acquisition,
+            phase,
+            self.maps(run.parameters),
+            workshop(progress=False),
         )
 
 
@@ -138,7 +144,7 @@ def _score(run: Run, reconstruct: _Reconstructor, reference: Reference, task: Ta
     values = {"seconds": round(result.seconds, 4), **measure(pair, task.scoring.metrics)}
     if run not in task.pictured:
         return Scored(values)
-    pictures = _pictures(pair.image, reference)
+    pictures = _pictures(pair.image, reference) | (result.training or {})
     for name in set(FROM_REPLICAS) & values.keys():
         pictures[name] = getattr(pair.noise, name)[_shown_volume(reference)]
     return Scored(values, pictures)

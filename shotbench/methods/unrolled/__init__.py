@@ -1,0 +1,1 @@
+"""Self-supervised ADMM unrolling. Only `method` and `parameters` can be imported without PyTorch."""

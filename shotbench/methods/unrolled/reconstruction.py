@@ -1,0 +1,172 @@
+"""Gets a network, by training or from a file, and reconstructs the whole scan with it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError, located
+from shotbench.core.gradients import GradientTable
+from shotbench.core.weights import Weights
+from shotbench.methods.joint_model import JointModel, joint_model
+from shotbench.methods.least_squares import WIENER_SHARE
+from shotbench.methods.problem import Solution
+from shotbench.methods.series import Series, Workshop
+from shotbench.methods.unrolled.network import FLIPS, Prior, Scheme, admm, check_sizes, generator, restored
+from shotbench.methods.unrolled.parameters import UnrolledParameters
+from shotbench.methods.unrolled.splits import Samples
+from shotbench.methods.unrolled.stored import NETWORK_KEYS, check_checkpoint, fingerprint, with_network
+from shotbench.methods.unrolled.training import Training
+from shotbench.methods.unrolled.trials import Trials
+from shotbench.operators.cg import conjugate_gradient
+
+_RHO = 6.0  # times the diagonal of AᴴA
+_LEAST_FEATURES = 32
+_START_STEPS = 30
+
+
+def reconstruct(series: Series, parameters: UnrolledParameters) -> list[Solution]:
+    workshop, device = series.workshop, _device(parameters.device)
+    assert workshop is not None
+    with _torch_settings(parameters.threads):
+        if (weights := workshop.trained) is None and parameters.load_weights is not None:
+            weights = workshop.read(Path(parameters.load_weights))
+        if weights is None:
+            for path in parameters.files(parameters.writes):
+                workshop.check(path)
+            model = joint_model(series.volumes, parameters)
+            weights = _trained(model, series.gradients, parameters, workshop, device)
+            parameters, prior = _network(weights, series.gradients, parameters)
+        else:
+            with located(parameters.load_weights):
+                parameters, prior = _network(weights, series.gradients, parameters)
+            model = joint_model(series.volumes, parameters)
+        workshop.trained = weights
+        return _applied(prior.to(device), model, parameters)
+
+
+def _network(
+    weights: Weights, gradients: GradientTable, parameters: UnrolledParameters
+) -> tuple[UnrolledParameters, Prior]:
+    settled = with_network(parameters, weights, gradients)
+    return settled, restored(len(gradients), settled, weights.arrays)
+
+
+def _trained(
+    model: JointModel,
+    gradients: GradientTable,
+    given: UnrolledParameters,
+    workshop: Workshop,
+    device: torch.device,
+) -> Weights:
+    channels = len(gradients) * (1 if model.real else 2)
+    chosen = {
+        "real": model.real,
+        "rho": given.rho or min(max(_RHO * model.diagonal, 1e-4), 1e3),
+        "features": given.features or min(max(_LEAST_FEATURES, 8 * -(-3 * channels // 16)), 1024),
+    }
+    parameters = given.model_copy(update=chosen)
+    check_sizes(parameters, model.rhs.shape[1:])
+    scheme, marks = _scheme(model, parameters), fingerprint(given, model.rhs)
+    trials = Trials(Samples.of(model, _unit(model), scheme.by_columns, device), scheme, parameters)
+    prior = Prior(len(gradients), parameters)
+    prior.initialise(_tensor(_first(model, scheme), model), generator(parameters.training_seed, "network"))
+    training = Training(prior.to(device), trials, scheme, parameters)
+
+    def best() -> Weights:
+        return Weights(
+            settings=parameters.model_dump(include=NETWORK_KEYS),
+            gradients=gradients,
+            arrays=training.best,
+            curves={name: np.array(values) for name, values in training.curves.items()},
+        )
+
+    checkpoint = None if parameters.checkpoint is None else Path(parameters.checkpoint)
+    if checkpoint is not None and checkpoint.exists():
+        stored = workshop.read(checkpoint)
+        with located(checkpoint):
+            check_checkpoint(stored, marks)
+            restored(len(gradients), parameters, stored.arrays)
+            training.resume(stored.arrays, stored.curves, stored.state)
+    for _ in training.epochs(parameters.progress and workshop.progress):
+        if checkpoint is not None:
+            workshop.write(checkpoint, replace(best(), state=training.state(), fingerprint=marks))
+    if parameters.save_weights is not None:
+        workshop.write(Path(parameters.save_weights), best())
+    return best()
+
+
+@torch.no_grad()
+def _applied(prior: Prior, model: JointModel, parameters: UnrolledParameters) -> list[Solution]:
+    """With all samples, A has the structure that NumPy's column matrices exploit."""
+    scheme, unit = _scheme(model, parameters), _unit(model)
+    flips = FLIPS if scheme.by_columns else FLIPS[:1]
+
+    def denoised(images: Tensor) -> Tensor:
+        there = images.to(prior.whitening.device)
+        return torch.stack([prior(there, flip) for flip in flips]).mean(dim=0).cpu()
+
+    def solve(rhs: Tensor, guess: Tensor) -> Tensor:
+        normal = model.shifted(scheme.shift)
+        return torch.from_numpy(conjugate_gradient(normal, rhs.numpy(), guess.numpy(), scheme.cg_iterations))
+
+    images, history = np.zeros_like(model.rhs), []
+    for x in admm(denoised, solve, scheme, _tensor(model.rhs, model), _tensor(_first(model, scheme), model)):
+        before, images = images, x.numpy() * unit
+        if not np.isfinite(images).all():
+            raise InputError("the network of unrolled-admm diverges on this scan; train on the scan itself")
+        history.append(model.steps(images, before, model.normal(images)))
+    return model.solutions(images, history)
+
+
+def _first(model: JointModel, scheme: Scheme) -> Array:
+    if scheme.by_columns:
+        return conjugate_gradient(model.shifted(scheme.damping), model.rhs, None, _START_STEPS)
+    rhs = (1 + scheme.shift) * model.rhs
+    return conjugate_gradient(model.shifted(scheme.shift), rhs, model.rhs, scheme.cg_iterations)
+
+
+def _scheme(model: JointModel, parameters: UnrolledParameters) -> Scheme:
+    assert parameters.rho is not None
+    shift, wiener = parameters.rho / 2, WIENER_SHARE * model.noise_variance / model.signal_power
+    by_columns = parameters.algorithm == "columns"
+    return Scheme(by_columns, parameters.unrolls, parameters.cg_iterations, shift, min(wiener, shift))
+
+
+def _unit(model: JointModel) -> float:
+    """The noise of a pixel. Unlike the signal it is the same in all slices, so weights carry over."""
+    return (model.noise_variance / model.diagonal) ** 0.5
+
+
+def _tensor(images: Array, model: JointModel) -> Tensor:
+    return torch.from_numpy(images / _unit(model))
+
+
+def _device(name: str) -> torch.device:
+    gpus = 0 if name == "cpu" else torch.cuda.device_count()
+    if name in ("cpu", "auto"):
+        return torch.device("cuda" if gpus else "cpu")
+    if (index := int(name.partition(":")[2] or 0)) >= gpus:
+        raise InputError(
+            f'device = {name!r}, but PyTorch finds {gpus or "no"} GPUs here; use "cpu" or "auto"'
+        )
+    return torch.device("cuda", index) if ":" in name else torch.device("cuda")
+
+
+@contextmanager
+def _torch_settings(threads: int) -> Iterator[None]:
+    """Ours while we compute, whatever the caller's are."""
+    before, dtype = torch.get_num_threads(), torch.get_default_dtype()
+    torch.set_num_threads(threads)
+    torch.set_default_dtype(torch.float32)
+    try:
+        with torch.inference_mode(False), torch.enable_grad(), torch.device("cpu"):
+            yield
+    finally:
+        torch.set_num_threads(before)
+        torch.set_default_dtype(dtype)
