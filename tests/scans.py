@@ -9,6 +9,7 @@ import shotbench
 
 INF = float("inf")
 CLEAN = {"snr": INF, "phase_strength": 0, "oversampling": 1, "coil_maps": "true"}
+TINY_NETWORK = {"epochs": 2, "repetitions": 2, "features": 4, "blocks": 1, "progress": False}
 
 
 def simulate(seed=0, **keys):

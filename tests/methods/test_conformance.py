@@ -9,7 +9,7 @@ import pytest
 import shotbench
 from shotbench.methods.catalogue import METHODS
 from tests.battery import relative_error
-from tests.scans import CLEAN
+from tests.scans import CLEAN, TINY_NETWORK
 
 CARTESIAN, SPIRAL = ([name for name in METHODS if not METHODS[name].obstacle(kind)] for kind in (True, False))
 # Each other name of a method is tried on lines only.
@@ -29,15 +29,21 @@ def case(trajectory):
     return simulate(matrix=(33, 30), coils=8, trajectory=trajectory)
 
 
+def reconstruct(scan, method, truth):
+    return shotbench.reconstruct(
+        scan, method, truth=truth, **TINY_NETWORK if method == "unrolled-admm" else {}
+    )
+
+
 @cache
 def result(case, method):
-    return shotbench.reconstruct(case.acquisition, method, truth=case.truth)
+    return reconstruct(case.acquisition, method, case.truth)
 
 
 def image(case, method, **changes):
     if not changes:
         return result(case, method).image
-    return shotbench.reconstruct(replace(case.acquisition, **changes), method, truth=case.truth).image
+    return reconstruct(replace(case.acquisition, **changes), method, case.truth).image
 
 
 def error(case, method, **changes):

@@ -31,7 +31,7 @@ class UnrolledParameters(JointParameters):
     unrolls: int = Field(default=4, ge=2, le=100, description="steps of ADMM")
     cg_iterations: int = Field(default=6, ge=1, le=100, description="CG steps in each")
     rho: float | None = Field(
-        default=None, ge=1e-4, le=1e3, description="ρ, and the first λ; by default from the sampling"
+        default=None, ge=1e-6, le=1e6, description="ρ, and the first λ; by default from the sampling"
     )
     blocks: int = Field(default=3, ge=1, le=64, description="the ResNet's residual blocks")
     features: int | None = Field(

@@ -26,6 +26,7 @@ from shotbench.methods.unrolled.trials import Trials
 from shotbench.operators.cg import conjugate_gradient
 
 _RHO = 6.0  # times the diagonal of AᴴA
+_PAPER_RHO = 0.05
 _LEAST_FEATURES = 32
 _START_STEPS = 30
 
@@ -67,7 +68,7 @@ def _trained(
     channels = len(gradients) * (1 if model.real else 2)
     chosen = {
         "real": model.real,
-        "rho": given.rho or min(max(_RHO * model.diagonal, 1e-4), 1e3),
+        "rho": given.rho or (_PAPER_RHO if given.algorithm == "paper" else _RHO * model.diagonal),
         "features": given.features or min(max(_LEAST_FEATURES, 8 * -(-3 * channels // 16)), 1024),
     }
     parameters = given.model_copy(update=chosen)

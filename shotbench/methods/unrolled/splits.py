@@ -14,6 +14,9 @@ from shotbench.operators.encoding import LineEncoding
 from shotbench.operators.fourier import ifft
 from shotbench.operators.torch_encoding import TorchEncoding, stacked
 
+_SHARED_KY = 2
+_KEPT_HALF_WIDTH = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -55,16 +58,22 @@ class Samples:
             model.noise_variance / unit**2,
         )
 
-    def divided(self, share: float, centre: float, generator: torch.Generator) -> tuple[Self, Self]:
-        """The rest, and a random `share`.
+    def divided(self, share: float, generator: torch.Generator) -> tuple[Self, Self]:
+        """The rest, and a random `share`. A sample goes to one side with all its coils.
 
-        A sample goes to one side with all its coils. Lines with |ky| below `centre` go to both, with
-        simulated noise added to one side and taken from the other, so that their noise is independent.
+        A network that had to guess the centre of k-space would learn little else. So the rest keeps it.
+        In hybrid space both sides get the central lines, with simulated noise that is added to one and
+        taken from the other, which makes their noise independent.
         """
-        chosen = (torch.rand(self.shares.shape, generator=generator) < share).to(self.shares)
-        taken = torch.where(self.ky.abs() < centre, share, chosen)
-        values, both = [self.values] * 2, (self.ky[..., 0].abs() < centre).expand(self.values.shape[:-1])
-        if both.any():
+        taken = (torch.rand(self.shares.shape, generator=generator) < share).to(self.shares)
+        values = [self.values] * 2
+        if not self.whole.hybrid:
+            nx = self.values.shape[-1]
+            kx, half = torch.arange(nx, device=self.ky.device) - nx // 2, min(_KEPT_HALF_WIDTH, nx // 4)
+            taken *= torch.maximum((self.ky + 0.5).abs(), (kx + 0.5).abs()) > half
+        else:
+            taken = torch.where(shared := self.ky.abs() <= _SHARED_KY, share, taken)
+            both = shared[..., 0].expand(self.values.shape[:-1])
             own, shares = self.values[both], self.shares.expand(self.values.shape)[both]
             noise = torch.randn(own.shape, dtype=own.dtype, generator=generator).to(own.device)
             # Turned with the data, so that a global phase changes nothing.

@@ -17,7 +17,6 @@ from shotbench.operators.torch_encoding import TorchEncoding
 from shotbench.operators.torch_solvers import ColumnInverse, conjugate_gradient, seen_pixels
 
 _STRIP = 32
-_SHARED_KY = 3
 _START_STEPS = 20
 _HELD_BYTES = 3 * 2**30
 
@@ -72,9 +71,8 @@ class Trials:
 
     def __init__(self, samples: Samples, scheme: Scheme, parameters: UnrolledParameters) -> None:
         self._scheme, self._parameters = scheme, parameters
-        self._centre = _SHARED_KY * scheme.by_columns
         draw = generator(parameters.training_seed, "validation")
-        self._rest, self._validation = samples.divided(parameters.validation_share, self._centre, draw)
+        self._rest, self._validation = samples.divided(parameters.validation_share, draw)
         self._held: dict[int | None, Trial] = {}
         self._start, self._stop = 0, samples.values.shape[-1]
         self._width, size = self._stop, 2 * samples.values.nbytes
@@ -106,7 +104,7 @@ class Trials:
             kept, judge, share = self._rest, self._validation, 1 - self._parameters.validation_share
             if repetition is not None:
                 draw = generator(self._parameters.training_seed, "repetition", repetition)
-                kept, judge = kept.divided(self._parameters.loss_share, self._centre, draw)
+                kept, judge = kept.divided(self._parameters.loss_share, draw)
                 share *= 1 - self._parameters.loss_share
             if len(self._held) >= self._room:
                 return Trial.of(kept.columns(strip), share, judge.columns(strip), self._scheme)
