@@ -18,7 +18,7 @@ from shotbench.operators.torch_solvers import ColumnInverse, conjugate_gradient,
 
 _STRIP = 32
 _START_STEPS = 20
-_HELD_BYTES = 3 * 2**30
+_HELD_BYTES = 4 * 2**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +59,8 @@ class Trial:
         solve = _by_cg(self.encoding, self.scheme) if self.inverse is None else _directly(self.inverse)
         *_, images = admm(prior, solve, self.scheme, self.rhs, self.first)
         encoding, data = self.judge.weighted()
-        pair = encoding.forward(images) - data, data
-        return torch.stack([torch.stack([vector_norm(one), one.abs().sum()]) for one in pair])
+        pair = (encoding.forward(images) - data).abs(), data.abs()
+        return torch.stack([torch.stack([vector_norm(one), one.sum()]) for one in pair])
 
 
 class Trials:
