@@ -49,7 +49,10 @@ def test_toml_examples_are_valid(code, tmp_path):
         ("formats.md", [f"truth/{field.name}" for field in fields(shotbench.Truth)]),
         ("methods.md", list(METHODS)),
         ("metrics.md", list(shotbench.available("metrics"))),
-        ("methods.md", [key for method in METHODS.values() for key in method.parameters.model_fields]),
+        (
+            "methods.md unrolling.md",
+            [key for method in METHODS.values() for key in method.parameters.model_fields],
+        ),
     ],
 )
 def test_every_name_is_documented(page, names):
