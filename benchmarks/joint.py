@@ -22,6 +22,8 @@ _SCANS: dict[str, dict[str, Any]] = {
     "paper's sampling": {"matrix": 96, **PAPER},
 }
 _OTHER_SLICE_MM = 30
+_SLICES_MM = (-30, 0, 30, 45, 60)
+_UNROLLED: dict[str, Any] = {"method": "unrolled-admm", "progress": False}
 
 
 def run(path: Path, **arguments: Any) -> tuple[Array, float, float]:
@@ -33,25 +35,40 @@ def measure() -> Iterator[Row]:
     for name, keys in _SCANS.items():
         with TemporaryDirectory() as folder:
             yield from _scan(name, keys, Path(folder))
+    with TemporaryDirectory() as folder:
+        yield from _distances(_SCANS["noisy"], Path(folder) / "weights.h5")
+
+
+def _distances(keys: dict[str, Any], weights: Path) -> Iterator[Row]:
+    trained = shotbench.simulate(shotbench.Scenario(**keys))
+    shotbench.reconstruct(trained.acquisition, **_UNROLLED, save_weights=weights)
+    for seed, height in enumerate(_SLICES_MM, 1):
+        case = shotbench.simulate(shotbench.Scenario(**keys, slice_mm=height), seed)
+        own, loaded, llr = (
+            shotbench.score(case, shotbench.reconstruct(case.acquisition, **arguments), "nrmse")["nrmse"]
+            for arguments in (_UNROLLED, _UNROLLED | {"load_weights": weights}, {"method": "llr"})
+        )
+        yield Row(f"slice at {height} mm: nrmse of loaded weights over its own", loaded / own, at_most=1.1)
+        yield Row(f"slice at {height} mm: nrmse of loaded weights over that of llr", loaded / llr)
 
 
 def _scan(scan: str, keys: dict[str, Any], folder: Path) -> Iterator[Row]:
-    unrolled = {"method": "unrolled-admm", "progress": False}
     other = shotbench.simulate(shotbench.Scenario(**keys, slice_mm=_OTHER_SLICE_MM), seed=1)
-    shotbench.reconstruct(other.acquisition, **unrolled, save_weights=folder / "weights.h5")
+    shotbench.reconstruct(other.acquisition, **_UNROLLED, save_weights=folder / "weights.h5")
     case = shotbench.simulate(shotbench.Scenario(**keys))
     shotbench.save_case(case, folder / "case.h5")
     runs: dict[str, dict[str, Any]] = {
         "muse": {"method": "muse"},
         "tv-muse": {"method": "tv-muse"},
         "llr": {"method": "llr"},
+        "llr, p = 0": {"method": "llr", "p": 0},
         "llr, joint-phase": {"method": "llr", "phase": "joint-phase"},
-        "unrolled-admm": unrolled,
-        "unrolled-admm, joint-phase": unrolled | {"phase": "joint-phase"},
-        "unrolled-admm, weights of another slice": unrolled | {"load_weights": folder / "weights.h5"},
+        "unrolled-admm": _UNROLLED,
+        "unrolled-admm, joint-phase": _UNROLLED | {"phase": "joint-phase"},
+        "unrolled-admm, weights of another slice": _UNROLLED | {"load_weights": folder / "weights.h5"},
     }
     if noisy := scan == "noisy":
-        runs["unrolled-admm, the paper's algorithm"] = unrolled | {"algorithm": "paper"}
+        runs["unrolled-admm, the paper's algorithm"] = _UNROLLED | {"algorithm": "paper"}
     scores: dict[str, dict[str, float]] = {}
     for name, arguments in runs.items():
         image, seconds, peak = in_fresh_process(run, path=folder / "case.h5", **arguments)
@@ -64,6 +81,6 @@ def _scan(scan: str, keys: dict[str, Any], folder: Path) -> Iterator[Row]:
         for metric, value in scores[name].items():
             yield Row(f"{scan}: {name}: {metric}", value, at_most=bounds.get(metric))
         yield Row(
-            f"{scan}: {name}: seconds", seconds, at_most=300 if noisy and arguments == unrolled else None
+            f"{scan}: {name}: seconds", seconds, at_most=300 if noisy and arguments == _UNROLLED else None
         )
         yield Row(f"{scan}: {name}: peak GB", peak)

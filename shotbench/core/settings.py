@@ -2,6 +2,7 @@
 
 import os
 import re
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
@@ -24,6 +25,10 @@ class Settings(BaseModel):
             super().__init__(**{key: _plain(value) for key, value in values.items()})
         except ValidationError as error:
             raise _explain(type(self), error, values) from None
+
+
+def user_path(text: str) -> Path:
+    return Path(text).expanduser() if text.startswith("~/") else Path(text)
 
 
 def _plain(value: Any) -> Any:

@@ -62,9 +62,7 @@ def check_weights_output(path: Path) -> None:
             with h5py.File(path, "r") as file:
                 check_format(file, FORMAT, VERSION, "file of weights")
         except (OSError, InputError):
-            raise InputError(
-                f"{path}: exists and holds no weights of this shotbench; name another file"
-            ) from None
+            raise InputError(f"{path}: is damaged or holds no weights; name another file") from None
 
 
 def _numbers(name: str, dataset: h5py.Dataset) -> Array:

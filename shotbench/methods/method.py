@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from shotbench.core.errors import located
-from shotbench.core.settings import Settings
+from shotbench.core.settings import Settings, user_path
 from shotbench.methods.coil_maps import Estimator
 
 
@@ -26,8 +26,15 @@ class Parameters(Settings):
     )
     prewhitening: bool = Field(default=True, description="use the noise covariance, where the case has one")
 
+    def file(self, key: str) -> Path | None:
+        return None if (text := getattr(self, key)) is None else user_path(text)
+
     def files(self, keys: tuple[str, ...]) -> list[Path]:
-        return [Path(path) for key in keys if (path := getattr(self, key)) is not None]
+        return [path for key in keys if (path := self.file(key)) is not None]
+
+    def recorded(self) -> dict[str, Any]:
+        """The values that bear on the result."""
+        return self.model_dump()
 
 
 class PhaseCorrectingParameters(Parameters):

@@ -102,14 +102,15 @@ def run_method(
         shot_phase[volume.index, volume.shots] = np.angle(solution.shots)
         steps[volume.index] = solution.history
     seconds = perf_counter() - start
+    weights = None if workshop is None else workshop.trained
     return Result(
         image=image,
         shot_phase=shot_phase,
         history=[dict(zip(Step._fields, np.reshape(own, (-1, 2)).T, strict=True)) for own in steps],
         method=method.name,
-        parameters=parameters.model_dump(),
+        parameters=parameters.recorded() | (weights.settings if weights else {}),
         seconds=seconds,
-        _weights=None if workshop is None else workshop.trained,
+        _weights=weights,
     )
 
 

@@ -38,7 +38,7 @@ def resolved_toml(study: Study, metrics: list[str], folder: Path) -> str:
     document |= {"seeds": study.seeds, "metrics": metrics}
     document |= study.file.model_dump(include=set(MetricOptions.model_fields))
     if (entry := study.reference) is not None:
-        parameters = _fixed([METHODS[entry.name].configure(entry.values).model_dump()], {})
+        parameters = _fixed([METHODS[entry.name].configure(entry.values).recorded()], {})
         document["reference"] = {
             "name": entry.name,
             "label": entry.label,
@@ -55,7 +55,7 @@ def resolved_toml(study: Study, metrics: list[str], folder: Path) -> str:
             document["sweep"][key] = [moved(path) for path in sweep[key]]
     document["methods"] = []
     for index, entry in enumerate(study.entries):
-        parameters = _fixed([point.parameters[index].model_dump() for point in study.points], sweep)
+        parameters = _fixed([point.parameters[index].recorded() for point in study.points], sweep)
         named = {"name": entry.name, "label": entry.label}
         document["methods"].append(named | with_method_paths(entry.name, parameters, relative))
     return tomli_w.dumps(document)
@@ -82,5 +82,5 @@ def _fixed(points: list[dict[str, Any]], sweep: dict[str, Any]) -> dict[str, Any
     return {
         key: value
         for key, value in points[0].items()
-        if value is not None and key not in sweep and all(other[key] == value for other in points)
+        if value is not None and key not in sweep and all(other.get(key) == value for other in points)
     }

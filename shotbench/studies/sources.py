@@ -16,6 +16,7 @@ from shotbench.core.grid import Grid
 from shotbench.core.limits import check_matrix
 from shotbench.core.scenario import NIFTI_SUFFIXES, PATH_KEYS, Scenario, pair, shells
 from shotbench.core.scenario_keys import SMALLEST_MATRIX
+from shotbench.core.settings import user_path
 from shotbench.core.threads import one_thread
 from shotbench.formats.gradients import read_fsl, read_mrtrix, sidecar
 from shotbench.formats.measured_kspace import read_kspace
@@ -85,11 +86,7 @@ def with_paths(values: dict[str, Any], change: Callable[[str], str]) -> dict[str
 
 def from_folder(folder: Path) -> Callable[[str], str]:
     """Paths in a file are relative to the folder that holds it."""
-    return lambda path: str(folder / _path(path))
-
-
-def _path(text: str) -> Path:
-    return Path(text).expanduser() if text.startswith("~/") else Path(text)
+    return lambda path: str(folder / user_path(path))
 
 
 def _built_in(scenario: Scenario) -> Source:
@@ -121,7 +118,7 @@ def _built_in(scenario: Scenario) -> Source:
 
 def _user_dwi(scenario: Scenario) -> Source:
     assert scenario.phantom is not None and scenario.coils is not None and scenario.oversampling is not None
-    path, coils = _path(scenario.phantom), scenario.coils
+    path, coils = user_path(scenario.phantom), scenario.coils
     data = read_dwi_slices(path, scenario.slice_index, scenario.multiband)
     table, files = _gradient_files(scenario, path, len(data.dwi), data.from_fsl, data.from_scanner)
     with located(path):
@@ -137,7 +134,7 @@ def _user_dwi(scenario: Scenario) -> Source:
 
 def _measured(scenario: Scenario) -> Source:
     assert scenario.kspace is not None and scenario.axes is not None
-    path = _path(scenario.kspace)
+    path = user_path(scenario.kspace)
     read = read_spiral_kspace if scenario.source == "spiral" else read_kspace
     kspace = read(path, scenario.axes, scenario.variable, scenario.slice_index, scenario.multiband)
     if len(kspace) == 1 and scenario.bval_file is None and scenario.bvec_file is None:
@@ -149,7 +146,7 @@ def _measured(scenario: Scenario) -> Source:
         raise InputError("the key 'bvalue' does not apply where a bval file gives the b-values; remove it")
     grid, trajectory = Grid(pair(scenario.matrix or kspace.shape[-2:]), pair(scenario.fov_mm)), None
     if scenario.trajectory_units is not None:
-        files.append(_path(scenario.trajectory_file or scenario.kspace))
+        files.append(user_path(scenario.trajectory_file or scenario.kspace))
         if files[-1] == path and scenario.trajectory_variable is None:
             raise InputError(
                 "a measured spiral needs trajectory_file, or trajectory_variable if its .mat file has it"
@@ -171,11 +168,11 @@ def _gradient_files(
 ) -> tuple[GradientTable, list[Path]]:
     """The table along our axes, and the files that it came from."""
     if scenario.gradient_file is not None:
-        files = [_path(scenario.gradient_file)]
+        files = [user_path(scenario.gradient_file)]
         table, turn = read_mrtrix(files[0], volumes), from_scanner
     else:
         named = {"bval": scenario.bval_file, "bvec": scenario.bvec_file}
-        files = [sidecar(data, kind) if name is None else _path(name) for kind, name in named.items()]
+        files = [sidecar(data, kind) if name is None else user_path(name) for kind, name in named.items()]
         table, turn = read_fsl(files[0], files[1], volumes), from_fsl
     return GradientTable(table.bvals, table.bvecs @ turn.T), files
 

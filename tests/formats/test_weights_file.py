@@ -38,6 +38,7 @@ def test_weights_bring_their_network_and_curves(case, trained):
     loaded = shotbench.reconstruct(case.acquisition, "unrolled-admm", load_weights=trained[0] / "w.h5")
     assert np.array_equal(loaded.image, trained[1].image)
     assert np.array_equal(loaded.training["lambda"], trained[1].training["lambda"])
+    assert (loaded.parameters["blocks"], "epochs" in loaded.parameters) == (1, False)
 
 
 def test_version_1_gives_the_same_image_and_resumes(tmp_path):
@@ -57,8 +58,18 @@ def test_weights_of_another_scan_are_refused(case, folder):
     swapped = replace(case, acquisition=replace(case.acquisition, bvecs=case.acquisition.bvecs[[0, 1, 3, 2]]))
     with pytest.raises(shotbench.InputError, match="another gradient table, which differs at volume 2"):
         run(swapped, load_weights=folder / "w.h5")
-    with pytest.raises(shotbench.InputError, match="have blocks = 1, not 5"):
-        run(case, load_weights=folder / "w.h5", blocks=5)
+    with pytest.raises(shotbench.InputError, match="another gradient table, which differs at volume 1"):
+        run(simulate(**KEYS, bvalue=3000), load_weights=folder / "w.h5")
+    with pytest.raises(shotbench.InputError, match="have blocks = 1, not 3"):
+        run(case, load_weights=folder / "w.h5", blocks=3)
+
+
+def test_a_path_may_start_at_home(case, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    image = run(case, save_weights="~/w.h5", checkpoint="~/c.h5").image
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["c.h5", "w.h5"]
+    assert np.array_equal(run(case, load_weights="~/w.h5").image, image)
 
 
 def test_a_checkpoint_of_other_training_is_refused_and_kept(case, folder):

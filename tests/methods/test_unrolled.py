@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import shotbench
 from shotbench.core.weights import CURVES
 from shotbench.methods.joint_model import JointParameters, joint_model
 from shotbench.methods.unrolled import network, trials
+from shotbench.methods.unrolled.parameters import UnrolledParameters
 from shotbench.methods.unrolled.splits import Samples
 from shotbench.methods.volumes import volumes
 from tests.battery import dense, relative_error
@@ -41,6 +43,29 @@ def test_it_learns_to_beat_llr_and_its_weights_serve_another_slice(tmp_path):
     own = error(here, "unrolled-admm", **QUICK, save_weights=tmp_path / "w.h5")
     assert own < min(error(here, "llr"), 0.6 * error(here, "muse"))
     assert error(there, "unrolled-admm", load_weights=tmp_path / "w.h5") < 0.6 * error(there, "muse")
+    with pytest.raises(shotbench.InputError, match="times their noise, so they do not suit this scan"):
+        error(simulate(**NOISY | {"snr": 200}), "unrolled-admm", load_weights=tmp_path / "w.h5")
+
+
+def test_the_defaults_hold_for_many_directions():
+    case = simulate(matrix=24, coils=8, shots=2, directions=60, snr=10, phase_strength=1)
+    assert error(case, "unrolled-admm", epochs=3) < 0.7 * error(case, "muse")
+
+
+def test_each_view_is_undone():
+    """With filters that have every symmetry of the square, all views agree; with others, none do."""
+    prior = network.Prior(2, UnrolledParameters(real=False, rho=1.0, features=3, blocks=1))
+    draw = network.generator(0)
+    images = torch.randn((2, 1, 5, 7), dtype=torch.complex64, generator=draw)
+    with torch.no_grad():
+        for values in prior.parameters():
+            values.normal_(generator=draw)
+        views = [prior(images, view).numpy() for view in range(network.VIEWS)]
+        assert all(relative_error(a, b) > 0.01 for a, b in combinations(views, 2))
+        for values in (values for values in prior.parameters() if values.ndim == 4):
+            values.copy_(values[..., :1, :1].clone().expand(values.shape))
+        views = [prior(images, view).numpy() for view in range(network.VIEWS)]
+        assert all(relative_error(a, b) < 1e-5 for a, b in combinations(views, 2))
 
 
 def test_the_papers_algorithm_learns_too():

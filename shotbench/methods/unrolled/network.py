@@ -16,7 +16,8 @@ from shotbench.methods.unrolled.parameters import UnrolledParameters
 Solver = Callable[[Tensor, Tensor], Tensor]
 """From a right-hand side and a guess to the x of (AᴴA + ρ/2) x = rhs."""
 
-FLIPS: tuple[tuple[int, ...], ...] = ((), (-1,), (-2,), (-2, -1))
+VIEWS = 8
+"""The symmetries of a square. The bits of a view mirror x, mirror y, and swap the two."""
 
 _KEPT_BYTES = 2**30
 
@@ -69,15 +70,16 @@ class Prior(nn.Module):
         powers, vectors = torch.linalg.eigh(pixels @ pixels.T / pixels.shape[1])
         self.whitening.copy_((vectors * powers.clamp(min=0).add(1).rsqrt()) @ vectors.T)
 
-    def forward(self, images: Tensor, flip: tuple[int, ...] = ()) -> Tensor:
-        """The ResNet sees the images mirrored along the axes in `flip`."""
-        channels = _as_channels(images).to(self.whitening.dtype).flip(flip)
+    def forward(self, images: Tensor, view: int = 0) -> Tensor:
+        """The ResNet sees the images in that one of the VIEWS."""
+        mirrored, swapped = [axis for axis in (-1, -2) if view & -axis], -2 if view & 4 else -1
+        channels = _as_channels(images).to(self.whitening.dtype).flip(mirrored).transpose(-1, swapped)
         if torch.is_grad_enabled() and self._bytes_per_pixel * images[0].numel() > _KEPT_BYTES:
             # The layers' outputs are computed again for the gradient, since all unrolls' would not fit.
             change = checkpoint(self._resnet, channels, use_reentrant=False)
         else:
             change = self._resnet(channels)
-        change = change.flip(flip).transpose(0, 1)
+        change = change.transpose(-1, swapped).flip(mirrored).transpose(0, 1)
         if images.is_complex():
             change = torch.complex(*change.chunk(2))
         return self.strength / self.rho * (images + change)

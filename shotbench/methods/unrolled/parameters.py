@@ -8,6 +8,9 @@ from pydantic import Field, model_validator
 from shotbench.core.errors import InputError
 from shotbench.methods.joint_model import JointParameters
 
+NETWORK_KEYS = {"algorithm", "unrolls", "cg_iterations", "rho", "blocks", "features", "real"}
+_TRAINING_KEYS = {"preset", "repetitions", "validation_share", "loss_share", "learning_rate"}
+_TRAINING_KEYS |= {"epochs", "patience", "training_seed"}
 _PAPER = {
     "algorithm": "paper",
     "real": False,
@@ -40,7 +43,9 @@ class UnrolledParameters(JointParameters):
     repetitions: int = Field(default=12, ge=1, le=1000, description="splits of the samples")
     validation_share: float = Field(default=0.1, ge=0.01, le=0.9, description="of all samples")
     loss_share: float = Field(default=0.4, ge=0.01, le=0.9, description="of the rest")
-    learning_rate: float = Field(default=4e-3, gt=0, le=1e9, description="of Adam")
+    learning_rate: float | None = Field(
+        default=None, gt=0, le=1e9, description="of Adam; by default from features"
+    )
     epochs: int = Field(default=100, ge=1, le=100_000, description="at most; each takes every split once")
     patience: int = Field(default=12, ge=1, description="epochs without a lower validation loss")
     training_seed: int = Field(default=0, ge=0, lt=2**63, description="of the splits and the first weights")
@@ -56,7 +61,13 @@ class UnrolledParameters(JointParameters):
     @model_validator(mode="before")
     @classmethod
     def _with_preset(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return _PAPER | values if values.get("preset") == "paper" else values
+        trains = values.get("load_weights") is None
+        return _PAPER | values if trains and values.get("preset") == "paper" else values
+
+    def recorded(self) -> dict[str, Any]:
+        if self.load_weights is None:
+            return self.model_dump()
+        return self.model_dump(exclude=_TRAINING_KEYS | (NETWORK_KEYS - self.model_fields_set))
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:

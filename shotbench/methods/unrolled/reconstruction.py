@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -17,17 +16,18 @@ from shotbench.methods.joint_model import JointModel, joint_model
 from shotbench.methods.least_squares import WIENER_SHARE
 from shotbench.methods.problem import Solution
 from shotbench.methods.series import Series, Workshop
-from shotbench.methods.unrolled.network import FLIPS, Prior, Scheme, admm, check_sizes, generator, restored
-from shotbench.methods.unrolled.parameters import UnrolledParameters
+from shotbench.methods.unrolled.network import VIEWS, Prior, Scheme, admm, check_sizes, generator, restored
+from shotbench.methods.unrolled.parameters import NETWORK_KEYS, UnrolledParameters
 from shotbench.methods.unrolled.splits import Samples
-from shotbench.methods.unrolled.stored import NETWORK_KEYS, check_checkpoint, fingerprint, with_network
+from shotbench.methods.unrolled.stored import check_checkpoint, fingerprint, with_network
 from shotbench.methods.unrolled.training import Training
 from shotbench.methods.unrolled.trials import Trials
-from shotbench.operators.cg import conjugate_gradient
+from shotbench.operators.cg import conjugate_gradient, inner
 
 _RHO = 6.0  # times the diagonal of AᴴA
 _PAPER_RHO = 0.05
-_LEAST_FEATURES = 32
+_LEAST_FEATURES, _RATE = 32, 4e-3
+_MOST_NOISES, _HARMLESS_MISFIT = 4.0, 0.02
 _START_STEPS = 30
 
 
@@ -35,8 +35,8 @@ def reconstruct(series: Series, parameters: UnrolledParameters) -> list[Solution
     workshop, device = series.workshop, _device(parameters.device)
     assert workshop is not None
     with _torch_settings(parameters.threads):
-        if (weights := workshop.trained) is None and parameters.load_weights is not None:
-            weights = workshop.read(Path(parameters.load_weights))
+        if (weights := workshop.trained) is None and (source := parameters.file("load_weights")):
+            weights = workshop.read(source)
         if weights is None:
             for path in parameters.files(parameters.writes):
                 workshop.check(path)
@@ -66,10 +66,12 @@ def _trained(
     device: torch.device,
 ) -> Weights:
     channels = len(gradients) * (1 if model.real else 2)
+    features = given.features or min(max(_LEAST_FEATURES, 8 * -(-3 * channels // 16)), 1024)
     chosen = {
         "real": model.real,
         "rho": given.rho or (_PAPER_RHO if given.algorithm == "paper" else _RHO * model.diagonal),
-        "features": given.features or min(max(_LEAST_FEATURES, 8 * -(-3 * channels // 16)), 1024),
+        "features": features,
+        "learning_rate": given.learning_rate or _RATE * min(_LEAST_FEATURES / features, 1),
     }
     parameters = given.model_copy(update=chosen)
     check_sizes(parameters, model.rhs.shape[1:])
@@ -87,7 +89,7 @@ def _trained(
             curves={name: np.array(values) for name, values in training.curves.items()},
         )
 
-    checkpoint = None if parameters.checkpoint is None else Path(parameters.checkpoint)
+    checkpoint = parameters.file("checkpoint")
     if checkpoint is not None and checkpoint.exists():
         stored = workshop.read(checkpoint)
         with located(checkpoint):
@@ -97,8 +99,8 @@ def _trained(
     for _ in training.epochs(parameters.progress and workshop.progress):
         if checkpoint is not None:
             workshop.write(checkpoint, replace(best(), state=training.state(), fingerprint=marks))
-    if parameters.save_weights is not None:
-        workshop.write(Path(parameters.save_weights), best())
+    if target := parameters.file("save_weights"):
+        workshop.write(target, best())
     return best()
 
 
@@ -106,11 +108,11 @@ def _trained(
 def _applied(prior: Prior, model: JointModel, parameters: UnrolledParameters) -> list[Solution]:
     """With all samples, A has the structure that NumPy's column matrices exploit."""
     scheme, unit = _scheme(model, parameters), _unit(model)
-    flips = FLIPS if scheme.by_columns else FLIPS[:1]
+    views = range(VIEWS if scheme.by_columns else 1)
 
     def denoised(images: Tensor) -> Tensor:
         there = images.to(prior.whitening.device)
-        return torch.stack([prior(there, flip) for flip in flips]).mean(dim=0).cpu()
+        return torch.stack([prior(there, view) for view in views]).mean(dim=0).cpu()
 
     def solve(rhs: Tensor, guess: Tensor) -> Tensor:
         normal = model.shifted(scheme.shift)
@@ -122,7 +124,21 @@ def _applied(prior: Prior, model: JointModel, parameters: UnrolledParameters) ->
         if not np.isfinite(images).all():
             raise InputError("the network of unrolled-admm diverges on this scan; train on the scan itself")
         history.append(model.steps(images, before, model.normal(images)))
+    if parameters.load_weights is not None:
+        _check_misfit(model, images, parameters.load_weights)
     return model.solutions(images, history)
+
+
+def _check_misfit(model: JointModel, images: Array, source: str) -> None:
+    """A denoiser moves the least-squares image by about its noise. One for noisier scans takes signal too."""
+    fit = conjugate_gradient(model.shifted(_wiener(model)), model.rhs, images, _START_STEPS)
+    moved = inner(images - fit, model.normal(images - fit))
+    noise = model.noise_variance / (1 + model.real) * np.count_nonzero(model.rhs)
+    if moved > max(_MOST_NOISES * noise, _HARMLESS_MISFIT**2 * inner(fit, model.rhs)):
+        raise InputError(
+            f"{source}: the weights change the images by {(moved / noise) ** 0.5:.2g} times their noise, "
+            "so they do not suit this scan; train on this scan, or on another slice of it"
+        )
 
 
 def _first(model: JointModel, scheme: Scheme) -> Array:
@@ -134,9 +150,13 @@ def _first(model: JointModel, scheme: Scheme) -> Array:
 
 def _scheme(model: JointModel, parameters: UnrolledParameters) -> Scheme:
     assert parameters.rho is not None
-    shift, wiener = parameters.rho / 2, WIENER_SHARE * model.noise_variance / model.signal_power
+    shift, wiener = parameters.rho / 2, _wiener(model)
     by_columns = parameters.algorithm == "columns"
     return Scheme(by_columns, parameters.unrolls, parameters.cg_iterations, shift, min(wiener, shift))
+
+
+def _wiener(model: JointModel) -> float:
+    return WIENER_SHARE * model.noise_variance / model.signal_power
 
 
 def _unit(model: JointModel) -> float:
@@ -168,6 +188,10 @@ def _torch_settings(threads: int) -> Iterator[None]:
     try:
         with torch.inference_mode(False), torch.enable_grad(), torch.device("cpu"):
             yield
+    except torch.cuda.OutOfMemoryError:
+        raise InputError(
+            'the GPU ran out of memory; use fewer blocks or features, or device = "cpu"'
+        ) from None
     finally:
         torch.set_num_threads(before)
         torch.set_default_dtype(dtype)

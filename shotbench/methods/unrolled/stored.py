@@ -8,11 +8,10 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.weights import Weights
-from shotbench.methods.unrolled.parameters import UnrolledParameters
+from shotbench.methods.unrolled.parameters import NETWORK_KEYS, UnrolledParameters
 
-NETWORK_KEYS = {"algorithm", "unrolls", "cg_iterations", "rho", "blocks", "features", "real"}
 _FREE_KEYS = {"epochs", "patience", "device", "threads", "progress", "preset", *UnrolledParameters.writes}
-_MOST_DEGREES = 20
+_MOST_DEGREES, _MOST_B_SHARE = 20, 0.2
 
 
 def with_network(
@@ -24,7 +23,8 @@ def with_network(
         raise InputError(f"the weights are for {len(own)} volumes, and this case has {len(gradients)}; {fix}")
     cosines = np.abs((own.directions * gradients.directions).sum(axis=1))
     turned = (cosines < np.cos(np.radians(_MOST_DEGREES))) & own.directions.any(axis=1) & ~own.is_b0
-    for volume in np.flatnonzero(turned | (own.is_b0 != gradients.is_b0)):
+    scaled = (np.abs(gradients.bvals - own.bvals) > _MOST_B_SHARE * own.bvals) & ~own.is_b0
+    for volume in np.flatnonzero(turned | scaled | (own.is_b0 != gradients.is_b0)):
         raise InputError(
             f"the weights are for another gradient table, which differs at volume {volume}; {fix}"
         )
@@ -32,7 +32,7 @@ def with_network(
         raise InputError(f"its settings must be {', '.join(sorted(NETWORK_KEYS))}")
     UnrolledParameters(**weights.settings)
     for key, value in weights.settings.items():
-        if (given := getattr(parameters, key)) not in (value, UnrolledParameters.model_fields[key].default):
+        if key in parameters.model_fields_set and (given := getattr(parameters, key)) not in (value, None):
             raise InputError(f"the weights have {key} = {value!r}, not {given!r}; leave {key} out")
     return parameters.model_copy(update=weights.settings)
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from copy import deepcopy
 from functools import partial
-from math import isfinite
+from math import inf, isfinite
 
 import numpy as np
 import torch
@@ -12,17 +12,19 @@ import torch
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.weights import CURVES
-from shotbench.methods.unrolled.network import FLIPS, Prior, Scheme, arrays_of, generator, load
+from shotbench.methods.unrolled.network import VIEWS, Prior, Scheme, arrays_of, generator, load
 from shotbench.methods.unrolled.parameters import UnrolledParameters
 from shotbench.methods.unrolled.trials import Trials
 
 _MEMORY = 0.98
+_LARGEST_GRADIENT = 2.0  # times the usual one
 _HOPELESS_LOSS = 1000.0
+_HARMFUL_LOSS = 0.1  # in quadrature, since noise makes up most of a loss
 _MOMENTS = ("exp_avg", "exp_avg_sq")
 
 
 class Training:
-    """By columns, steps see mirrored images, and a running mean of the weights is what is validated.
+    """By columns, steps see mirrored and turned images, and a running mean of the weights is validated.
 
     Attributes:
         best: the arrays of the network with the least validation loss.
@@ -31,6 +33,7 @@ class Training:
     def __init__(self, prior: Prior, trials: Trials, scheme: Scheme, parameters: UnrolledParameters) -> None:
         self._prior, self._trials, self._scheme, self._parameters = prior, trials, scheme, parameters
         self._mean = deepcopy(prior)
+        assert parameters.learning_rate is not None
         self._adam = torch.optim.Adam(prior.parameters(), parameters.learning_rate)
         self.best = arrays_of(prior)
         self.curves: dict[str, list[float]] = {name: [] for name in CURVES}
@@ -55,8 +58,8 @@ class Training:
                 )
             yield
         untrained, best = self._trials.validation_loss(lambda images: images), min(losses)
-        if best > 1.1 * untrained + 0.02:
-            raise self._diverged(f"its best validation loss is {best:.3g}, against {untrained:.3g} untrained")
+        if best**2 - untrained**2 > _HARMFUL_LOSS**2:
+            raise self._diverged(f"its best validation loss is {best:.4g}, against {untrained:.4g} untrained")
 
     def state(self) -> dict[str, Array]:
         state = {f"current.{name}": array for name, array in arrays_of(self._prior).items()}
@@ -84,19 +87,26 @@ class Training:
         """Its randomness depends on its number alone, so a resumed run equals an unbroken one."""
         count, losses = self._parameters.repetitions, []
         draws = torch.rand(count, 2, generator=generator(self._parameters.training_seed, "epoch", epoch))
-        for repetition, (place, mirror) in enumerate(draws.tolist()):
-            flip = FLIPS[int(mirror * len(FLIPS))] if self._scheme.by_columns else ()
-            loss = self._trials.training_loss(partial(self._prior, flip=flip), repetition, place)
+        for repetition, (place, turn) in enumerate(draws.tolist()):
+            view = int(turn * VIEWS) if self._scheme.by_columns else 0
+            loss = self._trials.training_loss(partial(self._prior, view=view), repetition, place)
             losses.append(self._checked(loss.item()))
             self._adam.zero_grad()
             loss.backward()
+            self._clip(steps := epoch * count + repetition + 1)
             self._adam.step()
-            steps = epoch * count + repetition + 1
             memory = min(_MEMORY, steps / (steps + 9)) if self._scheme.by_columns else 0
             with torch.no_grad():
                 for mean, current in zip(self._mean.parameters(), self._prior.parameters(), strict=True):
                     mean.lerp_(current, 1 - memory)
         return float(np.mean(losses))
+
+    def _clip(self, step: int) -> None:
+        """Unrolls compound each other, so one unusual gradient could throw the network off for good."""
+        if step > 1:
+            square = sum(float(own["exp_avg_sq"].sum()) for own in self._adam.state.values())
+            usual = (square / (1 - self._adam.defaults["betas"][1] ** (step - 1))) ** 0.5
+            torch.nn.utils.clip_grad_norm_(self._prior.parameters(), _LARGEST_GRADIENT * usual or inf)
 
     def _waited(self) -> int:
         losses = self.curves["validation_loss"]
@@ -108,5 +118,8 @@ class Training:
         return loss
 
     def _diverged(self, how: str) -> InputError:
-        rate = self._parameters.learning_rate
-        return InputError(f"the training of unrolled-admm diverged: {how}; lower learning_rate from {rate:g}")
+        rate, rho = self._parameters.learning_rate, self._parameters.rho
+        return InputError(
+            f"the training of unrolled-admm diverged: {how}; lower learning_rate from {rate:g}, "
+            f"or raise rho from {rho:g}"
+        )

@@ -84,7 +84,10 @@ class Trials:
             shape = self._width, len(samples.values), pixels, pixels
             check_array_size("the column matrices", shape, itemsize, 'set algorithm = "paper"')
             size += samples.values.shape[-1] * len(samples.values) * pixels**2 * itemsize
-        self._room = _HELD_BYTES // size
+        device = samples.values.device
+        self._room = (
+            torch.cuda.mem_get_info(device)[0] // 2 if device.type == "cuda" else _HELD_BYTES
+        ) // size
 
     def training_loss(self, prior: Callable[[Tensor], Tensor], repetition: int, place: float) -> Tensor:
         """On the strip of columns at `place`, from 0 to 1. Strips at the edges come up more often."""
