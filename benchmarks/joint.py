@@ -22,7 +22,7 @@ _SCANS: dict[str, dict[str, Any]] = {
     "paper's sampling": {"matrix": 96, **PAPER},
 }
 _OTHER_SLICE_MM = 30
-_SLICES_MM = (-30, 0, 30, 45, 60)
+_SLICES_MM = (-30, 0, 30, 45, 60, 12, 20)
 _UNROLLED: dict[str, Any] = {"method": "unrolled-admm", "progress": False}
 
 

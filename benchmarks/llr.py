@@ -1,4 +1,4 @@
-"""`llr` at its paper's size: 286², 32 coils, 20 directions, 3 shots, 2× in plane, multi-band 2 and 5/8."""
+"""`llr` at its paper's size and sampling, and its FA error with many directions."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +10,23 @@ from benchmarks.measure import Row, in_fresh_process
 
 
 def measure() -> Iterator[Row]:
+    yield from _papers_size()
+    yield from _many_directions()
+
+
+def _many_directions() -> Iterator[Row]:
+    for matrix in (64, 128):
+        case = shotbench.simulate(shotbench.Scenario(matrix=matrix, directions=60))
+        for name, result in (
+            ("muse", shotbench.reconstruct(case.acquisition, "muse")),
+            ("llr", shotbench.reconstruct(case.acquisition, "llr")),
+            ("llr, p = 0", shotbench.reconstruct(case.acquisition, "llr", p=0)),
+        ):
+            for metric, value in shotbench.score(case, result, ["nrmse", "fa_error"]).items():
+                yield Row(f"{matrix}², 60 directions: {name}: {metric}", value)
+
+
+def _papers_size() -> Iterator[Row]:
     for shifted in (False, True):
         case = shotbench.simulate(
             shotbench.Scenario(matrix=286, fov_mm=200, shift_interleaves=shifted, **PAPER)
