@@ -14,13 +14,12 @@ if _TYPE_CHECKING:
         correct_ghosts,
         estimate_coil_maps,
         fold,
-        load_case,
         noise_maps,
         reconstruct,
-        save_case,
         score,
         simulate,
     )
+    from shotbench._api.files import load_case, save_case
     from shotbench._api.names import available
     from shotbench._api.studies import StudyResult, report, run
     from shotbench.core.acquisition import Acquisition
@@ -64,9 +63,10 @@ _HOMES = {
     "methods.pipeline": ("Result",),
     "metrics.noise": ("NoiseMaps",),
     "_api.cases": (
-        *("correct_ghosts", "estimate_coil_maps", "fold", "load_case", "noise_maps"),
-        *("reconstruct", "save_case", "score", "simulate"),
+        *("correct_ghosts", "estimate_coil_maps", "fold", "noise_maps"),
+        *("reconstruct", "score", "simulate"),
     ),
+    "_api.files": ("load_case", "save_case"),
     "_api.names": ("available",),
     "_api.studies": ("StudyResult", "report", "run"),
 }

@@ -1,9 +1,7 @@
-"""One case at a time: simulate, store, reconstruct, score."""
+"""One case at a time: simulate, reconstruct, score."""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -11,9 +9,8 @@ from numpy.typing import ArrayLike
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array, checked
 from shotbench.core.case import Case, Truth
-from shotbench.core.errors import InputError
+from shotbench.core.errors import expect_type
 from shotbench.core.scenario import Scenario
-from shotbench.formats.case_file import read_case, write_case
 from shotbench.methods.catalogue import METHODS
 from shotbench.methods.corrections import without_ghosts
 from shotbench.methods.method import Parameters
@@ -30,24 +27,13 @@ from shotbench.studies.workshop import workshop
 def simulate(scenario: Scenario | None = None, seed: int = 0) -> Case:
     """The case that `scenario` and `seed` determine."""
     scenario = Scenario() if scenario is None else scenario
-    _expect("scenario", scenario, Scenario, "shotbench.Scenario(shots=4)")
+    expect_type("scenario", scenario, Scenario, "shotbench.Scenario(shots=4)")
     return open_source(scenario).simulate(seed)
-
-
-def load_case(path: str | PathLike[str]) -> Case:
-    """Read and check a case file."""
-    return read_case(Path(path))
-
-
-def save_case(case: Case, path: str | PathLike[str]) -> None:
-    """Write a case file. An existing file is replaced only by a complete one."""
-    _expect("case", case, Case, "shotbench.Case(acquisition)")
-    write_case(Path(path), case)
 
 
 def estimate_coil_maps(acquisition: Acquisition, maps: Literal["espirit", "sos"] = "espirit") -> Array:
     """Coil maps (coil, slice, y, x), from the calibration scan or else from a b=0 volume."""
-    _expect("acquisition", acquisition, Acquisition, "case.acquisition")
+    expect_type("acquisition", acquisition, Acquisition, "case.acquisition")
     return method_maps(acquisition, Parameters(maps=maps))
 
 
@@ -55,7 +41,7 @@ def reconstruct(
     acquisition: Acquisition, method: str, *, truth: Truth | None = None, **parameters: Any
 ) -> Result:
     """Run the method of that name. `truth` is for oracles: no other method is shown any of it."""
-    _expect("acquisition", acquisition, Acquisition, "case.acquisition")
+    expect_type("acquisition", acquisition, Acquisition, "case.acquisition")
     chosen = METHODS[method]
     settings = chosen.configure(parameters)
     true_phase = None
@@ -89,7 +75,7 @@ def score(
 def comparison(
     case: Case, image: object, other: object, shot_phase: object, options: dict[str, Any]
 ) -> Comparison:
-    _expect("case", case, Case, "shotbench.load_case(path)")
+    expect_type("case", case, Case, "shotbench.load_case(path)")
     reference = reference_of(
         case, MetricOptions(**options), other.image if isinstance(other, Result) else other
     )
@@ -107,7 +93,7 @@ def comparison(
 
 def noise_maps(case: Case, method: str, *, replicas: int = 16, seed: int = 0, **parameters: Any) -> NoiseMaps:
     """The method's noise, SNR and g-factor at each pixel, from `replicas` runs with added noise."""
-    _expect("case", case, Case, "shotbench.load_case(path)")
+    expect_type("case", case, Case, "shotbench.load_case(path)")
     count = MetricOptions(replicas=replicas).replicas
     return method_noise(case, method, METHODS[method].configure(parameters), count, checked_seed(seed))
 
@@ -119,18 +105,11 @@ def fold(cases: Iterable[Case], caipi_shift: float | None = None) -> Case:
     """
     cases = list(cases)
     for case in cases:
-        _expect("each case", case, Case, "shotbench.load_case(path)")
+        expect_type("each case", case, Case, "shotbench.load_case(path)")
     return multiband.fold(cases, Scenario(caipi_shift=caipi_shift, multiband=max(len(cases), 1)).caipi_shift)
 
 
 def correct_ghosts(acquisition: Acquisition) -> Acquisition:
     """The acquisition as our methods see it: corrected by its ghost reference, if it has one."""
-    _expect("acquisition", acquisition, Acquisition, "case.acquisition")
+    expect_type("acquisition", acquisition, Acquisition, "case.acquisition")
     return without_ghosts(acquisition)
-
-
-def _expect(name: str, value: object, kind: type, example: str) -> None:
-    if not isinstance(value, kind):
-        raise InputError(
-            f"{name} must be of type {kind.__name__}, such as {example}, not {type(value).__name__}"
-        )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shotbench.core.arrays import Array, Kind, all_finite, checked, require_finite
+from shotbench.core.arrays import Array, Kind, all_finite, checked, require_finite, sparse_zeros
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.limits import check_array_size, check_matrix
@@ -107,6 +107,38 @@ class Acquisition:
             return ~np.isnan(self.trajectory[..., 0] + self.trajectory[..., 1])
         assert self.lines is not None
         return np.broadcast_to((self.lines != PADDING)[..., None], (*self.lines.shape, self.matrix[1]))
+
+    def masks(self) -> Array:
+        """(volume, shot, ky, kx): True where a shot sampled the Cartesian grid. It is read-only."""
+        return np.broadcast_to(self._line_counts()[..., None] > 0, (self.volumes, self.shots, *self.matrix))
+
+    def zero_filled(self) -> Array:
+        """(volume, shot, coil, ky, kx): k-space on the grid. A line that a shot read twice is averaged."""
+        counts, shape = self._line_counts(), (*self.kspace.shape[:3], *self.matrix)
+        check_array_size("zero-filled k-space", shape, self.kspace.itemsize)
+        assert self.lines is not None
+        grid = sparse_zeros(shape, self.kspace.dtype)
+        for volume, shot, line in np.argwhere(self.lines != PADDING).tolist():
+            ky = self.lines[volume, shot, line]
+            grid[volume, shot, :, ky] += self.kspace[volume, shot, :, line] / int(counts[volume, shot, ky])
+        return grid
+
+    def line_phase(self) -> Array:
+        """(volume, shot, ky, slice): `slice_phase` on the grid, in radians; zero for a single band."""
+        phase = np.zeros((*self._line_counts().shape, self.slices), np.float32)
+        if self.lines is not None and self.slice_phase is not None:
+            volume, shot, line = np.nonzero(self.lines != PADDING)
+            phase[volume, shot, self.lines[volume, shot, line]] = self.slice_phase[volume, shot, line]
+        return phase
+
+    def _line_counts(self) -> Array:
+        """(volume, shot, ky)."""
+        if self.lines is None:
+            raise InputError("this case has no Cartesian grid; use its kspace and trajectory")
+        counts = np.zeros((self.volumes, self.shots, self.matrix[0]), np.int32)
+        volume, shot, line = np.nonzero(self.lines != PADDING)
+        np.add.at(counts, (volume, shot, self.lines[volume, shot, line]), 1)
+        return counts
 
     def __repr__(self) -> str:
         return (

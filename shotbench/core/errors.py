@@ -20,6 +20,13 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {name!r}; choose from {', '.join(by_lower_case.values())}")
 
 
+def expect_type(name: str, value: object, kind: type, example: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(
+            f"{name} must be of type {kind.__name__}, such as {example}, not {type(value).__name__}"
+        )
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place`, such as a file's name, in front of any InputError raised inside."""

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
+from shotbench.core.geometry import Geometry
 from shotbench.formats.cfl import header_path, read_cfl_image, write_cfl_image
 from shotbench.formats.matlab import read_mat, write_mat
 from shotbench.formats.nifti import read_nifti_image, write_nifti_image
@@ -28,7 +29,7 @@ def read_image(path: Path) -> Array:
     return read_nifti_image(path)
 
 
-def write_image(path: Path, image: Array, fov_mm: tuple[float, float]) -> None:
+def write_image(path: Path, image: Array, geometry: Geometry) -> None:
     match _suffix(path):
         case ".npy":
             write_npy(path, image)
@@ -37,7 +38,7 @@ def write_image(path: Path, image: Array, fov_mm: tuple[float, float]) -> None:
         case ".cfl":
             write_cfl_image(path, image)
         case _:
-            write_nifti_image(path, image, fov_mm)
+            write_nifti_image(path, image, geometry.fov_mm)
 
 
 def _suffix(path: Path) -> str:

@@ -51,3 +51,15 @@ def test_nan_is_allowed_in_padding_and_in_b0_directions(small_case):
 def test_the_truth_must_fit_the_acquisition(small_case):
     with pytest.raises(InputError, match="truth/mask has shape"):
         Case(small_case.acquisition, Truth(mask=np.ones((1, 30, 33))))
+
+
+def test_the_grid_holds_each_line_where_its_number_says():
+    scan = shotbench.Acquisition(
+        kspace=np.array([1, 2, 4, 9j]).reshape(1, 1, 1, 4, 1) * np.ones(3),
+        lines=[[[3, 0, 0, -1]]],
+        slice_phase=[[[[0, 0.5], [0, 1], [0, 1], [7, 7]]]],
+        **{"matrix": (5, 3), "fov_mm": (1, 1), "bvals": [0], "bvecs": [[0, 0, 0]]},
+    )
+    assert scan.zero_filled()[0, 0, 0].tolist() == [[value] * 3 for value in (3, 0, 0, 1, 0)]
+    assert np.array_equal(scan.masks(), scan.zero_filled()[:, :, 0] != 0)
+    assert scan.line_phase()[0, 0, :, 1].tolist() == [1, 0, 0, 0.5, 0]
