@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from shotbench import Case, InputError, Truth
+from shotbench import Acquisition, Case, InputError, Truth
 
 
 def with_entry(array, value):
@@ -54,7 +54,7 @@ def test_the_truth_must_fit_the_acquisition(small_case):
 
 
 def test_the_grid_holds_each_line_where_its_number_says():
-    scan = shotbench.Acquisition(
+    scan = Acquisition(
         kspace=np.array([1, 2, 4, 9j]).reshape(1, 1, 1, 4, 1) * np.ones(3),
         lines=[[[3, 0, 0, -1]]],
         slice_phase=[[[[0, 0.5], [0, 1], [0, 1], [7, 7]]]],
