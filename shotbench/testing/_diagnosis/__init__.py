@@ -1,0 +1,1 @@
+"""Why a check failed. A cause is named only if undoing it removes the error."""

@@ -1,0 +1,75 @@
+"""The check of linearity."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.testing._arguments import check_settings
+from shotbench.testing._diagnosis.linearity import nonlinearity, only_real_linear
+from shotbench.testing._diagnosis.verdict import failure, most_left
+from shotbench.testing._operands import Function, operands
+from shotbench.testing._probes import double, probe, relative_error, tolerance
+
+# Powers of two change no rounding. They reveal thresholds that probes of unit size stay clear of.
+_SCALES = (2.0**-20, 2.0**20)
+
+
+def assert_linear(
+    forward: Any,
+    input_shape: int | Sequence[int] | None = None,
+    *,
+    dtype: Any = None,
+    real_linear: bool = False,
+    rtol: float | None = None,
+    trials: int = 3,
+    seed: int = 0,
+) -> None:
+    """Raise AssertionError, with the probable cause, unless A(a x + z) = a A(x) + A(z) for random x and z.
+
+    Input a million times smaller and larger must scale the output alike. With `real_linear` or a real
+    `dtype`, a is real. `rtol` is relative to the norm of the right side. The other arguments are those
+    of `assert_adjoint`.
+    """
+    __tracebackhide__ = True
+    check_settings(rtol, trials, seed)
+    given = operands(forward, input_shape, dtype)
+    forward, generator = given.functions["forward"], np.random.default_rng(seed)
+    factor = -0.7 if real_linear or given.dtype.kind == "f" else -0.7 + 0.4j
+    for _ in range(trials):
+        x, z = (probe(generator, given.shape, given.dtype) for _ in range(2))
+        ax = forward(x)
+        allowed = tolerance(rtol, x, ax)
+        error = _error(forward(factor * x + z), forward(z), ax, factor)
+        if not error <= allowed:
+            summary = (
+                f"not linear: A(a x + z) != a A(x) + A(z) at a = {factor}; the relative error is {error:.2g}"
+            )
+            least = max(allowed, most_left(error))
+            raise failure(summary, error, allowed, partial(_diagnose, forward, x, real_linear, least))
+    # Half precision has no room for the scales.
+    for scale in _SCALES if tolerance(None, x, ax) < 0.01 else ():
+        error = _error(forward(scale * x), np.zeros_like(ax), ax, scale)
+        if not error <= allowed:
+            summary = f"not linear: A(a x) != a A(x) at a = {scale:.2g}; the relative error is {error:.2g}"
+            cause = "Probable cause: a threshold, a clip or a small constant that assumes the data's units."
+            raise failure(summary, error, allowed, partial(str, cause))
+
+
+def _error(actual: Array, az: Array, ax: Array, factor: complex) -> float:
+    __tracebackhide__ = True
+    if len(shapes := {actual.shape, az.shape, ax.shape}) > 1:
+        raise AssertionError(f"not linear: the shape of the output depends on the input: {sorted(shapes)}")
+    return relative_error(actual, factor * double(ax) + az)
+
+
+def _diagnose(forward: Function, x: Array, real_linear: bool, least: float) -> str | None:
+    cause = nonlinearity("forward", forward, x, least)
+    if cause is None and not real_linear and only_real_linear(forward, x, least):
+        return (
+            "Probable cause: forward is linear over the reals only, as when it conjugates or takes a real "
+            "part. If that is intended, pass real_linear=True."
+        )
+    return cause
