@@ -4,11 +4,12 @@ import numpy as np
 from hypothesis import strategies as st
 
 from shotbench.operators.encoding import LineEncoding
-from shotbench.testing import assert_adjoint
+from shotbench.testing import assert_adjoint, assert_linear
+from shotbench.testing.strategies import shapes
 
 seeds = st.integers(0, 2**16)
 precisions = st.sampled_from([np.complex64, np.complex128])
-matrices = st.tuples(st.integers(4, 13), st.integers(4, 13))
+matrices = shapes(min_side=4, max_side=13)
 
 
 def random_complex(seed, shape, dtype=np.complex128):
@@ -21,8 +22,12 @@ def relative_error(actual, expected):
     return np.linalg.norm(np.ravel(actual - expected)) / max(np.linalg.norm(np.ravel(expected)), 1e-300)
 
 
+def tolerance(dtype):
+    return 2e-5 if np.finfo(dtype).bits == 32 else 1e-11
+
+
 def assert_close(actual, expected, dtype=np.complex128):
-    assert relative_error(actual, expected) <= (2e-5 if np.finfo(dtype).bits == 32 else 1e-11)
+    assert relative_error(actual, expected) <= tolerance(dtype)
 
 
 def dense(operator, shape):
@@ -31,14 +36,13 @@ def dense(operator, shape):
 
 def battery(forward, adjoint, shape, dtype, real_linear=False):
     """Adjoint both ways, linear, keeps the precision, and leaves its input alone."""
-    x, other = random_complex(1, shape, dtype), random_complex(2, shape, dtype)
+    x = random_complex(1, shape, dtype)
     y = forward(x)
     assert y.dtype == dtype
     assert adjoint(y).dtype == dtype
     assert np.array_equal(x, random_complex(1, shape, dtype))
     assert np.array_equal(y, forward(x))
-    factor = 0.7 if real_linear else 0.7 - 0.4j
-    assert_close(forward(factor * x + other), factor * y + forward(other), dtype)
+    assert_linear(forward, shape, dtype=dtype, real_linear=real_linear, rtol=tolerance(dtype), trials=1)
     assert_adjoint(forward, adjoint, shape, dtype=dtype, real_linear=real_linear)
     assert_adjoint(adjoint, forward, y.shape, dtype=dtype, real_linear=real_linear)
 

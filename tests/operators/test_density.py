@@ -7,8 +7,9 @@ from shotbench.operators.derivatives import differences, differences_adjoint, di
 from shotbench.operators.fourier import filtered
 from shotbench.operators.gridding import gridded
 from shotbench.operators.interpolation import interpolated
+from shotbench.testing import exact_dft
 from tests.battery import assert_close, matrices, random_complex, relative_error, seeds
-from tests.scans import exact_dft, random_points
+from tests.scans import random_points
 
 
 def lattice(half_width, spacing):

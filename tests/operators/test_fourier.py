@@ -5,6 +5,7 @@ import sigpy
 from hypothesis import given
 
 from shotbench.operators.fourier import fft, ifft, low_pass, resample, resize, unit_phase
+from shotbench.testing import assert_matches_dft
 from tests.battery import assert_close, battery, matrices, precisions, random_complex
 
 
@@ -16,6 +17,7 @@ def wave(matrix, ky, kx):
 @given(matrices, precisions)
 def test_fft(matrix, dtype):
     battery(fft, ifft, (2, *matrix), dtype)
+    assert_matches_dft(fft, (2, *matrix), dtype=dtype)
     image = random_complex(0, matrix, dtype)
     assert_close(fft(image), sigpy.fft(image), dtype)
 

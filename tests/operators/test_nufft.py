@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from shotbench.operators.fourier import fft, ifft
 from shotbench.operators.nufft import Nufft
 from shotbench.operators.nufft_encoding import NufftEncoding
+from shotbench.testing import assert_matches_dft, exact_dft
 from tests.battery import battery, matrices, precisions, random_complex, relative_error, seeds
-from tests.scans import exact_dft, random_points
+from tests.scans import random_points
 
 
 def tolerance(dtype):
@@ -16,9 +17,10 @@ def tolerance(dtype):
 
 @given(seeds, matrices, precisions)
 def test_nufft_equals_the_exact_dft(seed, matrix, dtype):
-    nufft, images = Nufft(random_points(seed, 40, matrix), matrix), random_complex(seed, (2, *matrix), dtype)
-    battery(nufft.forward, nufft.adjoint, images.shape, dtype)
-    assert relative_error(nufft.forward(images), exact_dft(images, nufft.trajectory)) < tolerance(dtype)
+    nufft, shape = Nufft(random_points(seed, 40, matrix), matrix), (2, *matrix)
+    battery(nufft.forward, nufft.adjoint, shape, dtype)
+    keywords = {"dtype": dtype, "rtol": tolerance(dtype), "trials": 1, "seed": seed}
+    assert_matches_dft(nufft, shape, trajectory=nufft.trajectory, **keywords)
 
 
 @pytest.mark.parametrize("matrix", [(31, 33), (32, 20)])

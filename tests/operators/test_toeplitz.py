@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shotbench.operators.toeplitz import BasisNormal, toeplitz_kernel
+from shotbench.testing import exact_dft
 from tests.battery import battery, matrices, precisions, random_complex, relative_error, seeds
-from tests.scans import exact_dft, random_points
+from tests.scans import random_points
 
 
 @pytest.mark.parametrize("stored", [False, True])
