@@ -13,7 +13,7 @@ from shotbench.core.trajectory import check_trajectory
 PADDING = -1
 """The entry of `lines` that marks a line which was not acquired."""
 
-_EXTRAS: dict[str, tuple[Kind, tuple[str, ...]]] = {
+EXTRAS_LAYOUT: dict[str, tuple[Kind, tuple[str, ...]]] = {
     "navigator": ("complex", ("volume", "shot", "coil", "ky", "kx")),
     "navigator_slice_phase": ("real", ("ky", "slice")),
     "line_times_ms": ("real", ("volume", "shot", "line")),
@@ -49,6 +49,7 @@ class Acquisition:
             Samples are stored in the order of kx either way.
         ghost_reference: (2, coil, sample), the line ky = 0 read with polarity +1 and with -1.
         noise_covariance: (coil, coil), the mean of n nᴴ over a noise scan.
+        affine: (4, 4), from the indices (x, y, slice, 1) to mm towards the subject's right, front and top.
     """
 
     kspace: Array
@@ -69,6 +70,7 @@ class Acquisition:
     polarity: Array | None = None
     ghost_reference: Array | None = None
     noise_covariance: Array | None = None
+    affine: Array | None = None
 
     def __post_init__(self) -> None:
         self._check_geometry()
@@ -157,6 +159,8 @@ class Acquisition:
             raise InputError(f"fov_mm must be positive, not {fov_mm}")
         self._set("matrix", matrix)
         self._set("fov_mm", fov_mm)
+        if self.affine is not None:
+            self._set("affine", _checked_affine(self.affine))
 
     def _check_sampling(self) -> None:
         any_size = dict.fromkeys(("volume", "shot", "coil", "line", "sample"))
@@ -205,7 +209,7 @@ class Acquisition:
     def _check_extras(self) -> None:
         sizes = dict(zip(("volume", "shot", "coil", "line", "sample"), self.kspace.shape, strict=True))
         sizes |= {"slice": self.slices, "direction": 2, "other_coil": self.coils}
-        for name, (kind, axes) in _EXTRAS.items():
+        for name, (kind, axes) in EXTRAS_LAYOUT.items():
             if (value := getattr(self, name)) is not None:
                 array = checked(name, value, kind, finite=True, **{axis: sizes.get(axis) for axis in axes})
                 sizes.update(zip(axes, array.shape, strict=True))
@@ -232,6 +236,17 @@ def check_covariance(name: str, covariance: Array) -> None:
     values = np.linalg.eigvalsh(matrix)
     if np.abs(matrix - matrix.conj().T).max() > 1e-4 * values[-1] or values[0] <= 1e-7 * values[-1]:
         raise InputError(f"{name} must be Hermitian and positive definite")
+
+
+def _checked_affine(value: Array) -> Array:
+    affine = checked("affine", value, "real", row=4, column=4).astype(float)
+    steps = np.hypot.reduce(affine[:3, :3])
+    if (affine[3] != (0, 0, 0, 1)).any() or not steps.all():
+        raise InputError("affine must end in the row 0 0 0 1, and have a step along each of x, y and slice")
+    axes = affine[:3, :3] / steps
+    if np.abs(axes.T @ axes - np.eye(3)).max() > 1e-3:
+        raise InputError("affine is sheared; x, y and the slices must be at right angles")
+    return affine
 
 
 def _check_lines(lines: Array, samples: int, matrix: tuple[int, int]) -> None:

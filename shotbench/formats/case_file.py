@@ -1,17 +1,15 @@
 """The case file: HDF5, described in docs/formats.md."""
 
-from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
-from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array, checked, sparse_zeros
-from shotbench.core.case import Case, Truth
+from shotbench.core.case import Case
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_matrix
+from shotbench.formats.datasets import LAYOUT, case_from, datasets_of
 from shotbench.formats.files import reading, replacing
 from shotbench.formats.hdf5 import check_format, find_dataset, read_dataset
 
@@ -19,39 +17,29 @@ FORMAT = "shotbench-case"
 VERSION = 1
 
 _ATTRIBUTES = ("matrix", "fov_mm")
-_ACQUISITION = [field.name for field in fields(Acquisition) if field.name not in _ATTRIBUTES]
 _PER_SHOT = ("kspace", "truth/shot_phase")
-_TRUTH = [field.name for field in fields(Truth)]
 
 
 def read_case(path: Path) -> Case:
     with reading(path, "an HDF5 case file"), h5py.File(path, "r") as file:
         _check_header(file)
-        found = {name: find_dataset(file, name) for name in _ACQUISITION}
-        known = {name: find_dataset(file, f"truth/{name}") for name in _TRUTH}
-        for name in ("kspace", "bvals", "bvecs"):
-            if found[name] is None:
-                raise InputError(f"the dataset {name} is missing")
-        arrays: dict[str, Any] = {name: _read(d) for name, d in found.items() if d is not None}
-        truth = {name: _read(d) for name, d in known.items() if d is not None}
-        acquisition = Acquisition(**arrays, **{name: file.attrs[name] for name in _ATTRIBUTES})
-        return Case(acquisition, Truth(**truth) if truth else None)
+        found = {name: find_dataset(file, name) for name in LAYOUT if name not in _ATTRIBUTES}
+        arrays = {name: _read(dataset) for name, dataset in found.items() if dataset is not None}
+        return case_from(arrays | {name: file.attrs[name] for name in _ATTRIBUTES})
 
 
-def write_case(path: Path, case: Case) -> None:
-    arrays = {name: getattr(case.acquisition, name) for name in _ACQUISITION}
-    arrays |= {f"truth/{name}": getattr(case.truth, name, None) for name in _TRUTH}
+def write_case(path: Path, case: Case, extras: dict[str, Array] | None = None) -> None:
+    arrays = datasets_of(case, extras)
     with replacing(path) as temporary, h5py.File(temporary, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION)
-        file.attrs.update({name: getattr(case.acquisition, name) for name in _ATTRIBUTES})
+        file.attrs.update({name: arrays.pop(name) for name in _ATTRIBUTES})
         for name, array in arrays.items():
-            if array is not None:
-                _write(file, name, np.asarray(array))
+            _write(file, name, array)
 
 
 def _write(file: h5py.File, name: str, array: Array) -> None:
     """With checksums, which tell damage from data. Noise does not compress, and padding is left out."""
-    if array.ndim == 0:
+    if array.ndim == 0 or array.size == 0:
         file[name] = array
         return
     compression = "gzip" if name.startswith("truth/") or name == "trajectory" else None

@@ -1,48 +1,89 @@
-"""BART's .cfl and .hdr: column-major complex64.
+"""BART's .cfl and .hdr: column-major complex64, with each named axis on a fixed dimension."""
 
-Images use the dimensions 0 (x), 1 (y), 10 (volume) and 13 (slice).
-"""
-
+from collections.abc import Callable
 from math import prod
 from pathlib import Path
 
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.core.errors import InputError
+from shotbench.core.errors import InputError, located
 from shotbench.core.limits import check_array_size
-from shotbench.formats.files import read_text, reading, replacing
+from shotbench.formats.files import in_any_case, read_text, reading, write_together
 
-_DIMENSIONS = 16
-_IMAGE_DIMENSIONS = (10, 13, 1, 0)
+_COUNT = 16
+DIMENSIONS = {
+    **dict.fromkeys(("x", "kx", "sample", "component"), 0),
+    **dict.fromkeys(("y", "ky", "line", "along"), 1),
+    "readout": 2,
+    "coil": 3,
+    "other_coil": 4,
+    "shot": 5,
+    **dict.fromkeys(("direction", "fibre"), 6),
+    **dict.fromkeys(("xyz", "pose"), 7),
+    "volume": 10,
+    "slice": 13,
+}
+"""Off the grid, BART has a point's component on 0, the samples along a readout on 1, and readouts on 2."""
+
+_IMAGE = ("volume", "slice", "y", "x")
 
 
 def header_path(path: Path) -> Path:
-    return path.with_suffix(".hdr")
+    return in_any_case(path.with_suffix(".hdr"))
+
+
+def cfl_sizes(path: Path) -> list[int]:
+    """Of all 16 dimensions."""
+    lines = [line.strip() for line in read_text(header_path(path)).splitlines()]
+    with located(header_path(path)):
+        words = lines[lines.index("# Dimensions") + 1].split() if "# Dimensions" in lines[:-1] else []
+        if not words or not all(w.isascii() and w.isdigit() and len(w) < 12 and int(w) for w in words):
+            raise InputError('is not a BART header: "# Dimensions" must be followed by positive sizes')
+        if "# Data" in lines:
+            raise InputError("names another file for its data; copy it with `bart copy`")
+        return [int(word) for word in words] + [1] * (_COUNT - len(words))
+
+
+def read_cfl(path: Path, axes: tuple[str, ...], what: str) -> Array:
+    """An array with `axes`. All other dimensions must have size 1."""
+    sizes, used = cfl_sizes(path), [DIMENSIONS[axis] for axis in axes]
+    with reading(path, "a BART file"):
+        check_array_size(what, sizes)
+        if others := [d for d, size in enumerate(sizes) if size > 1 and d not in used]:
+            known = ", ".join(f"{d} ({axis})" for d, axis in sorted(zip(used, axes, strict=True)))
+            raise InputError(f"has size {sizes[others[0]]} along dimension {others[0]}; {what} uses {known}")
+        if path.stat().st_size != 8 * prod(sizes):
+            raise InputError(f"has {path.stat().st_size} bytes, but its header describes {8 * prod(sizes)}")
+        stored = sorted(used, reverse=True)
+        array = np.fromfile(path, "<c8").reshape([sizes[d] for d in stored])
+        return array.transpose([stored.index(d) for d in used])
+
+
+def cfl_contents(
+    path: Path, array: Array, axes: tuple[str, ...]
+) -> dict[Path, str | Callable[[Path], object]]:
+    """The two files, for `write_together`."""
+    used = [DIMENSIONS[axis] for axis in axes]
+    sizes = " ".join(str(array.shape[used.index(d)] if d in used else 1) for d in range(_COUNT))
+
+    def write(target: Path) -> None:
+        with target.open("wb") as file:
+            for part in np.atleast_2d(array.transpose(np.argsort(used)[::-1])):
+                np.ascontiguousarray(part, "<c8").tofile(file)
+
+    return {path: write, path.with_suffix(".hdr"): f"# Dimensions\n{sizes}\n"}
 
 
 def read_cfl_image(path: Path) -> Array:
     """(volume, slice, y, x)."""
-    header = read_text(header_path(path)).splitlines()
-    with reading(path, "a BART file"):
-        sizes = [
-            int(size) for size in header[[line.strip() for line in header].index("# Dimensions") + 1].split()
-        ]
-        sizes += [1] * (_DIMENSIONS - len(sizes))
-        check_array_size("the image", sizes)
-        shape = [sizes[dimension] for dimension in _IMAGE_DIMENSIONS]
-        if prod(shape) != prod(sizes):
-            raise InputError(
-                f"has dimensions {sizes}; an image uses 0 (x), 1 (y), 10 (volume) and 13 (slice)"
-            )
-        if path.stat().st_size != 8 * prod(sizes):
-            raise InputError(f"has {path.stat().st_size} bytes, but its header describes {8 * prod(sizes)}")
-        return np.fromfile(path, "<c8").reshape(shape[1], shape[0], *shape[2:]).swapaxes(0, 1)
+    return read_cfl(path, _IMAGE, "an image")
+
+
+def read_cfl_shots(path: Path) -> Array:
+    """(volume, shot, slice, y, x)."""
+    return read_cfl(path, ("volume", "shot", "slice", "y", "x"), "an image")
 
 
 def write_cfl_image(path: Path, image: Array) -> None:
-    by_dimension = dict(zip(_IMAGE_DIMENSIONS, image.shape, strict=True))
-    sizes = " ".join(str(by_dimension.get(dimension, 1)) for dimension in range(_DIMENSIONS))
-    with replacing(header_path(path)) as header, replacing(path) as data:
-        image.swapaxes(0, 1).astype("<c8").tofile(data)
-        header.write_text(f"# Dimensions\n{sizes}\n", encoding="ascii")
+    write_together(cfl_contents(path, image, _IMAGE))

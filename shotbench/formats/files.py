@@ -3,8 +3,8 @@
 import codecs
 import os
 import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from shotbench.core.errors import InputError, located
@@ -71,6 +71,30 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_together(contents: Mapping[Path, str | Callable[[Path], object]]) -> None:
+    """Texts, or functions that write to the path given. No file is replaced until all are whole."""
+    with ExitStack() as stack:
+        for path, content in contents.items():
+            temporary = stack.enter_context(replacing(path))
+            if isinstance(content, str):
+                temporary.write_text(content, encoding="utf-8", newline="\n")
+            else:
+                content(temporary)
+
+
+def in_any_case(path: Path) -> Path:
+    """`path`, or else the one file beside it whose name differs only in letter case."""
+    try:
+        if path.exists():
+            return path
+        found = sorted(other for other in path.parent.iterdir() if other.name.lower() == path.name.lower())
+    except OSError:
+        return path
+    if len(found) > 1:
+        raise InputError(f"{path}: could be {' or '.join(other.name for other in found)}; rename one of them")
+    return found[0] if found else path
 
 
 def same_file(a: Path, b: Path) -> bool:

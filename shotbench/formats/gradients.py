@@ -9,22 +9,58 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.limits import MAX_VOLUMES
-from shotbench.formats.files import read_text
+from shotbench.formats.files import in_any_case, read_text
 
 _LARGEST_BVALUE = 100_000
 
 
+def fsl_files(data: Path) -> list[Path]:
+    """The .bval and the .bvec that are written beside `data`."""
+    return [data.with_name(f"{_stem(data)}.{kind}") for kind in ("bval", "bvec")]
+
+
+def find_sidecar(data: Path, kind: str, shared: bool = False) -> Path | None:
+    """The `kind` ("bval" or "bvec") file beside `data`. `shared` allows the folder's own bvals or bvecs."""
+    names = [f"{_stem(data)}.{kind}", f"{_stem(data)}.{kind}s", *([f"{kind}s"] if shared else [])]
+    return next((path for name in names if (path := in_any_case(data.with_name(name))).is_file()), None)
+
+
 def sidecar(data: Path, kind: str) -> Path:
     """The `kind` ("bval" or "bvec") file that lies beside `data`, under any of its customary names."""
-    stem = re.sub(r"\.(nii(\.gz)?|mat|npy)$", "", data.name, flags=re.IGNORECASE)
-    for name in (f"{stem}.{kind}", f"{stem}.{kind}s", f"{stem}.{kind.upper()}", f"{kind}s"):
-        if (candidate := data.with_name(name)).is_file():
-            return candidate
-    raise InputError(f"{data}: has no {stem}.{kind} beside it; name the file with the key {kind}_file")
+    if (found := find_sidecar(data, kind, shared=True)) is None:
+        raise InputError(
+            f"{data}: has no {_stem(data)}.{kind} beside it; name the file with the key {kind}_file"
+        )
+    return found
 
 
-def read_fsl(bval: Path, bvec: Path, volumes: int | None = None) -> GradientTable:
-    """Rows or columns alike. Three volumes are taken in FSL's own layout, one row per axis."""
+def _stem(data: Path) -> str:
+    return re.sub(r"\.(nii(\.gz)?|mat|npy|cfl|h5|hdf5|mrd)$", "", data.name, flags=re.IGNORECASE)
+
+
+def fsl_texts(data: Path, table: GradientTable) -> dict[Path, str]:
+    """What to write beside `data`. Another file's table under the same name is never replaced."""
+    rows = ([table.bvals], table.bvecs.T)
+    texts = {
+        path: "".join(
+            " ".join(np.format_float_positional(v + 0, trim="-") for v in row) + "\n" for row in part
+        )
+        for path, part in zip(fsl_files(data), rows, strict=True)
+    }
+    for path, text in texts.items():
+        if path.is_file() and not data.exists() and path.read_bytes() != text.encode():
+            raise InputError(
+                f"{path}: holds the gradients of other data and will not be overwritten; "
+                f"choose another name than {data.name}, or remove it"
+            )
+    return texts
+
+
+def read_fsl(bval: Path, bvec: Path, volumes: int | None = None, undirected: bool = False) -> GradientTable:
+    """Rows or columns alike. Three volumes are taken in FSL's own layout, one row per axis.
+
+    With `undirected`, a weighted volume may have the direction zero, which stands for unknown.
+    """
     bvals, bvecs = _read_numbers(bval), _read_numbers(bvec)
     with located(bval):
         volumes = volumes or max(bvals.shape)
@@ -32,13 +68,13 @@ def read_fsl(bval: Path, bvec: Path, volumes: int | None = None) -> GradientTabl
             raise InputError(
                 f"holds {_size(bvals)} values, but one row of {volumes} is needed, one per volume"
             )
-        bvals = _checked_bvals(bvals.ravel())
+        bvals = checked_bvals(bvals.ravel())
     with located(bvec):
         if bvecs.shape not in ((3, volumes), (volumes, 3)):
             raise InputError(
                 f"holds {_size(bvecs)} values, but 3 × {volumes} are needed, one column per volume"
             )
-        return _checked_table(bvals, bvecs.T if len(bvecs) == 3 else bvecs)
+        return checked_table(bvals, bvecs.T if len(bvecs) == 3 else bvecs, undirected)
 
 
 def read_mrtrix(path: Path, volumes: int | None = None) -> GradientTable:
@@ -48,10 +84,10 @@ def read_mrtrix(path: Path, volumes: int | None = None) -> GradientTable:
         if rows.shape != (volumes or len(rows), 4):
             count = f"{volumes} rows" if volumes else "rows"
             raise InputError(f"holds {_size(rows)} values, but {count} of x y z b are needed, one per volume")
-        return _checked_table(_checked_bvals(rows[:, 3]), rows[:, :3])
+        return checked_table(checked_bvals(rows[:, 3]), rows[:, :3])
 
 
-def _checked_bvals(bvals: Array) -> Array:
+def checked_bvals(bvals: Array) -> Array:
     if len(bvals) > MAX_VOLUMES:
         raise InputError(f"has {len(bvals)} volumes, over the limit of {MAX_VOLUMES}")
     bvals = GradientTable(bvals, np.zeros((len(bvals), 3))).bvals
@@ -60,10 +96,10 @@ def _checked_bvals(bvals: Array) -> Array:
     return bvals
 
 
-def _checked_table(bvals: Array, bvecs: Array) -> GradientTable:
+def checked_table(bvals: Array, bvecs: Array, undirected: bool = False) -> GradientTable:
     table = GradientTable(bvals, bvecs)
     lengths = np.linalg.norm(table.bvecs, axis=1)
-    if (wrong := ~table.is_b0 & (np.abs(lengths - 1) > 0.05)).any():
+    if (wrong := ~table.is_b0 & (np.abs(lengths - 1) > 0.05) & ((lengths > 0) | (not undirected))).any():
         volume = int(np.argmax(wrong))
         raise InputError(f"the direction of volume {volume} has length {lengths[volume]:.3g}, not 1")
     return table

@@ -6,8 +6,9 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.geometry import Geometry
 from shotbench.formats.cfl import header_path, read_cfl_image, write_cfl_image
+from shotbench.formats.gradients import fsl_files
 from shotbench.formats.matlab import read_mat, write_mat
-from shotbench.formats.nifti import read_nifti_image, write_nifti_image
+from shotbench.formats.nifti import gradient_texts, read_nifti_image, write_nifti_image
 from shotbench.formats.npy import read_npy, write_npy
 
 _SUFFIXES = (".npy", ".nii.gz", ".nii", ".cfl", ".mat")
@@ -15,10 +16,23 @@ _SUFFIXES = (".npy", ".nii.gz", ".nii", ".cfl", ".mat")
 
 def image_files(path: Path) -> list[Path]:
     """The files that an image of this name consists of."""
+    if is_nifti(path):
+        return [path, *fsl_files(path)]
     return [path, header_path(path)] if _suffix(path) == ".cfl" else [path]
 
 
-def read_image(path: Path) -> Array:
+def is_nifti(path: Path) -> bool:
+    return path.name.lower().endswith((".nii", ".nii.gz"))
+
+
+def check_image_output(path: Path, geometry: Geometry) -> None:
+    """Refuse, before any work is done, what `write_image` would refuse."""
+    if is_nifti(path):
+        gradient_texts(path, geometry)
+
+
+def read_image(path: Path, geometry: Geometry | None = None) -> Array:
+    """A NIfTI image is turned to the axes of the case that has `geometry`."""
     match _suffix(path):
         case ".npy":
             return read_npy(path)
@@ -26,7 +40,7 @@ def read_image(path: Path) -> Array:
             return read_mat(path, fallback="image")
         case ".cfl":
             return read_cfl_image(path)
-    return read_nifti_image(path)
+    return read_nifti_image(path, geometry)
 
 
 def write_image(path: Path, image: Array, geometry: Geometry) -> None:
@@ -34,11 +48,11 @@ def write_image(path: Path, image: Array, geometry: Geometry) -> None:
         case ".npy":
             write_npy(path, image)
         case ".mat":
-            write_mat(path, "image", image)
+            write_mat(path, {"image": image})
         case ".cfl":
             write_cfl_image(path, image)
         case _:
-            write_nifti_image(path, image, geometry.fov_mm)
+            write_nifti_image(path, image, geometry)
 
 
 def _suffix(path: Path) -> str:

@@ -9,9 +9,12 @@ import numpy as np
 
 from shotbench.core.arrays import Array, checked
 from shotbench.core.errors import InputError
+from shotbench.core.geometry import Geometry
+from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import choose_slices
 from shotbench.core.limits import MAX_VOLUMES, check_array_size, check_matrix
-from shotbench.formats.files import reading, replacing
+from shotbench.formats.files import reading, write_together
+from shotbench.formats.gradients import fsl_texts
 
 _MM_PER_UNIT = {"meter": 1000.0, "micron": 1e-3}
 
@@ -54,8 +57,7 @@ def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int)
             dwi=np.abs(data).T.astype(np.float32),
             fov_mm=(float(sizes[1] * data.shape[1]), float(sizes[0] * data.shape[0])),
             heights_mm=tuple(((np.array(indices) - np.mean(indices)) * sizes[2] * turn[2, 2]).tolist()),
-            # FSL directions follow the file's axes, except that x is negated in a right-handed file.
-            from_fsl=turn * (-1 if np.linalg.det(image.affine) > 0 else 1, 1, 1),
+            from_fsl=turn * fsl_signs(image.affine),
             from_scanner=turn @ (left @ right).T,
         )
 
@@ -73,25 +75,59 @@ def _radiological(data: Array, affine: Array) -> tuple[Array, Array]:
     return data, turn
 
 
-def read_nifti_image(path: Path) -> Array:
-    """(volume, slice, y, x). The affine turns axial slices, unless it only stands in for a missing one."""
+def read_nifti_image(path: Path, geometry: Geometry | None = None) -> Array:
+    """(volume, slice, y, x), turned to the axes of `geometry`, or else to the radiological view.
+
+    An image whose affine only stands in for a missing one is read as stored.
+    """
+    data, affine = read_as_stored(path)
+    if affine is None:
+        return data
+    with reading(path, "NIfTI"):
+        if geometry is not None and geometry.affine is not None:
+            turn = nibabel.io_orientation(np.linalg.solve(geometry.affine, affine))
+            turned = nibabel.apply_orientation(data.T, turn).T
+            return turned if turn[2, 0] == 2 or turned.shape[1:] == geometry.shape[1:] else data
+        return _radiological(data.T, affine)[0].T
+
+
+def read_as_stored(path: Path) -> tuple[Array, Array | None]:
+    """(volume, slice, y, x), and its affine in mm unless that is a placeholder."""
     with reading(path, "NIfTI"):
         image: Any = nibabel.load(path)
         check_array_size("the image", image.shape)
+        if len(image.shape) > 4 and max(image.shape[4:]) > 1:
+            raise InputError(f"has shape {image.shape}, but an image has the axes (x, y, slice, volume)")
         data = np.asarray(image.dataobj)
-        data = data.reshape(data.shape + (1,) * (4 - data.ndim))
+        data = data.reshape((*data.shape, 1, 1, 1)[:4]).T
         coded = image.header["sform_code"] or image.header["qform_code"]
         # People who save a bare array give it np.eye(4), perhaps with their voxel sizes.
         placeholder = not (image.affine - np.diag(np.abs(np.diag(image.affine)))).any()
-        return (_radiological(data, image.affine)[0] if coded and not placeholder else data).T
+        if placeholder or not coded:
+            return data, None
+        if not np.isfinite(image.affine).all() or np.linalg.matrix_rank(image.affine) < 4:
+            raise InputError("has an affine that cannot be inverted")
+        return data, np.diag([_MM_PER_UNIT.get(image.header.get_xyzt_units()[0], 1)] * 3 + [1]) @ image.affine
 
 
-def write_nifti_image(path: Path, image: Array, fov_mm: tuple[float, float]) -> None:
-    """A case does not know its slice spacing or its position: they are written as 1 mm and as centred."""
-    (ny, nx), (height, width) = image.shape[-2:], fov_mm
-    affine = np.diag([-width / nx, -height / ny, 1.0, 1.0])
-    affine[:2, 3] = -np.diag(affine)[:2] * (nx // 2, ny // 2)
-    nifti = nibabel.Nifti1Image(image.T, affine)
+def fsl_signs(affine: Array) -> Array:
+    """FSL's directions follow the file's axes, except that x is negated in a right-handed file."""
+    return np.array([-1 if np.linalg.det(affine) > 0 else 1, 1, 1])
+
+
+def gradient_texts(path: Path, geometry: Geometry) -> dict[Path, str]:
+    """The .bval and .bvec that go beside `path`."""
+    if (table := geometry.gradients) is None:
+        return {}
+    directions = table.directions * fsl_signs(geometry.affine_or_usual())
+    return fsl_texts(path, GradientTable(table.bvals, directions.round(7)))
+
+
+def write_nifti_image(path: Path, image: Array, geometry: Geometry) -> None:
+    affine = geometry.affine_or_usual()
+    nifti = nibabel.Nifti1Image(image.T, affine, dtype=image.dtype)
     nifti.header.set_xyzt_units("mm")
-    with replacing(path) as temporary:
-        nifti.to_filename(temporary)
+    if geometry.affine is not None:
+        nifti.set_sform(affine, "scanner")
+        nifti.set_qform(affine, "scanner")
+    write_together({path: nifti.to_filename, **gradient_texts(path, geometry)})

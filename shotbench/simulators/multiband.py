@@ -14,6 +14,7 @@ from shotbench.core.errors import InputError
 from shotbench.core.grid import centred
 from shotbench.operators.calibration import calibration_data
 from shotbench.operators.fourier import phasor, resize
+from shotbench.simulators.placement import folded_affine
 
 _SHARED = ("matrix", "fov_mm", "coils", "bvals", "bvecs", "lines", "trajectory", "polarity")
 
@@ -56,7 +57,12 @@ def fold(cases: Sequence[Case], shift: float | None = None, steps: Array | None 
         for volume, shot in np.argwhere(first.acquired.any(axis=(2, 3))):
             kspace[volume, shot] += scan.kspace[volume, shot] * factors[volume, shot, :, None]
     folded = replace(
-        first, kspace=kspace, slice_phase=phase, **_coil_data(scans), **_side_scans(scans, shift)
+        first,
+        kspace=kspace,
+        slice_phase=phase,
+        affine=folded_affine(scans),
+        **_coil_data(scans),
+        **_side_scans(scans, shift),
     )
     return Case(folded, _truth([case.truth for case in cases]))
 

@@ -17,6 +17,7 @@ from shotbench.simulators.motion import moved
 from shotbench.simulators.multiband import caipi_phase, default_shift, fold, navigator_phase
 from shotbench.simulators.noise import Noise, coil_correlation
 from shotbench.simulators.phase import PhaseModel
+from shotbench.simulators.placement import slice_affine
 from shotbench.simulators.protocol import Protocol
 from shotbench.simulators.readout import Readout
 from shotbench.simulators.streams import stream
@@ -106,6 +107,7 @@ class _Scan:
             echo_time_ms=protocol.contrast.echo_time_ms if keys.field_strength else None,
             ghost_reference=self._ghost_reference(still),
             noise_covariance=self.noise.scanned_covariance(*self.noise_index),
+            affine=slice_affine(protocol, subject.heights_mm[self.slices]),
             **self.readout.recorded,
         )
         return Case(acquisition, self._truth(dwi, shot_phase, motion))

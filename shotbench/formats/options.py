@@ -1,0 +1,69 @@
+"""What a format may leave open, and the user then says."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from shotbench.core.errors import InputError
+from shotbench.core.limits import MAX_MATRIX
+from shotbench.core.settings import Settings, user_path
+
+Counter = Literal[
+    "average", "contrast", "phase", "repetition", "set", "segment",
+    "user_0", "user_1", "user_2", "user_3", "user_4", "user_5", "user_6", "user_7",
+]  # fmt: skip
+_Index = Annotated[int, Field(ge=0)]
+_Count = Annotated[int, Field(ge=1, le=MAX_MATRIX)]
+_Length = Annotated[float, Field(gt=0, le=1e4)]
+_BValue = Annotated[float, Field(ge=0)]
+
+
+class ReadOptions(Settings):
+    """None leaves a matter to the file. PATH_OPTIONS are those that name files."""
+
+    group: _Index | None = Field(None, description="which slice, or group of slices excited together")
+    shots: _Count | None = Field(None, description="deals the acquired lines to this many shots in turn")
+    maps_file: str | None = Field(None, description="coil maps (coil, slice, y, x)")
+    bval_file: str | None = Field(None, description="b-values in s/mm²")
+    bvec_file: str | None = Field(None, description="directions along the image axes")
+    gradient_file: str | None = Field(None, description="an MRtrix table, in scanner coordinates")
+    bvalue: _BValue | tuple[_BValue, ...] | None = Field(
+        None, description="of all volumes, or of each, where directions are not known"
+    )
+    fov_mm: _Length | tuple[_Length, _Length] | None = Field(None, description="a size, or [y, x]")
+    slice_spacing_mm: _Length | None = Field(None, description="between neighbouring slices")
+    axes: tuple[str, ...] | None = Field(None, description="of volume, shot, coil, slice, y and x")
+    variable: str | None = Field(None, description="the k-space in a .mat file")
+    trajectory_file: str | None = Field(None, description="a BART trajectory")
+    matrix: _Count | tuple[_Count, _Count] | None = Field(None, description="a size, or [ny, nx]")
+    trajectory_units: Literal["cycles/fov", "cycles/pixel", "radians/pixel"] | None = Field(
+        None, description="of an ISMRMRD trajectory"
+    )
+    caipi_shift: Annotated[float, Field(ge=-1, le=1)] | None = Field(
+        None, description="towards larger y from one slice to the next, in fields of view"
+    )
+    volume_counter: Counter | None = Field(None, description="the ISMRMRD counter that numbers the volumes")
+    repetition: _Index | None = Field(None, description="the one ISMRMRD repetition to read")
+    contrast: _Index | None = Field(None, description="the one ISMRMRD contrast to read")
+    phase: _Index | None = Field(None, description="the one ISMRMRD phase to read")
+    set: _Index | None = Field(None, description="the one ISMRMRD set to read")
+
+
+PATH_OPTIONS: tuple[str, ...] = ("maps_file", "bval_file", "bvec_file", "gradient_file", "trajectory_file")
+
+
+def given(options: ReadOptions) -> list[str]:
+    return [key for key, value in options if value is not None]
+
+
+def named_file(options: ReadOptions, key: str) -> Path | None:
+    name = getattr(options, key)
+    return None if name is None else user_path(name)
+
+
+def allow_only(options: ReadOptions, keys: Collection[str], kind: str) -> None:
+    if others := [key for key in given(options) if key not in keys]:
+        takes = f"which takes {', '.join(keys)}" if keys else "which leaves nothing open"
+        raise InputError(f"the option {others[0]} does not apply to {kind}, {takes}; remove it")
