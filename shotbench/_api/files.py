@@ -1,19 +1,23 @@
-"""Cases and images in files."""
+"""Cases in files."""
 
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from shotbench.core.case import Case
 from shotbench.core.errors import expect_type
-from shotbench.formats.case_file import read_case, write_case
+from shotbench.formats.cases import ReadOptions, read_any_case, write_any_case
 
 
-def load_case(path: str | PathLike[str]) -> Case:
-    """Read and check a case file."""
-    return read_case(Path(path))
+def load_case(path: str | PathLike[str], **options: Any) -> Case:
+    """Read and check a case in any format. `options` say what the format leaves open."""
+    return read_any_case(Path(path), ReadOptions(**options))
 
 
-def save_case(case: Case, path: str | PathLike[str]) -> None:
-    """Write a case file. An existing file is replaced only by a complete one."""
+def save_case(case: Case, path: str | PathLike[str], format: str | None = None) -> None:
+    """Write a case as "hdf5", "mat", "cfl", "npy" or "ismrmrd": by default as the suffix says, else "hdf5".
+
+    An existing file is replaced only by a complete one.
+    """
     expect_type("case", case, Case, "shotbench.Case(acquisition)")
-    write_case(Path(path), case)
+    write_any_case(Path(path), case, format)

@@ -1,13 +1,14 @@
 """The commands that make, convert and score cases."""
 
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from shotbench.cli.common import Assignments, CaseFile, columns
+from shotbench.cli.common import Assignments, CaseFile, ReadOptions, columns
 from shotbench.core.errors import located
 
 
@@ -18,7 +19,7 @@ def simulate(
     seed: Annotated[int | None, typer.Option(metavar="N", help="By default 0.")] = None,
 ) -> None:
     """Simulate one case."""
-    from shotbench.formats.case_file import write_case
+    from shotbench.formats.cases import write_any_case, written_files
     from shotbench.formats.files import check_output
     from shotbench.formats.toml import parse_assignments
     from shotbench.studies.scenario_file import load_scenario
@@ -26,8 +27,9 @@ def simulate(
 
     chosen, written_seed = load_scenario(scenario, parse_assignments(assignments or []))
     source = open_source(chosen)
-    check_output(out, source.files + ([scenario] if scenario else []))
-    write_case(out, source.simulate(written_seed if seed is None else seed))
+    for path in written_files(out):
+        check_output(path, source.files + ([scenario] if scenario else []))
+    _note_losses(out, write_any_case(out, source.simulate(written_seed if seed is None else seed)))
 
 
 def score(
@@ -40,16 +42,21 @@ def score(
     ] = None,
     reference: Annotated[Path | None, typer.Option(metavar="IMAGE", help="In place of the truth.")] = None,
     assignments: Assignments = None,
+    read: ReadOptions = None,
 ) -> None:
     """Measure an image against a case's truth."""
     from shotbench._api.cases import comparison
     from shotbench._api.files import load_case
+    from shotbench.core.geometry import Geometry
     from shotbench.formats.images import read_image
     from shotbench.formats.toml import parse_assignments
     from shotbench.metrics.catalogue import measure, measure_quick
 
     options = parse_assignments(assignments or [])
-    loaded, array, other = load_case(case), read_image(image), reference and read_image(reference)
+    loaded = load_case(case, **parse_assignments(read or [], "--read"))
+    with located(case):
+        geometry = Geometry.of(loaded.acquisition)
+    array, other = read_image(image, geometry), reference and read_image(reference, geometry)
     with located(f"{image} against {reference or case}"):
         pair = comparison(loaded, array, other, None, options)
         scores, reasons = (measure(pair, metrics), []) if metrics else measure_quick(pair)
@@ -68,14 +75,45 @@ def fold(
     caipi_shift: Annotated[
         float | None, typer.Option(metavar="SHARE", help="From one slice to the next, in fields of view.")
     ] = None,
+    read: ReadOptions = None,
 ) -> None:
     """Fold single-band cases into one multi-band case."""
     from shotbench._api import cases as api
-    from shotbench._api.files import load_case, save_case
+    from shotbench.formats import cases as formats
     from shotbench.formats.files import check_output
+    from shotbench.formats.toml import parse_assignments
 
-    check_output(out, cases)
-    save_case(api.fold(map(load_case, cases), caipi_shift), out)
+    options = formats.ReadOptions(**parse_assignments(read or [], "--read"))
+    inputs = [file for path in cases for file in formats.case_files(path, options)]
+    for path in formats.written_files(out):
+        check_output(path, inputs)
+    folded = api.fold([formats.read_any_case(path, options) for path in cases], caipi_shift)
+    _note_losses(out, formats.write_any_case(out, folded))
 
 
-COMMANDS = (simulate, score, fold)
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A case, raw data or an image.")],
+    target: Annotated[
+        str, typer.Argument(metavar="OUTPUT", help="A file, or FOLDER/ for a case per group of slices.")
+    ],
+    assignments: Assignments = None,
+    format: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="hdf5, mat, cfl, npy, ismrmrd or image. By default by the suffix."),
+    ] = None,
+) -> None:
+    """Convert a case or an image to another format."""
+    from shotbench._api import convert as api
+    from shotbench.formats.toml import parse_assignments
+
+    folder = target.endswith(("/", os.sep)) or Path(target).is_dir()
+    for note in api.convert(source, Path(target), parse_assignments(assignments or []), format, folder):
+        print(f"note: {note}", file=sys.stderr)
+
+
+def _note_losses(path: Path, lost: list[str]) -> None:
+    for part in lost:
+        print(f"note: {path}: leaves out {part}", file=sys.stderr)
+
+
+COMMANDS = (simulate, score, fold, convert)

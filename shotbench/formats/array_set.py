@@ -68,6 +68,11 @@ def possible_set_files(path: Path) -> list[Path]:
 
 def write_array_set(path: Path, case: Case) -> list[str]:
     """Returns what the files do not keep."""
+    sibling = path.with_suffix(".npy" if is_cfl(path) else ".cfl")
+    if sibling.exists() and list_path(path).exists():
+        raise InputError(
+            f"{list_path(path)}: belongs to {sibling.name}; choose another name than {path.name}"
+        )
     scan, arrays = case.acquisition, datasets_of(case)
     members = {name: arrays[name] for name in _IN_FILES if name in arrays}
     if scan.trajectory is not None:
@@ -118,16 +123,14 @@ def _listed_lines(grid: Array, lines: Array) -> Array:
     volume, shot, line = np.nonzero(lines != PADDING)
     listed[volume, shot, index[volume, shot, line]] = True
     # Otherwise k-space that was undersampled in place would pass its zeros off as measurements.
-    if (grid.any(axis=(2, 4)) != listed).any() and grid.any():
-        filled = grid.any(axis=(2, 4))
-        if (filled & ~listed).any() or ((listed & ~filled).any(axis=2) & filled.any(axis=2)).any():
-            raise InputError(
-                "its filled lines are not those that its _lines file lists; if it was changed on purpose, "
-                "copy it to another name"
-            )
-    return (
-        np.take_along_axis(grid, index[:, :, None, :, None], axis=3) * (lines != PADDING)[:, :, None, :, None]
-    )
+    filled = np.asarray(grid.any(axis=(2, 4)))
+    if (filled != listed)[filled.any(axis=(1, 2))].any():
+        raise InputError(
+            "its filled lines are not those that its _lines file lists; if it was changed on purpose, "
+            "copy it to another name"
+        )
+    kspace = np.take_along_axis(grid, index[:, :, None, :, None], axis=3)
+    return kspace * (lines != PADDING)[:, :, None, :, None]
 
 
 def _conveniences(scan: Acquisition) -> dict[str, Array]:

@@ -40,7 +40,7 @@ def _stem(data: Path) -> str:
 
 def fsl_texts(data: Path, table: GradientTable) -> dict[Path, str]:
     """What to write beside `data`. Another file's table under the same name is never replaced."""
-    rows = ([table.bvals], table.bvecs.T)
+    rows = (table.bvals[None], table.bvecs.T)
     texts = {
         path: "".join(
             " ".join(np.format_float_positional(v + 0, trim="-") for v in row) + "\n" for row in part

@@ -1,11 +1,17 @@
 """Arrays out of HDF5 files, whoever wrote them."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_array_size
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    return h5py.File(path, "r")
 
 
 def find_dataset(file: h5py.File, name: str) -> h5py.Dataset | None:

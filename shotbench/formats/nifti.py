@@ -91,8 +91,8 @@ def read_nifti_image(path: Path, geometry: Geometry | None = None) -> Array:
         return _radiological(data.T, affine)[0].T
 
 
-def read_as_stored(path: Path) -> tuple[Array, Array | None]:
-    """(volume, slice, y, x), and its affine in mm unless that is a placeholder."""
+def read_as_stored(path: Path, placeholders: bool = False) -> tuple[Array, Array | None]:
+    """(volume, slice, y, x), and its affine in mm. A placeholder is None unless asked for."""
     with reading(path, "NIfTI"):
         image: Any = nibabel.load(path)
         check_array_size("the image", image.shape)
@@ -103,7 +103,7 @@ def read_as_stored(path: Path) -> tuple[Array, Array | None]:
         coded = image.header["sform_code"] or image.header["qform_code"]
         # People who save a bare array give it np.eye(4), perhaps with their voxel sizes.
         placeholder = not (image.affine - np.diag(np.abs(np.diag(image.affine)))).any()
-        if placeholder or not coded:
+        if (placeholder or not coded) and not placeholders:
             return data, None
         if not np.isfinite(image.affine).all() or np.linalg.matrix_rank(image.affine) < 4:
             raise InputError("has an affine that cannot be inverted")

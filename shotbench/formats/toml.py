@@ -16,13 +16,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
 
 
-def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+def parse_assignments(assignments: list[str], flag: str = "--set") -> dict[str, Any]:
     """KEY=VALUE texts, each value read as TOML, or else as a plain string."""
     values = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not key or not equals:
-            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
+            raise InputError(f"{flag} takes KEY=VALUE, not {assignment!r}")
         try:
             values[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
