@@ -1,5 +1,6 @@
 """Cases and images from one format to another."""
 
+import glob
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +72,14 @@ def _convert_cases(
         _check_outputs(
             [file for path in paths.values() for file in cases.written_files(path, format)], inputs
         )
+        earlier = set(target.glob(f"{glob.escape(source.stem)}_[0-9][0-9][0-9]{suffix}")) - set(
+            paths.values()
+        )
+        if earlier and options.group is None:
+            raise InputError(
+                f"{min(earlier)}: would pass for a group of {source.name}, which has no such group; "
+                "remove it, or choose another folder"
+            )
         for group, path in paths.items():
             lost += cases.write_any_case(path, contents.read(group), format)
     notes = [f"{source}: {note}" for note in contents.notes]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from shotbench.core.acquisition import PADDING, Acquisition
-from shotbench.core.arrays import Array, checked
+from shotbench.core.arrays import Array, checked, require_finite
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import GradientTable
@@ -160,6 +160,8 @@ def _read(path: Path, axes: tuple[str, ...], what: str) -> Array:
 
 def _read_member(path: Path, name: str) -> Array:
     array = _read(member(path, name), _AXES[name], name)
+    with located(member(path, name)):
+        require_finite(name, array)
     real = name not in LAYOUT or LAYOUT[name][0] != "complex"
     return array.real.copy() if real and not array.imag.any() else array
 

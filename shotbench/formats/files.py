@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from shotbench.core.errors import InputError, located
 from shotbench.core.limits import MAX_TEXT_BYTES
 
@@ -25,7 +27,8 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         try:
             if not path.is_file():
                 raise InputError("is not a file" if path.exists() else "no such file")
-            yield
+            with np.errstate(all="ignore"):  # what overflows is refused where it is checked
+                yield
         except InputError:
             raise
         except PermissionError:

@@ -12,6 +12,7 @@ from shotbench.core.limits import MAX_VOLUMES
 from shotbench.formats.files import in_any_case, read_text
 
 _LARGEST_BVALUE = 100_000
+_LENGTH_TOLERANCE = 0.05
 
 
 def fsl_files(data: Path) -> list[Path]:
@@ -57,7 +58,7 @@ def fsl_texts(data: Path, table: GradientTable) -> dict[Path, str]:
 
 
 def read_fsl(bval: Path, bvec: Path, volumes: int | None = None, undirected: bool = False) -> GradientTable:
-    """Rows or columns alike. Three volumes are taken in FSL's own layout, one row per axis.
+    """Rows or columns alike. Three volumes are taken in FSL's layout, a row per axis, if that can be right.
 
     With `undirected`, a weighted volume may have the direction zero, which stands for unknown.
     """
@@ -74,12 +75,20 @@ def read_fsl(bval: Path, bvec: Path, volumes: int | None = None, undirected: boo
             raise InputError(
                 f"holds {_size(bvecs)} values, but 3 × {volumes} are needed, one column per volume"
             )
-        return checked_table(bvals, bvecs.T if len(bvecs) == 3 else bvecs, undirected)
+        by_row = len(bvecs) != 3 or (
+            volumes == 3 and _are_units(bvals, bvecs) and not _are_units(bvals, bvecs.T)
+        )
+        return checked_table(bvals, bvecs if by_row else bvecs.T, undirected)
+
+
+def _are_units(bvals: Array, bvecs: Array) -> bool:
+    return bool((np.abs(np.linalg.norm(bvecs[bvals > B0_THRESHOLD], axis=1) - 1) <= _LENGTH_TOLERANCE).all())
 
 
 def read_mrtrix(path: Path, volumes: int | None = None) -> GradientTable:
     """Rows of x y z b. The directions stay in scanner coordinates: right, anterior, superior."""
     rows = _read_numbers(path)
+    rows = rows.T if len(rows) == 4 and rows.shape[1] > 4 else rows
     with located(path):
         if rows.shape != (volumes or len(rows), 4):
             count = f"{volumes} rows" if volumes else "rows"
@@ -99,7 +108,9 @@ def checked_bvals(bvals: Array) -> Array:
 def checked_table(bvals: Array, bvecs: Array, undirected: bool = False) -> GradientTable:
     table = GradientTable(bvals, bvecs)
     lengths = np.linalg.norm(table.bvecs, axis=1)
-    if (wrong := ~table.is_b0 & (np.abs(lengths - 1) > 0.05) & ((lengths > 0) | (not undirected))).any():
+    if (
+        wrong := ~table.is_b0 & (np.abs(lengths - 1) > _LENGTH_TOLERANCE) & ((lengths > 0) | (not undirected))
+    ).any():
         volume = int(np.argmax(wrong))
         raise InputError(f"the direction of volume {volume} has length {lengths[volume]:.3g}, not 1")
     return table
@@ -110,18 +121,24 @@ def _size(table: Array) -> str:
 
 
 def _read_numbers(path: Path) -> Array:
-    rows = []
+    rows: list[list[float]] = []
     for number, line in enumerate(read_text(path).splitlines(), start=1):
         content = line.partition("#")[0].replace("−", "-")
+        if number == 1 and re.fullmatch(r'"?sep=.\W*', content):  # a spreadsheet's hint at its separator
+            continue
         # Only between blanks or semicolons can a comma inside a number be a decimal mark.
         if re.search(r"\d,\d", content) and re.search(r"\d\s+[-\d]|;", content):
             raise InputError(f"{path}: line {number} has commas inside numbers; write 0.5 and 1000")
         words = [word.strip('"') for word in re.findall(r"[^\s,;]+", content)]
         try:
-            rows.append([float(word) for word in words if word])
+            row = [float(word) for word in words if word]
         except ValueError as error:
             raise InputError(f"{path}: line {number} holds something other than numbers ({error})") from None
-    rows = [row for row in rows if row]
-    if len({len(row) for row in rows}) != 1:
-        raise InputError(f"{path}: " + ("its rows differ in length" if rows else "is empty"))
+        if row and rows and len(row) != len(rows[0]):
+            raise InputError(
+                f"{path}: its rows differ in length: line {number} has {len(row)} numbers, not {len(rows[0])}"
+            )
+        rows += [row] if row else []
+    if not rows:
+        raise InputError(f"{path}: is empty")
     return np.array(rows)

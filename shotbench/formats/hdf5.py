@@ -8,6 +8,7 @@ import numpy as np
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_array_size
+from shotbench.formats.hdf5_damage import check_heaps, check_type
 
 
 def open_hdf5(path: Path) -> h5py.File:
@@ -28,17 +29,23 @@ def find_dataset(file: h5py.File, name: str) -> h5py.Dataset | None:
         raise InputError(f"{name} is not an array")
     if node.is_virtual or node.external or node.file != file:
         raise InputError(f"{name} keeps its data in another file; store it in this one")
+    check_type(name, node.id.get_type())
     check_array_size(name, node.shape, max(node.dtype.itemsize, 4))
     return node
 
 
 def read_dataset(dataset: h5py.Dataset, part: slice | tuple[()] = ()) -> Array:
     """Its values, with MATLAB's pairs of real and imaginary parts as complex numbers."""
+    if dataset.dtype.hasobject:
+        raise InputError(f"{dataset.name.removeprefix('/')} must hold numbers, not text or lists")
     array = np.asarray(dataset[part])
     return array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array
 
 
 def check_format(file: h5py.File, name: str, version: int, kind: str) -> None:
+    check_heaps(file)
+    for key in file.attrs:
+        check_type(key, file.attrs.get_id(key).get_type())
     if scalar(file.attrs.get("format")) != name:
         raise InputError(f'is not a shotbench {kind}: its root attribute format is not "{name}"')
     if "version" not in file.attrs:

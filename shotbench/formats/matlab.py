@@ -11,6 +11,7 @@ from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.limits import check_array_size
 from shotbench.formats.files import reading, replacing
 from shotbench.formats.hdf5 import find_dataset, read_dataset, scalar
+from shotbench.formats.mat_tags import check_tags
 
 _KIND = "a MATLAB file"
 _LARGEST_V5 = 2**31 - 1024
@@ -40,6 +41,7 @@ def read_variables(path: Path, names: list[str]) -> dict[str, Array]:
                 return {name: read_dataset(file[name]).T for name in names}
         for name in names:
             check_array_size(name, shapes[name])
+        check_tags(path, names)
         found = scipy.io.loadmat(path, variable_names=names)
         return {name: found[name] for name in names}
 

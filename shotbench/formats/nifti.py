@@ -1,6 +1,8 @@
 """NIfTI. shotbench's images run towards the subject's left (x), back (y) and top (slice)."""
 
+import gzip
 from dataclasses import dataclass
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from shotbench.core.limits import MAX_VOLUMES, check_array_size, check_matrix
 from shotbench.formats.files import reading, write_together
 from shotbench.formats.gradients import fsl_texts
 
+_BLOCK = 2**20
 _MM_PER_UNIT = {"meter": 1000.0, "micron": 1e-3}
 
 
@@ -33,7 +36,7 @@ class DwiSlices:
 def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int) -> DwiSlices:
     """`count` slices along the file's third axis. Axial ones are turned to the radiological view."""
     with reading(path, "NIfTI"):
-        image: Any = nibabel.load(path)
+        image: Any = _load(path)
         if len(image.shape) != 4:
             raise InputError(f"has shape {image.shape}, but a DWI has four axes: (x, y, slice, volume)")
         check_matrix(image.shape[:2])
@@ -60,6 +63,17 @@ def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int)
             from_fsl=turn * fsl_signs(image.affine),
             from_scanner=turn @ (left @ right).T,
         )
+
+
+def _load(path: Path) -> Any:
+    """nibabel stops short of a compressed file's checksum, and so would pass damage off as data."""
+    image: Any = nibabel.load(path)
+    if path.suffix.lower() == ".gz":
+        left = int(image.dataobj.offset) + prod(image.shape) * image.get_data_dtype().itemsize + _BLOCK
+        with gzip.open(path) as stream:
+            while left > 0 and stream.read(_BLOCK):
+                left -= _BLOCK
+    return image
 
 
 def _radiological(data: Array, affine: Array) -> tuple[Array, Array]:
@@ -94,7 +108,7 @@ def read_nifti_image(path: Path, geometry: Geometry | None = None) -> Array:
 def read_as_stored(path: Path, placeholders: bool = False) -> tuple[Array, Array | None]:
     """(volume, slice, y, x), and its affine in mm. A placeholder is None unless asked for."""
     with reading(path, "NIfTI"):
-        image: Any = nibabel.load(path)
+        image: Any = _load(path)
         check_array_size("the image", image.shape)
         if len(image.shape) > 4 and max(image.shape[4:]) > 1:
             raise InputError(f"has shape {image.shape}, but an image has the axes (x, y, slice, volume)")

@@ -55,7 +55,7 @@ def given_gradients(options: ReadOptions, volumes: int, axes: Array = USUAL_AXES
         scanner = read_mrtrix(table, volumes)
         return GradientTable(scanner.bvals, scanner.bvecs @ axes)
     if bval and bvec:
-        return read_fsl(bval, bvec, volumes, undirected=True)
+        return read_fsl(bval, bvec, volumes)
     if bval or bvec:
         raise InputError(f"has {bval or bvec}, but no {'bvec' if bval else 'bval'}_file to go with it")
     if options.bvalue is None:

@@ -1,6 +1,8 @@
 """TOML, for studies, scenarios and `--set` values."""
 
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,16 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+        raise InputError(f"{path}: is not valid TOML: {error}{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, message: str) -> str:
+    """For what word processors and web pages put in, which looks right on the screen."""
+    place = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if (odd := re.search("[\u00a0\u2000-\u200b\u202f\ufeff‘’“”„−–]", line)) is None:
+        return ""
+    return f"; that line holds a {unicodedata.name(odd[0]).lower()}, so type it again in plain characters"
 
 
 def parse_assignments(assignments: list[str], flag: str = "--set") -> dict[str, Any]:

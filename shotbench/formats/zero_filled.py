@@ -42,7 +42,7 @@ def check_centred(kspace: Array, lines: Array, ny: int, fix: str) -> None:
     volume = int(np.argmax([np.abs(part).max() for part in kspace]))
     acquired = lines[volume] != PADDING
     data = np.abs(kspace[volume].swapaxes(1, 2)[acquired]).astype(float)
-    power = (data**2).sum(axis=1)
+    power = ((data / (data.max() or 1)) ** 2).sum(axis=1)
     profiles = {
         "y": (power.sum(axis=1), lines[volume][acquired] - ny // 2, ny),
         "x": (power.sum(axis=0), centred(power.shape[1]), power.shape[1]),

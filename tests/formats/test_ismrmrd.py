@@ -78,6 +78,15 @@ def test_partial_fourier_lines_numbered_from_zero(path, encoded):
     assert np.allclose(scan.kspace[0, 0], EXPECTED[:, 4:], atol=1e-5)
 
 
+def test_phase_oversampling_is_kept(path):
+    space = encoding()
+    space.reconSpace.matrixSize.y, space.reconSpace.fieldOfView_mm.y = 12, 120
+    contents = open_cases(write(path, lines(GRID), [space]), ReadOptions())
+    scan = contents.read(0).acquisition
+    assert (scan.matrix, scan.fov_mm) == ((NY, NX), FOV)
+    assert "y spans 160 mm, not 120" in " ".join(contents.notes)
+
+
 def test_phase_correction_removes_the_ghost(path):
     x = np.arange(NX) - NX // 2
     read = [scanner.kspace(SEEN * np.exp(sign * 1j * (0.3 + 0.1 * x))) for sign in (1, -1)]
@@ -86,7 +95,9 @@ def test_phase_correction_removes_the_ghost(path):
         for i in range(3)
     ]
     readouts = [readout(read[ky % 2][:, ky], ky, [REVERSE][: ky % 2]) for ky in range(NY)]
-    scan = load_case(write(path, echoes + readouts)).acquisition
+    reference = [readout(read[ky % 2][:, ky], ky, [CALIBRATION, REVERSE][: 1 + ky % 2]) for ky in range(NY)]
+    scan = load_case(write(path, reference + echoes + readouts)).acquisition
+    assert relative_error(scan.calibration[:, 0], EXPECTED) < 1e-3
     assert relative_error(scan.kspace[0, 0], EXPECTED) > 0.2
     assert relative_error(shotbench.correct_ghosts(scan).kspace[0, 0], EXPECTED) < 1e-3
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shotbench import InputError
-from shotbench.formats.gradients import read_fsl
+from shotbench.formats.gradients import read_fsl, read_mrtrix
 from shotbench.formats.toml import parse_assignments, read_toml
 
 BVECS = np.array([[0, 0, 0], [1, 0, 0], [0, 0.6, -0.8], [0, 0, 1]])
@@ -52,3 +52,28 @@ def test_bad_gradients_are_named(tmp_path, bval, bvec, message):
 def test_set_values_are_toml_or_text():
     values = parse_assignments(["a=2", "b=[8, 9]", "c=true", "d=inf", "e=x=y.nii"])
     assert values == {"a": 2, "b": [8, 9], "c": True, "d": np.inf, "e": "x=y.nii"}
+
+
+def test_three_volumes_in_rows_are_read_where_fsls_layout_cannot_be_right(tmp_path):
+    assert np.array_equal(gradients(tmp_path, "0 1000 1000", "0 0 0\n1 0 0\n0 0.6 -0.8").bvecs, BVECS[:3])
+
+
+def test_a_spreadsheets_separator_line(tmp_path):
+    table = gradients(tmp_path, "0 1000 1000 1000", "sep=;\n" + ROWS.replace(" ", ";"))
+    assert np.array_equal(table.bvecs, BVECS)
+
+
+def test_an_mrtrix_table_in_rows_or_columns(tmp_path):
+    rows = np.c_[BVECS, [0, 1000, 1000, 2000]][[0, 1, 2, 3, 0]]
+    for stored in (rows, rows.T):
+        np.savetxt(tmp_path / "a.b", stored)
+        assert np.array_equal(read_mrtrix(tmp_path / "a.b").bvecs, rows[:, :3])
+
+
+@pytest.mark.parametrize(
+    ("line", "name"), [("seeds =\u00a02", "no-break space"), ("name = “a”", "quotation mark")]
+)
+def test_characters_that_only_look_right_are_named(tmp_path, line, name):
+    (tmp_path / "a.toml").write_text(f"a = 1\n{line}\n", "utf-8")
+    with pytest.raises(InputError, match=f"line 2.*{name}"):
+        read_toml(tmp_path / "a.toml")

@@ -12,10 +12,12 @@ from shotbench.core.errors import InputError
 from shotbench.formats.contents import Contents
 from shotbench.formats.files import reading
 from shotbench.formats.hdf5 import find_dataset, open_hdf5
+from shotbench.formats.hdf5_damage import check_heaps
 from shotbench.formats.mrd.counters import PICKS, picked
 from shotbench.formats.mrd.group import Group, Index
 from shotbench.formats.mrd.header import Header, parse_header
 from shotbench.formats.mrd.records import counter, read_heads, sort_roles
+from shotbench.formats.mrd.slices import placement
 from shotbench.formats.options import ReadOptions, allow_only
 from shotbench.formats.supplements import GRADIENT_KEYS, given_maps, maps_of_group
 
@@ -32,6 +34,7 @@ def scans_in(file: h5py.File) -> list[str]:
 
 def open_ismrmrd(path: Path, options: ReadOptions) -> Contents:
     with reading(path, _KIND), open_hdf5(path) as file:
+        check_heaps(file)
         name = _scan_name(file)
         index = _index(file, name, options)
     maps = given_maps(options)
@@ -40,7 +43,7 @@ def open_ismrmrd(path: Path, options: ReadOptions) -> Contents:
         with reading(path, _KIND), open_hdf5(path) as file:
             scan = Group(index, file[name], number).acquisition()
             if maps is not None:
-                slices = _slice_numbers(index, file[name], number)
+                slices = _slice_numbers(index, number)
                 total, chosen = len(index.groups) * scan.slices, options.group is not None
                 scan = replace(scan, coil_maps=maps_of_group(maps, slices, total, chosen))
             return Case(scan)
@@ -86,9 +89,12 @@ def _check_supported(header: Header, heads: Array, options: ReadOptions) -> None
         raise InputError("encodes along kz (kspace_encode_step_2), and 3D encoding is not supported")
 
 
-def _slice_numbers(index: Index, dataset: h5py.Group, number: int) -> list[int]:
+def _slice_numbers(index: Index, number: int) -> list[int]:
     """Those of a group among all slices: by position, or else by the groups' numbers."""
-    places = {n: Group(index, dataset, n).place for n in index.groups}
+    imaging, numbers, places = index.roles.imaging & index.picked, counter(index.heads, "slice"), {}
+    for rank, group in enumerate(index.groups):
+        heads = index.heads[imaging & (numbers == group)]
+        places[group] = placement(heads, index.header.encoding(heads["encoding_space_ref"]), rank)
     normal = places[number].known_axes[:, 2]
     heights = [(round(h, 2), n) for n, place in places.items() for h in place.centres_mm() @ normal]
     return [rank for rank, (_, owner) in enumerate(sorted(heights)) if owner == number]

@@ -80,15 +80,46 @@ def sort_roles(heads: Array, notes: list[str]) -> Roles:
 
 
 def read_heads(data: h5py.Dataset) -> Array:
-    if data.ndim != 1 or not {"head", "traj", "data"} <= set(data.dtype.names or ()):
+    from ismrmrd.hdf5 import acquisition_dtype
+
+    # HDF5 can crash while it converts from a damaged type.
+    if data.ndim != 1 or _fields(data.dtype) != _fields(acquisition_dtype):
         raise InputError(f"{data.name} is not a list of ISMRMRD acquisitions")
     if len(data) * data.dtype["head"].itemsize > 1000 * data.file.id.get_filesize():
         raise InputError(f"lists {len(data):,} readouts, more than a file of its size can hold")
-    # Asking for the headers alone makes HDF5 read all samples too, and never free them.
     heads = np.empty(len(data), data.dtype["head"])
-    for start in range(0, len(data), _AT_ONCE):
-        heads[start : start + _AT_ONCE] = data[start : start + _AT_ONCE]["head"]
+    if data.chunks is None or data.id.get_create_plist().get_nfilters():
+        # Asking for the headers alone would read all samples too, and never free them.
+        for start in range(0, len(data), _AT_ONCE):
+            heads[start : start + _AT_ONCE] = data[start : start + _AT_ONCE]["head"]
+        return heads
+    rows = _stored_rows(data)
+    if (wrong := np.maximum(rows["traj"], rows["data"]) > data.file.id.get_filesize() // 4).any():
+        raise InputError(f"readout {np.argmax(wrong)} is longer than the file; it is damaged")
+    heads[:] = rows["head"]
     return heads
+
+
+def _stored_rows(data: h5py.Dataset) -> Array:
+    """Each readout's head, and the lengths of its traj and data. The samples themselves stay unread."""
+    layout = np.dtype(
+        {
+            "names": ["head", "traj", "data"],
+            "formats": [data.dtype["head"], "<u4", "<u4"],
+            "offsets": [data.dtype.fields[name][1] for name in ("head", "traj", "data")],
+            "itemsize": data.dtype.itemsize,
+        }
+    )
+    chunks = (data.id.read_direct_chunk((start,))[1] for start in range(0, len(data), data.chunks[0]))
+    return np.frombuffer(b"".join(chunks), layout, len(data))
+
+
+def _fields(dtype: np.dtype) -> object:
+    """What a type holds, whatever its padding and byte order."""
+    if dtype.names:
+        return {name: _fields(dtype[name]) for name in dtype.names}
+    base = np.dtype(h5py.check_vlen_dtype(dtype) or dtype.base)
+    return dtype.kind, dtype.shape, base.kind, base.itemsize
 
 
 @dataclass(frozen=True, eq=False)
