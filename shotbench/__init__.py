@@ -21,17 +21,19 @@ if _TYPE_CHECKING:
     )
     from shotbench._api.files import load_case, save_case
     from shotbench._api.names import available
-    from shotbench._api.studies import StudyResult, report, run
+    from shotbench._api.studies import StudyResult, check, report, run
     from shotbench.core.acquisition import Acquisition
     from shotbench.core.case import Case, Truth
     from shotbench.core.errors import InputError
     from shotbench.core.scenario import Scenario
     from shotbench.methods.pipeline import Result
     from shotbench.metrics.noise import NoiseMaps
+    from shotbench.studies.gate import CheckResult
 
 __all__ = [
     "Acquisition",
     "Case",
+    "CheckResult",
     "InputError",
     "NoiseMaps",
     "Result",
@@ -40,6 +42,7 @@ __all__ = [
     "Truth",
     "__version__",
     "available",
+    "check",
     "correct_ghosts",
     "estimate_coil_maps",
     "fold",
@@ -68,7 +71,8 @@ _HOMES = {
     ),
     "_api.files": ("load_case", "save_case"),
     "_api.names": ("available",),
-    "_api.studies": ("StudyResult", "report", "run"),
+    "_api.studies": ("StudyResult", "check", "report", "run"),
+    "studies.gate": ("CheckResult",),
 }
 
 

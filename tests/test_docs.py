@@ -9,10 +9,11 @@ import pytest
 
 import shotbench
 from shotbench.methods.catalogue import METHODS
-from shotbench.studies.study import StudyFile, load_study
+from shotbench.studies.keys import ExperimentKeys, MethodKeys, StudyKeys
+from shotbench.studies.study import load_study
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
 
 
 def blocks(language):
@@ -34,7 +35,7 @@ def test_toml_examples_are_valid(code, tmp_path):
     (tmp_path / "a.toml").write_text(
         code if "methods" in tomllib.loads(code) else f'methods = ["muse"]\n{code}'
     )
-    assert load_study(tmp_path / "a.toml").points
+    assert load_study(tmp_path / "a.toml").experiments[0].points
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,15 @@ def test_toml_examples_are_valid(code, tmp_path):
             "scenarios.md phantoms.md effects.md",
             [*shotbench.Scenario.model_fields, *shotbench.available("phantoms")],
         ),
-        ("studies.md", [*StudyFile.model_fields, *shotbench.available("studies")]),
+        (
+            "studies.md",
+            [
+                *ExperimentKeys.model_fields,
+                *StudyKeys.model_fields,
+                *MethodKeys.model_fields,
+                *shotbench.available("studies"),
+            ],
+        ),
         ("formats.md", [f.name for f in fields(shotbench.Acquisition) if f.name not in ("matrix", "fov_mm")]),
         ("formats.md", [f"truth/{field.name}" for field in fields(shotbench.Truth)]),
         ("methods.md", list(METHODS)),

@@ -1,6 +1,6 @@
 """One case at a time: simulate, reconstruct, score."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -11,13 +11,21 @@ from shotbench.core.arrays import Array, checked
 from shotbench.core.case import Case, Truth
 from shotbench.core.errors import expect_type
 from shotbench.core.scenario import Scenario
-from shotbench.methods.catalogue import METHODS
 from shotbench.methods.corrections import without_ghosts
-from shotbench.methods.method import Parameters
+from shotbench.methods.method import Method, Parameters
 from shotbench.methods.pipeline import Result, method_maps, run_method
 from shotbench.metrics.catalogue import measure, measure_quick
-from shotbench.metrics.comparison import Comparison, MetricOptions, beside, reference_of
+from shotbench.metrics.comparison import (
+    Comparison,
+    MetricOptions,
+    beside,
+    blind_reference,
+    has_truth,
+    reference_of,
+)
 from shotbench.metrics.noise import NoiseMaps
+from shotbench.plugins.metrics import find_metric
+from shotbench.plugins.recipes import find_method
 from shotbench.simulators import multiband
 from shotbench.studies.comparing import compare, method_noise
 from shotbench.studies.sources import checked_seed, open_source
@@ -38,12 +46,20 @@ def estimate_coil_maps(acquisition: Acquisition, maps: Literal["espirit", "sos"]
 
 
 def reconstruct(
-    acquisition: Acquisition, method: str, *, truth: Truth | None = None, **parameters: Any
+    acquisition: Acquisition,
+    method: str | Callable[..., Any],
+    *,
+    truth: Truth | None = None,
+    **parameters: Any,
 ) -> Result:
-    """Run the method of that name. `truth` is for oracles: no other method is shown any of it."""
+    """Run a method, given by its name or as a function. Only oracles are shown any of the `truth`."""
     expect_type("acquisition", acquisition, Acquisition, "case.acquisition")
-    chosen = METHODS[method]
-    settings = chosen.configure(parameters)
+    return run_configured(acquisition, *find_method(method, parameters), truth)
+
+
+def run_configured(
+    acquisition: Acquisition, chosen: Method, settings: Parameters, truth: Truth | None
+) -> Result:
     true_phase = None
     if truth is not None and chosen.oracle:
         Case(acquisition, truth)  # refuses a truth of another shape
@@ -54,7 +70,7 @@ def reconstruct(
 def score(
     case: Case,
     image: ArrayLike | Result,
-    metrics: str | Iterable[str] | None = None,
+    metrics: str | Callable[..., float] | Iterable[str | Callable[..., float]] | None = None,
     *,
     reference: ArrayLike | Result | None = None,
     shot_phase: ArrayLike | None = None,
@@ -66,19 +82,35 @@ def score(
     be is an error. `options` are `odf`, `odf_reference` and `replicas`. A Result also brings its shot
     phase, and its method for the metrics that run it again.
     """
-    pair = comparison(case, image, reference, shot_phase, options)
+    return scores(case, image, metrics, reference, shot_phase, options)[0]
+
+
+def scores(
+    case: Case, image: object, metrics: Any, other: object, shot_phase: object, options: dict[str, Any]
+) -> tuple[dict[str, float], list[str]]:
+    """With the reason for each quick metric that is left out."""
     if metrics is None:
-        return measure_quick(pair)[0]
-    return measure(pair, [metrics] if isinstance(metrics, str) else metrics)
+        return measure_quick(comparison(case, image, other, shot_phase, options, needs_reference=True))
+    chosen = list(map(find_metric, [metrics] if isinstance(metrics, str) or callable(metrics) else metrics))
+    needed = any(metric.needs_reference for metric in chosen)
+    return measure(comparison(case, image, other, shot_phase, options, needed), chosen), []
 
 
 def comparison(
-    case: Case, image: object, other: object, shot_phase: object, options: dict[str, Any]
+    case: Case,
+    image: object,
+    other: object,
+    shot_phase: object,
+    options: dict[str, Any],
+    needs_reference: bool = True,
 ) -> Comparison:
     expect_type("case", case, Case, "shotbench.load_case(path)")
-    reference = reference_of(
-        case, MetricOptions(**options), other.image if isinstance(other, Result) else other
-    )
+    if other is None and not has_truth(case) and not needs_reference:
+        reference = blind_reference(case, MetricOptions(**options))
+    else:
+        reference = reference_of(
+            case, MetricOptions(**options), other.image if isinstance(other, Result) else other
+        )
     pair = (
         compare(image, reference)
         if isinstance(image, Result)
@@ -91,11 +123,13 @@ def comparison(
     return replace(pair, shot_phase=checked("shot_phase", phase, "real", finite=True, **axes))
 
 
-def noise_maps(case: Case, method: str, *, replicas: int = 16, seed: int = 0, **parameters: Any) -> NoiseMaps:
+def noise_maps(
+    case: Case, method: str | Callable[..., Any], *, replicas: int = 16, seed: int = 0, **parameters: Any
+) -> NoiseMaps:
     """The method's noise, SNR and g-factor at each pixel, from `replicas` runs with added noise."""
     expect_type("case", case, Case, "shotbench.load_case(path)")
     count = MetricOptions(replicas=replicas).replicas
-    return method_noise(case, method, METHODS[method].configure(parameters), count, checked_seed(seed))
+    return method_noise(case, *find_method(method, parameters), count, checked_seed(seed))
 
 
 def fold(cases: Iterable[Case], caipi_shift: float | None = None) -> Case:

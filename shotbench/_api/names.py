@@ -1,5 +1,6 @@
 """What there is to choose from."""
 
+from shotbench.core.own_code import Kind, registered
 from shotbench.core.registry import Registry
 from shotbench.core.scenario import PHANTOMS
 from shotbench.formats.toml import read_toml
@@ -7,12 +8,24 @@ from shotbench.methods.catalogue import METHODS
 from shotbench.metrics.catalogue import METRICS
 from shotbench.studies.study import bundled_studies
 
+
+def _with_registered(kind: Kind, built_in: dict[str, str]) -> dict[str, str]:
+    """Listing imports no one's code."""
+    return built_in | {
+        name: f"Installed: {code}" for name, code in registered(kind).items() if name not in built_in
+    }
+
+
 KINDS = Registry(
     "kind",
     {
-        "methods": lambda: {name: "Oracle. " * m.oracle + m.summary for name, m in METHODS.items()},
-        "metrics": lambda: {name: metric.summary for name, metric in METRICS.items()},
-        "phantoms": lambda: dict(PHANTOMS),
+        "methods": lambda: _with_registered(
+            "methods", {n: "Oracle. " * m.oracle + m.summary for n, m in METHODS.items()}
+        ),
+        "metrics": lambda: _with_registered(
+            "metrics", {name: metric.summary for name, metric in METRICS.items()}
+        ),
+        "phantoms": lambda: _with_registered("phantoms", PHANTOMS),
         "studies": lambda: {name: read_toml(path)["description"] for name, path in bundled_studies().items()},
     },
 )

@@ -1,17 +1,29 @@
 """Whole studies."""
 
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from shotbench.reports.render import render
+from shotbench.core.digests import digest, file_digest
 from shotbench.reports.tables import describe_failure
-from shotbench.studies.runner import run_study
-from shotbench.studies.store import default_folder, load_outcome
-from shotbench.studies.study import load_study
+from shotbench.studies import store
+from shotbench.studies.checking import check_study
+from shotbench.studies.execution.cache import Cache
+from shotbench.studies.execution.engine import Estimate, Resources
+from shotbench.studies.execution.jobs import source_digest
+from shotbench.studies.gate import CheckResult
+from shotbench.studies.gate_output import check_junit_output, write_junit
+from shotbench.studies.results_files import claims_table, joined, load_results
+from shotbench.studies.runner import Runner
+from shotbench.studies.store import Results
+from shotbench.studies.study import DEFAULT_SIZE, load_study
+
+Added = Iterable[str | dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,12 +35,14 @@ class StudyResult:
         folder: where everything was written.
         report: the path of report.html.
         failures: one message for each run that failed.
+        claims: the rows of claims.csv.
     """
 
     table: pd.DataFrame
     folder: Path
     report: Path
     failures: list[str]
+    claims: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def run(
@@ -37,31 +51,119 @@ def run(
     *,
     jobs: int | None = None,
     progress: bool = True,
+    scheduler: str | None = None,
+    size: str | None = None,
+    add_methods: Added = (),
 ) -> StudyResult:
     """Run a study file, or the bundled study of that name, and write its results and report to `out`.
 
-    By default `out` is results/NAME, and `jobs` is the number of cores.
+    By default `out` is results/NAME, and there is a worker for each core, as far as the memory holds them.
+    Runs that `out` holds already are not computed again.
     """
-    loaded = load_study(Path(study))
-    folder = default_folder(loaded.name) if out is None else Path(out)
-    outcome = run_study(loaded, folder, jobs, progress)
-    table = outcome.table.copy()
-    for key in outcome.record.keys:
+    return run_with_results(study, out, Resources(jobs, scheduler, progress), size, add_methods)[0]
+
+
+def run_with_results(
+    study: str | PathLike[str],
+    out: str | PathLike[str] | None,
+    resources: Resources,
+    size: str | None,
+    added: Added,
+) -> tuple[StudyResult, Results]:
+    runner, folder = _runner(study, out, resources, size, added)
+    with runner.run() as finished:
+        results = finished.results
+        _render_unless_current(results, folder, finished.cache)
+    table = joined(results.outcomes, [outcome.table for outcome in results.outcomes])
+    for key in dict.fromkeys(key for outcome in results.outcomes for key in outcome.record.keys):
         table[key] = _typed(table[key])
-    failures = [describe_failure(failure) for failure in outcome.record.failures]
-    return StudyResult(table=table, folder=folder, report=render(outcome, folder), failures=failures)
+    failures = [
+        f"{outcome.record.name}: ".removeprefix(": ") + describe_failure(failure)
+        for outcome in results.outcomes
+        for failure in outcome.record.failures
+    ]
+    claims = claims_table(results)
+    return StudyResult(
+        table=table, folder=folder, report=folder / store.HTML, failures=failures, claims=claims
+    ), results
+
+
+def estimate(
+    study: str | PathLike[str],
+    out: str | PathLike[str] | None,
+    resources: Resources,
+    size: str | None,
+    added: Added,
+) -> Estimate:
+    return _runner(study, out, resources, size, added)[0].estimate()
 
 
 def report(folder: str | PathLike[str]) -> Path:
     """Render the report of a finished study again, computing nothing. Returns the path of report.html."""
-    return render(load_outcome(Path(folder)), Path(folder))
+    from shotbench.reports.render import render
+
+    return render(load_results(Path(folder)), Path(folder))
+
+
+def check(
+    study: str | PathLike[str],
+    baseline: str | PathLike[str],
+    *,
+    update: bool = False,
+    junit: str | PathLike[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    jobs: int | None = None,
+    progress: bool = True,
+    scheduler: str | None = None,
+    size: str | None = None,
+) -> CheckResult:
+    """Run a study and hold its scores against `baseline`; or with `update`, write them there."""
+    resources, loaded = Resources(jobs, scheduler, progress), load_study(Path(study), size)
+    if junit is not None:
+        check_junit_output(Path(junit), [loaded.path, Path(baseline)])
+    result = check_study(loaded, Path(baseline), update, resources, None if out is None else Path(out))
+    if junit is not None:
+        write_junit(Path(junit), result, loaded.name)
+    if out is not None:
+        report(out)
+    return result
+
+
+def _runner(
+    study: str | PathLike[str],
+    out: str | PathLike[str] | None,
+    resources: Resources,
+    size: str | None,
+    added: Added,
+) -> tuple[Runner, Path]:
+    loaded = load_study(Path(study), size, [added] if isinstance(added, str | dict) else added)
+    folder = (
+        store.default_folder(loaded.name, None if size == DEFAULT_SIZE else size)
+        if out is None
+        else Path(out)
+    )
+    return Runner(loaded, folder, resources), folder
+
+
+def _render_unless_current(results: Results, folder: Path, cache: Cache) -> None:
+    """Drawing takes far longer than reading a cached study."""
+
+    def state() -> str:
+        paths = [folder / name for name in store.FILES] + sorted((folder / store.FIGURES).glob("*"))
+        return digest([source_digest(("reports", "studies")), [(p.name, file_digest(p)) for p in paths]])
+
+    if cache.read(key := digest("report")) != state():
+        from shotbench.reports.render import render
+
+        render(results, folder)
+        cache.write(key, state())
 
 
 def _typed(texts: pd.Series) -> pd.Series:
     """Swept numbers and booleans as such, just as they would come back from the CSV file."""
     if texts.isin(["true", "false"]).all():
         return texts == "true"
-    for kind in (int, float):
+    for kind in (int, lambda text: float(text or "nan")):
         with suppress(ValueError):
             return texts.map(kind)
-    return texts
+    return texts.astype(str).replace("", None)

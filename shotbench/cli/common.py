@@ -1,11 +1,16 @@
 """What several commands share."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+if TYPE_CHECKING:
+    from shotbench.studies.execution.engine import Estimate
+
 FAILED, BAD_INPUT = 1, 2
+_FAILURES_SHOWN = 10
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file, or data that `convert` reads.")]
 Assignments = Annotated[
@@ -16,6 +21,31 @@ ReadOptions = Annotated[
     list[str] | None,
     typer.Option("--read", metavar="KEY=VALUE", help="How to read the data, as in `convert`. Repeatable."),
 ]
+Jobs = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Workers; by default one per core, as far as the memory holds them."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Count the runs, the cached ones, and the memory.")]
+
+
+def print_estimate(estimate: "Estimate", local: bool) -> None:
+    each = estimate.memory_bytes / 1e9
+    memory = f"about {each:.1f} GB per worker"
+    memory += f", and {each * estimate.workers:.1f} GB for {estimate.workers} on this machine" * local
+    counts = {"runs": estimate.runs, "cached": estimate.cached, "to compute": estimate.runs - estimate.cached}
+    print(columns({name: str(count) for name, count in counts.items()} | {"memory": memory}))
+
+
+def print_failures(failures: list[str], total: str, consequence: str = "") -> None:
+    """Exits with 1 if there are any."""
+    for failure in failures[:_FAILURES_SHOWN]:
+        print(f"failed: {failure}", file=sys.stderr)
+    if failures:
+        print(f"{len(failures)} of {total} failed{consequence}", file=sys.stderr)
+        raise typer.Exit(FAILED)
 
 
 def columns(rows: dict[str, str], indent: str = "") -> str:

@@ -8,8 +8,8 @@ import typer
 
 from shotbench._version import __version__
 from shotbench.cli import cases, recon, studies
-from shotbench.cli.common import BAD_INPUT, columns
-from shotbench.core.errors import InputError
+from shotbench.cli.common import BAD_INPUT, FAILED, columns
+from shotbench.core.errors import InputError, RunError
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -55,4 +55,4 @@ def main() -> None:
         app(prog_name="shotbench")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+        sys.exit(FAILED if isinstance(error, RunError) else BAD_INPUT)

@@ -1,38 +1,80 @@
 """The command `recon`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from shotbench.cli.common import Assignments, CaseFile
+from shotbench.cli.common import (
+    Assignments,
+    DryRun,
+    Jobs,
+    ReadOptions,
+    Scheduler,
+    print_estimate,
+    print_failures,
+)
 from shotbench.core.errors import InputError, located
+
+if TYPE_CHECKING:
+    from shotbench.studies.data import CaseFile
 
 
 def recon(
-    case: CaseFile,
-    method: Annotated[str, typer.Option(metavar="NAME", help="See `shotbench list methods`.")],
+    case: Annotated[
+        Path, typer.Argument(metavar="CASE", help="A case, or a folder with a case per slice group.")
+    ],
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="See `shotbench list methods`; or module:function.")
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The image: .npy, .nii.gz, .cfl or .mat.")],
     assignments: Assignments = None,
+    read: ReadOptions = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    dry_run: DryRun = False,
 ) -> None:
-    """Reconstruct one case."""
-    from shotbench._api import cases
-    from shotbench._api.files import load_case
+    """Reconstruct one case, or a whole brain from a folder of them."""
+    from shotbench.formats.toml import parse_assignments
+    from shotbench.studies.data import read_case_entry
+
+    parameters = parse_assignments(assignments or [])
+    _, data = read_case_entry(parse_assignments(read or []) | {"path": str(case), "label": "--read"}, Path())
+    if not case.is_dir():
+        if jobs is not None or scheduler is not None or dry_run:
+            raise InputError(f"{case}: is not a folder, so --jobs, --scheduler and --dry-run do not apply")
+        _one_case(data, method, parameters, out)
+        return
+
+    from shotbench.studies.brain import Brain
+    from shotbench.studies.entries import read_entry
+    from shotbench.studies.execution.engine import Resources
+
+    if "tune" in parameters:
+        raise InputError("tune needs a truth to tune against; use it in a study")
+    entry = read_entry(parameters | {"name": method}, Path.cwd())
+    brain = Brain(data, entry, out, Resources(jobs, scheduler))
+    if dry_run:
+        print_estimate(brain.estimate(), local=scheduler is None)
+    else:
+        print_failures(brain.run(), f"{brain.cases} cases", "; no image is written, and the others are kept")
+
+
+def _one_case(data: "CaseFile", name: str, values: dict[str, Any], out: Path) -> None:
+    from shotbench._api.cases import run_configured
     from shotbench.core.geometry import Geometry
     from shotbench.formats.files import check_output
     from shotbench.formats.images import image_files, write_image
-    from shotbench.formats.toml import parse_assignments
-    from shotbench.methods.catalogue import METHODS
+    from shotbench.plugins.recipes import find_method
 
-    parameters = parse_assignments(assignments or [])
-    settings = METHODS[method].configure(parameters)
-    inputs = [case, *settings.files(settings.reads)]
+    method, settings = find_method(name, values)
+    inputs = [*data.files(), *settings.files(settings.reads)]
     check_output(out, inputs)
     for path in image_files(out):
         check_output(path, inputs)
         if path.resolve() in [other.resolve() for other in settings.files(settings.writes)]:
             raise InputError(f"{path}: is where the weights go; choose another --out")
-    loaded = load_case(case)
-    with located(case):
-        result = cases.reconstruct(loaded.acquisition, method, truth=loaded.truth, **parameters)
-    write_image(out, result.image, Geometry.of(loaded.acquisition))
+    case = data.read()
+    with located(data.path):
+        result = run_configured(case.acquisition, method, settings, case.truth)
+    write_image(out, result.image, Geometry.of(case.acquisition))

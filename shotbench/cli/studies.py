@@ -2,32 +2,53 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from shotbench.cli.common import FAILED
+from shotbench.cli.common import FAILED, DryRun, Jobs, Scheduler, print_estimate, print_failures
+from shotbench.core.errors import InputError
 
-_FAILURES_SHOWN = 10
+if TYPE_CHECKING:
+    from shotbench.studies.store import Results
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
+Size = Annotated[str | None, typer.Option(metavar="NAME", help="One of the study's sizes.")]
 
 
 def run(
-    study: Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")],
+    study: StudyName,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default results/NAME.")] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Worker processes; by default one per core.")
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    dry_run: DryRun = False,
+    size: Size = None,
+    full: Annotated[bool, typer.Option("--full", help="The same as --size full.")] = False,
+    added: Annotated[
+        list[str] | None,
+        typer.Option("--add-method", metavar="METHOD", help="module:function, or a TOML table. Repeatable."),
     ] = None,
 ) -> None:
-    """Run a study, and write its results and report."""
+    """Run a study, and write its results and report. Finished runs are kept, and not computed again."""
     from shotbench._api import studies
+    from shotbench.studies.execution.engine import Resources
 
-    result = studies.run(study, out, jobs=jobs)
-    for failure in result.failures[:_FAILURES_SHOWN]:
-        print(f"failed: {failure}", file=sys.stderr)
+    if full and size not in (None, "full"):
+        raise InputError("give either --full or --size")
+    arguments = (
+        study,
+        out,
+        Resources(jobs, scheduler),
+        "full" if full else size,
+        list(map(_method, added or ())),
+    )
+    if dry_run:
+        print_estimate(studies.estimate(*arguments), local=scheduler is None)
+        return
+    result, results = studies.run_with_results(*arguments)
+    _print_findings(results)
     print(f"Report: {result.report.resolve()}")
-    if result.failures:
-        print(f"{len(result.failures)} of {len(result.table)} runs failed", file=sys.stderr)
-        raise typer.Exit(FAILED)
+    print_failures(result.failures, f"{len(result.table)} runs")
 
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output of `run`.")]) -> None:
@@ -37,4 +58,49 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The outpu
     print(f"Report: {studies.report(folder).resolve()}")
 
 
-COMMANDS = (run, report)
+def check(
+    study: StudyName,
+    baseline: Annotated[Path, typer.Option(metavar="FILE", help="The scores to keep to, as JSON.")],
+    update: Annotated[bool, typer.Option("--update", help="Write today's scores to the baseline.")] = False,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the runs, and a report.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    size: Size = None,
+) -> None:
+    """Fail if a study's scores are worse than a baseline."""
+    from shotbench._api import studies
+    from shotbench.studies.gate_output import summary
+
+    result = studies.check(
+        study, baseline, update=update, junit=junit, out=out, jobs=jobs, scheduler=scheduler, size=size
+    )
+    print(summary(result))
+    if not result.passed:
+        raise typer.Exit(FAILED)
+
+
+def _method(text: str) -> str | dict[str, Any]:
+    from shotbench.formats.toml import parse_assignments
+
+    if not text.lstrip().startswith("{"):
+        return text
+    if not isinstance(table := parse_assignments([f"method={text}"])["method"], dict):
+        raise InputError(
+            f'--add-method {text} is not a TOML table, such as {{ name = "muse", label = "mine" }}'
+        )
+    return table
+
+
+def _print_findings(results: "Results") -> None:
+    from shotbench.reports.answers import edge_warnings, ranks_of_added
+
+    for warning in edge_warnings(results):
+        print(f"warning: {warning}", file=sys.stderr)
+    for verdict in results.claims:
+        print(f"{verdict.verdict:9}  {verdict.claim}")
+    for line in ranks_of_added(results):
+        print(line)
+
+
+COMMANDS = (run, report, check)

@@ -34,6 +34,15 @@ def checked(name: str, value: object, kind: Kind, *, finite: bool = True, **axes
     return _converted(name, array, kind)
 
 
+def with_all_axes(value: object, shape: tuple[int, ...]) -> object:
+    """`value` in `shape`, if all that it lacks are axes of size 1."""
+    with suppress(ValueError):
+        array = np.asarray(value)
+        if array.ndim < len(shape) and array.squeeze().shape == tuple(n for n in shape if n > 1):
+            return array.reshape(shape)
+    return value
+
+
 def all_finite(array: Array) -> bool:
     """A large array is looked at in parts, to spare a temporary of its size."""
     parts = array if array.ndim > 2 else [array]

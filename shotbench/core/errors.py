@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the wording of its common messages."""
+"""The error that bad input raises, and the wording of its common messages."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,6 +7,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and, where there is one, the fix."""
+
+
+class RunError(InputError):
+    """A user's own code failed, or returned what cannot be used."""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
@@ -33,4 +37,4 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from error.__cause__

@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 
 from shotbench.core.errors import InputError, unknown_name
 from shotbench.core.limits import MAX_VOLUMES, check_matrix
+from shotbench.core.own_code import is_own, registered
 from shotbench.core.scenario_keys import (
     SMALLEST_MATRIX,
     ImperfectionKeys,
@@ -105,9 +106,15 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
     @field_validator("phantom")
     @classmethod
     def _known_phantom(cls, name: str | None) -> str | None:
-        if name is not None and name not in PHANTOMS and not name.lower().endswith(NIFTI_SUFFIXES):
-            raise InputError(f"{unknown_name('phantom', name, PHANTOMS)} (or give a .nii or .nii.gz file)")
-        return name
+        if (
+            name is None
+            or name in PHANTOMS
+            or name.lower().endswith(NIFTI_SUFFIXES)
+            or is_own(name, "phantoms")
+        ):
+            return name
+        unknown = unknown_name("phantom", name, [*PHANTOMS, *registered("phantoms")])
+        raise InputError(f"{unknown} (or give a .nii or .nii.gz file, or module:function)")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -25,7 +25,7 @@ def axis_name(written: str) -> str:
 
 class SubjectKeys(Settings):
     phantom: str | None = Field(
-        default=None, description="a built-in phantom's name, or the path of a NIfTI DWI"
+        default=None, description="a phantom's name, module:function, or the path of a NIfTI DWI"
     )
     subject: int | None = Field(default=None, description="the BrainWeb subject")
     crossing_angle: float | None = Field(

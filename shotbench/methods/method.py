@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
+from shotbench.core.arrays import Array
 from shotbench.core.errors import located
 from shotbench.core.settings import Settings, user_path
 from shotbench.methods.coil_maps import Estimator
@@ -45,11 +46,21 @@ class PhaseCorrectingParameters(Parameters):
     )
 
 
+class Output(NamedTuple):
+    """What a `whole` method returns. `peak_bytes` is the memory of a program that it ran."""
+
+    image: Array
+    shot_phase: Array | None
+    seconds: float
+    peak_bytes: int | None = None
+
+
 @dataclass(frozen=True)
 class Method:
     """`solve` turns one volume's problem and the parameters into a solution.
 
-    A `joint` method's turns a Series and the parameters into a solution for each volume.
+    A `joint` method's turns a Series and the parameters into a solution for each volume, and a
+    `whole` one's turns the acquisition and the parameters into an Output.
     An oracle is handed the true shot phase. A case with lines makes CartesianProblems,
     and one with a trajectory NufftProblems. `defaults` replace those of the parameters, which
     methods may share. `libraries` are the optional ones whose versions a study records.
@@ -61,10 +72,23 @@ class Method:
     solve: Callable[..., Any]
     oracle: bool = False
     joint: bool = False
+    whole: bool = False
     least_volumes: Literal[1, 2] = 1
     takes: Literal["lines", "trajectory", "both"] = "lines"
     libraries: tuple[str, ...] = ()
     defaults: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The names of its parameters."""
+        return tuple(self.parameters.model_fields)
+
+    @property
+    def learns(self) -> bool:
+        return "load_weights" in self.parameters.reads
+
+    def takes_key(self, key: str) -> bool:
+        return key in self.parameters.model_fields
 
     def obstacle(self, cartesian: bool, volumes: int = 2) -> str | None:
         """Why the method cannot take such a case, if it cannot."""

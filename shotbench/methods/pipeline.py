@@ -1,7 +1,8 @@
 """What all methods share: corrections, coil maps, and the loop over volumes."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any
 
@@ -15,7 +16,7 @@ from shotbench.core.threads import one_thread
 from shotbench.core.weights import Weights
 from shotbench.methods.coil_maps import coil_maps
 from shotbench.methods.corrections import whitening, without_ghosts
-from shotbench.methods.method import Method, Parameters, PhaseCorrectingParameters
+from shotbench.methods.method import Method, Output, Parameters, PhaseCorrectingParameters
 from shotbench.methods.problem import Solution, Step
 from shotbench.methods.series import Series, Workshop
 from shotbench.methods.volumes import Place, Volume, has_data, volumes
@@ -28,7 +29,7 @@ class Result:
     Attributes:
         image: (volume, slice, y, x), the magnitude in the units of the data.
         shot_phase: (volume, shot, slice, y, x) in radians: the phase that the method gave each shot,
-            up to one that all shots share.
+            up to one that all shots share. None if a method of your own returned none.
         history: for each volume, the arrays "residual", ‖Ax − y‖ / ‖y‖, and "change", the relative
             step of the iterate, with an entry per iteration. A direct solve has one.
         method: the method's name.
@@ -39,12 +40,14 @@ class Result:
     """
 
     image: Array
-    shot_phase: Array
+    shot_phase: Array | None
     history: list[dict[str, Array]]
     method: str
     parameters: dict[str, Any]
     seconds: float
     _weights: Weights | None = field(default=None, repr=False)
+    _own: Method | None = field(default=None, repr=False)
+    _peak_bytes: int | None = field(default=None, repr=False)
 
     @property
     def training(self) -> dict[str, Array] | None:
@@ -81,6 +84,8 @@ def run_method(
         )
     if parameters.ghost_correction:
         acquisition = without_ghosts(acquisition)
+    if method.whole:
+        return _run_whole(method, parameters, acquisition, maps)
     if maps is None:
         maps = coil_maps(acquisition, parameters.maps)
     start = perf_counter()
@@ -111,6 +116,24 @@ def run_method(
         parameters=parameters.recorded() | (weights.settings if weights else {}),
         seconds=seconds,
         _weights=weights,
+    )
+
+
+def _run_whole(method: Method, parameters: Parameters, scan: Acquisition, maps: Array | None) -> Result:
+    """Such a method may need no coil maps, so it also runs where none can be estimated."""
+    if maps is None:
+        with suppress(InputError):
+            maps = coil_maps(scan, parameters.maps)
+    output: Output = method.solve(replace(scan, coil_maps=maps), parameters)
+    return Result(
+        image=output.image,
+        shot_phase=output.shot_phase,
+        history=[{name: np.zeros(0) for name in Step._fields} for _ in output.image],
+        method=method.name,
+        parameters=parameters.recorded(),
+        seconds=output.seconds,
+        _own=method,
+        _peak_bytes=output.peak_bytes,
     )
 
 

@@ -25,23 +25,29 @@ _DIRECTED_FA = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """What is known of a case before it is simulated."""
+    """What is known of a case before it is simulated. `samples` counts those of all volumes and coils."""
 
     gradients: GradientTable
     matrix: tuple[int, int]
     shots: int
     slices: int
     cartesian: bool
+    coils: int
+    samples: int
     noisy: bool = True
+    blind: bool = False
 
     @classmethod
-    def of(cls, scan: Acquisition) -> "Outline":
+    def of(cls, scan: Acquisition, blind: bool = False) -> "Outline":
         return cls(
             GradientTable(scan.bvals, scan.bvecs),
             scan.matrix,
             scan.shots,
             scan.slices,
             scan.lines is not None,
+            scan.coils,
+            int(np.count_nonzero(scan.acquired)) * scan.coils,
+            blind=blind,
         )
 
 
@@ -55,6 +61,12 @@ class Metric:
     compute: Callable[[Comparison], float]
     obstacle: Callable[[Outline], str | None] = lambda outline: None
     best: Literal["low", "high", "one"] = "low"
+    needs_reference: bool = True
+
+    def ruled_out(self, outline: Outline) -> str | None:
+        if outline.blind and self.needs_reference:
+            return "the case has no truth/dwi; name a reference, or the metric residual"
+        return self.obstacle(outline)
 
 
 def _needs_weighting(outline: Outline) -> str | None:
@@ -132,6 +144,9 @@ _ALL = (
         _needs_weighting,
     ),
     Metric("rmse", "RMSE (data units)", "The root mean square error, in the units of the data.", images.rmse),
+    Metric(
+        "rmse_peak", "RMSE over the peak", "The RMSE as a share of the reference's peak.", images.rmse_peak
+    ),
     Metric("nsse", "NSSE", "The sum of squared errors over the reference's sum of squares.", images.nsse),
     Metric("psnr", "PSNR (dB)", "The reference's peak over the RMSE.", images.psnr, best="high"),
     Metric("ssim", "SSIM", "The mean structural similarity.", images.ssim, _needs_window, "high"),
@@ -227,6 +242,7 @@ _ALL = (
         _snr,
         _needs_noise,
         "high",
+        needs_reference=False,
     ),
     Metric(
         "g_factor",
@@ -234,28 +250,38 @@ _ALL = (
         "The RMS noise amplification beyond what undersampling explains.",
         _g_factor,
         _needs_noise,
+        needs_reference=False,
+    ),
+    Metric(
+        "residual",
+        "Residual",
+        "The share of k-space that the image leaves unexplained under the best smooth shot phase.",
+        lambda pair: pair.misfit.share,
+        needs_reference=False,
     ),
 )
 METRICS: Registry[Metric] = Registry("metric", {metric.name: metric for metric in _ALL})
 FROM_ODFS = tuple(metric.name for metric in _ALL if metric.obstacle is _needs_odfs)
 FROM_REPLICAS = tuple(metric.name for metric in _ALL if metric.obstacle is _needs_noise)
-QUICK = tuple(name for name in METRICS if name not in FROM_ODFS + FROM_REPLICAS)
+QUICK = tuple(name for name in METRICS if name not in FROM_ODFS and METRICS[name].needs_reference)
 
 
-def require_computable(names: Iterable[str], outline: Outline) -> None:
-    for name in names:
-        if obstacle := METRICS[name].obstacle(outline):
-            raise InputError(f"{name} cannot be computed: {obstacle}")
+def require_computable(metrics: Iterable[Metric], outline: Outline) -> None:
+    for metric in metrics:
+        if obstacle := metric.ruled_out(outline):
+            raise InputError(f"{metric.name} cannot be computed: {obstacle}")
 
 
 @one_thread()
-def measure(pair: Comparison, names: Iterable[str]) -> dict[str, float]:
-    names = list(names)
-    require_computable(names, Outline.of(pair.reference.case.acquisition))
+def measure(pair: Comparison, chosen: Iterable[str | Metric]) -> dict[str, float]:
+    metrics = [METRICS[metric] if isinstance(metric, str) else metric for metric in chosen]
+    require_computable(metrics, Outline.of(pair.reference.case.acquisition, pair.reference.blind))
     values = {}
-    for name in names:
-        with located(f"{name} cannot be computed"):
-            values[name] = METRICS[name].compute(pair)
+    for metric in metrics:
+        with located(f"{metric.name} cannot be computed"):
+            values[metric.name] = metric.compute(pair)
+            if np.isnan(values[metric.name]):
+                raise InputError("its value is NaN")
     return values
 
 

@@ -1,25 +1,30 @@
 """An image beside its reference, with whatever several metrics derive from either."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from shotbench.core.arrays import Array, checked
+from shotbench.core.arrays import Array, checked, with_all_axes
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError
-from shotbench.core.gradients import GradientTable
+from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.settings import Settings
+from shotbench.methods.catalogue import METHODS
+from shotbench.methods.method import Parameters
+from shotbench.methods.pipeline import method_maps, run_method
 from shotbench.metrics.noise import NoiseMaps
 from shotbench.metrics.odf import OdfModel, odf_model
 from shotbench.metrics.peaks import Matches, clear_fibres, match_peaks
+from shotbench.metrics.residual import Misfit, misfit
 from shotbench.metrics.tensor import Tensors, fit_tensors
 from shotbench.phantoms.masks import object_mask
 
 _FIBRE_FA = 0.2
+_FAINT = 0.2
 
 
 class MetricOptions(Settings):
@@ -55,11 +60,19 @@ class Series:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Reference(Series):
-    """What the images of one case are measured against: its truth, or another reconstruction."""
+    """What the images of one case are measured against: its truth, or another reconstruction.
+
+    A `blind` one is neither, but a rough image that gives only the mask and a scale for pictures.
+    """
 
     case: Case
     options: MetricOptions
     is_truth: bool
+    blind: bool = False
+
+    @cached_property
+    def coil_maps(self) -> Array:
+        return method_maps(self.case.acquisition, Parameters())
 
     @cached_property
     def odf_model(self) -> OdfModel:
@@ -113,6 +126,10 @@ class Comparison:
         return match_peaks(self.peaks[voxels], expected[voxels])
 
     @cached_property
+    def misfit(self) -> Misfit:
+        return misfit(self.reference.case.acquisition, self.reference.coil_maps, self.image.dwi)
+
+    @cached_property
     def noise(self) -> NoiseMaps:
         if self.find_noise is None:
             raise InputError("it runs the method again, so it needs a study or a Result, not an image")
@@ -130,7 +147,9 @@ def reference_of(case: Case, options: MetricOptions | None = None, image: object
     if image is not None:
         name, dwi = "the reference", _magnitude("the reference", image, scan.image_shape)
     elif truth is None or truth.dwi is None:
-        raise InputError("the case has no truth/dwi to score against; name a reference")
+        raise InputError(
+            "the case has no truth/dwi to score against; name a reference, or the metric residual"
+        )
     else:
         name, dwi = "truth/dwi", np.abs(truth.dwi)
     if mask is None:
@@ -146,10 +165,21 @@ def reference_of(case: Case, options: MetricOptions | None = None, image: object
     )
 
 
+def blind_reference(case: Case, options: MetricOptions | None = None) -> Reference:
+    """For a case without truth. The mask is the object of the b=0 volumes, which have no ghosts."""
+    scan, sense = case.acquisition, METHODS["sense"]
+    rough, is_b0 = run_method(sense, sense.configure({}), scan).image, scan.bvals <= B0_THRESHOLD
+    if not rough.any():
+        raise InputError("k-space is zero everywhere, so there is nothing to score")
+    mask = object_mask(rough[is_b0 if is_b0.any() else ~is_b0].mean(axis=0), _FAINT)
+    return replace(reference_of(Case(scan), options, rough), case=case, mask=mask, blind=True)
+
+
+def has_truth(case: Case) -> bool:
+    return case.truth is not None and case.truth.dwi is not None
+
+
 def _magnitude(name: str, image: object, shape: tuple[int, ...]) -> Array:
     """Axes of size 1 may be missing."""
-    array = np.asarray(image)
-    if array.ndim < len(shape) and array.squeeze().shape == tuple(n for n in shape if n > 1):
-        array = array.reshape(shape)
     axes = dict(zip(("volume", "slice", "y", "x"), shape, strict=True))
-    return np.abs(checked(name, array, "complex", finite=True, **axes))
+    return np.abs(checked(name, with_all_axes(image, shape), "complex", finite=True, **axes))

@@ -29,6 +29,10 @@ def nsse(pair: Comparison) -> float:
     return nrmse(pair) ** 2
 
 
+def rmse_peak(pair: Comparison) -> float:
+    return rmse(pair) / float(pair.reference.inside.max())
+
+
 def psnr(pair: Comparison) -> float:
     error = rmse(pair)
     return float(20 * np.log10(pair.reference.inside.max() / error)) if error else float("inf")

@@ -3,6 +3,7 @@
 import base64
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import jinja2
 
@@ -13,14 +14,15 @@ from shotbench.reports.glyphs import odf_figures
 from shotbench.reports.panels import fa_figures, image_figures, noise_figures
 from shotbench.reports.style import Picture, styled
 from shotbench.reports.training import training_figures
-from shotbench.studies.store import FIGURES, HTML, MARKDOWN, RESOLVED, Outcome
+from shotbench.studies.store import FIGURES, HTML, MARKDOWN, RESOLVED, Results
 
 _OWN_FIGURE = re.compile(r"(time|(scores|images|fa|odf|noise|training)-\d+)\.png")
 
 
-def render(outcome: Outcome, folder: Path) -> Path:
+def render(results: Results, folder: Path) -> Path:
     """Returns the path of the HTML report."""
-    record = outcome.record
+    outcome = results.outcomes[0]
+    record = SimpleNamespace(**vars(outcome.record) | vars(results))
     with styled():
         time = time_figure(outcome)
         sections = {

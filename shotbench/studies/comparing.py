@@ -8,7 +8,7 @@ from shotbench.core.case import Case
 from shotbench.core.threads import one_thread
 from shotbench.core.weights import Weights
 from shotbench.methods.catalogue import METHODS
-from shotbench.methods.method import Parameters
+from shotbench.methods.method import Method, Parameters
 from shotbench.methods.pipeline import Result, method_maps, run_method
 from shotbench.metrics.comparison import Comparison, Reference, beside
 from shotbench.metrics.noise import NoiseMaps, replica_maps
@@ -16,11 +16,12 @@ from shotbench.studies.workshop import workshop
 
 
 def compare(result: Result, reference: Reference, seed: int = 0, maps: Array | None = None) -> Comparison:
-    parameters = METHODS[result.method].configure(result.parameters)
+    method = result._own or METHODS[result.method]
+    parameters = method.configure(result.parameters)
     noise = partial(
         method_noise,
         reference.case,
-        result.method,
+        method,
         parameters,
         reference.options.replicas,
         seed,
@@ -33,7 +34,7 @@ def compare(result: Result, reference: Reference, seed: int = 0, maps: Array | N
 @one_thread()
 def method_noise(
     case: Case,
-    method: str,
+    method: Method,
     parameters: Parameters,
     replicas: int,
     seed: int,
@@ -46,8 +47,6 @@ def method_noise(
         maps = method_maps(case.acquisition, parameters)
 
     def reconstruct(scan: Acquisition) -> Array:
-        return run_method(
-            METHODS[method], parameters, scan, getattr(case.truth, "shot_phase", None), maps, shop
-        ).image
+        return run_method(method, parameters, scan, getattr(case.truth, "shot_phase", None), maps, shop).image
 
     return replica_maps(case, reconstruct, maps, replicas, seed)

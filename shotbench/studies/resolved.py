@@ -1,86 +1,116 @@
-"""A study written out again with every default filled in, and what it ran on."""
+"""A study written out again with every default filled in."""
 
-import hashlib
 import os
-import platform
-from importlib.metadata import version
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from shotbench._version import __version__
+from shotbench.core.own_code import names_code
 from shotbench.core.scenario import Scenario
-from shotbench.methods.catalogue import METHODS
 from shotbench.metrics.comparison import MetricOptions
+from shotbench.studies.data import CaseFile
+from shotbench.studies.entries import Entry, with_method_paths
+from shotbench.studies.preflight import Plan
 from shotbench.studies.sources import from_folder, with_paths
-from shotbench.studies.study import Study, with_method_paths
+from shotbench.studies.store import CASE_KEY
+from shotbench.studies.study import Study
 
-_LIBRARIES = ("numpy", "scipy", "dipy", "finufft", "scikit-image", "nibabel", "nilearn", "h5py")
+_Change = Callable[[str], str]
 
 
-def resolved_toml(study: Study, metrics: list[str], folder: Path) -> str:
+def resolved_toml(study: Study, plans: list[Plan], folder: Path) -> str:
     """The text of a study file that gives the same runs when it lies in `folder`."""
 
     def relative(path: str) -> str:
+        whole = Path(from_folder(study.path.parent)(path)).resolve()
         try:
-            return Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
+            return Path(os.path.relpath(whole, folder.resolve())).as_posix()
         except ValueError:  # on another drive
-            return str(Path(path).resolve())
+            return str(whole)
 
-    def moved(path: str) -> str:
-        return relative(from_folder(study.path.parent)(path))
-
-    sweep = study.file.sweep
-    document: dict[str, Any] = {"name": study.name}
-    if study.file.description:
-        document["description"] = study.file.description
-    document |= {"seeds": study.seeds, "metrics": metrics}
-    document |= study.file.model_dump(include=set(MetricOptions.model_fields))
-    if (entry := study.reference) is not None:
-        parameters = _fixed([METHODS[entry.name].configure(entry.values).recorded()], {})
-        document["reference"] = {
-            "name": entry.name,
-            "label": entry.label,
-            "single_band": study.single_band,
-        } | with_method_paths(entry.name, parameters, relative)
-    if study.file.cases:
-        document["cases"] = [moved(path) for path in study.file.cases]
-    else:
-        scenarios = [point.data.model_dump() for point in study.points if isinstance(point.data, Scenario)]
-        document["scenario"] = with_paths(_fixed(scenarios, sweep), relative)
-    if sweep:
-        document["sweep"] = {key: [with_paths({key: v}, moved)[key] for v in sweep[key]] for key in sweep}
-        for key in sweep.keys() & {key for e in study.entries for key in METHODS[e.name].parameters.reads}:
-            document["sweep"][key] = [moved(path) for path in sweep[key]]
-    document["methods"] = []
-    for index, entry in enumerate(study.entries):
-        parameters = _fixed([point.parameters[index].recorded() for point in study.points], sweep)
-        named = {"name": entry.name, "label": entry.label}
-        document["methods"].append(named | with_method_paths(entry.name, parameters, relative))
-    return tomli_w.dumps(document)
-
-
-def versions(study: Study) -> dict[str, str]:
-    extra = [n for entry in (*study.entries, study.reference) if entry for n in METHODS[entry.name].libraries]
-    return {"shotbench": __version__, "python": platform.python_version()} | {
-        n: version(n) for n in (*_LIBRARIES, *extra)
+    document: dict[str, Any] = {
+        "name": study.name,
+        "description": study.description,
+        "version": study.keys.version,
     }
+    tables = {plan.experiment.name: _experiment(plan, relative) for plan in plans}
+    document |= tables.get("") or {"experiments": tables}
+    document |= {"claims": study.keys.claims, "tolerances": study.keys.tolerances}
+    return tomli_w.dumps(_filled(document))
 
 
-def checksums(files: list[Path]) -> list[tuple[str, str]]:
-    """Each input's name and SHA-256."""
-    digests = []
-    for path in files:
-        with path.open("rb") as file:
-            digests.append((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
-    return digests
+def _experiment(plan: Plan, relative: _Change) -> dict[str, Any]:
+    def metric(name: str) -> str:
+        return relative(name) if names_code(name) else name
+
+    experiment, keys, sweep = plan.experiment, plan.experiment.keys, plan.experiment.keys.sweep
+    table: dict[str, Any] = {
+        "description": keys.description,
+        "seeds": experiment.seeds,
+        "metrics": list(map(metric, plan.metrics)),
+    }
+    table |= keys.model_dump(include={*MetricOptions.model_fields, "timeout"})
+    table["tuning_seeds"] = experiment.tuning_seeds
+    table["tuning_cases"] = [case.table(relative) for case in experiment.tuning_cases]
+    table["tuning_metric"] = experiment.tuning_metric and metric(experiment.tuning_metric)
+    if (reference := experiment.reference) is not None:
+        table["reference"] = _method(reference, [reference.values], {}, relative)
+        table["reference"]["single_band"] = experiment.single_band
+    cases = {p.swept[CASE_KEY]: p.data for p in experiment.points if isinstance(p.data, CaseFile)}
+    table["cases"] = [case.table(relative) | {"label": label} for label, case in cases.items()]
+    if scenarios := [data.model_dump() for data in plan.surveys if isinstance(data, Scenario)]:
+        written = {key: value for key, value in keys.scenario.items() if key not in sweep}
+        table["scenario"] = with_paths(_fixed(scenarios, sweep) | written, relative)
+    table["scenarios"] = {name: with_paths(own, relative) for name, own in keys.scenarios.items()}
+    table["sweep"] = {key: [with_paths({key: v}, relative)[key] for v in sweep[key]] for key in sweep}
+    for key in sweep.keys() & {key for entry in experiment.entries for key in entry.method.parameters.reads}:
+        table["sweep"][key] = list(map(relative, sweep[key]))
+    table["methods"] = [
+        _method(entry, [point.values[index] for point in experiment.points], sweep, relative)
+        for index, entry in enumerate(experiment.entries)
+    ]
+    return _filled(table)
 
 
-def _fixed(points: list[dict[str, Any]], sweep: dict[str, Any]) -> dict[str, Any]:
+def _method(
+    entry: Entry, uses: list[dict[str, Any]], sweep: dict[str, Any], relative: _Change
+) -> dict[str, Any]:
+    method, recipe, keys = entry.method, entry.recipe, entry.keys
+    distinct = {repr(values): values for values in uses}.values()
+    recorded = [
+        method.configure(own | entry.placed(tuned)).recorded() for own in distinct for tuned in entry.grid()
+    ]
+    table: dict[str, Any] = {"name": recipe.name, "label": entry.label}
+    table |= {"timeout": keys.timeout, "train_on": keys.train_on}
+    table["tune"] = {
+        key: [_own_paths(entry, {key: v}, relative)[key] for v in keys.tune[key]] for key in keys.tune
+    }
+    if not recipe.built_in:
+        table |= {
+            "directory": relative(str(recipe.directory)),
+            "depends": keys.depends,
+            "warmup": keys.warmup,
+        }
+        table |= recipe.program.model_dump() if recipe.program else {}
+    return _filled(table) | _own_paths(entry, _fixed(recorded, sweep | keys.tune), relative)
+
+
+def _own_paths(entry: Entry, values: dict[str, Any], relative: _Change) -> dict[str, Any]:
+    return with_method_paths(
+        entry.method, values, lambda path: relative(from_folder(entry.recipe.directory)(path))
+    )
+
+
+def _fixed(points: list[dict[str, Any]], varied: dict[str, Any]) -> dict[str, Any]:
     """What all points share. A swept key may change the defaults of others."""
     return {
         key: value
         for key, value in points[0].items()
-        if value is not None and key not in sweep and all(other.get(key) == value for other in points)
+        if value is not None and key not in varied and all(other.get(key) == value for other in points)
     }
+
+
+def _filled(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value not in (None, "", [], (), {})}

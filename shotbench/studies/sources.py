@@ -1,7 +1,7 @@
 """From a scenario to its cases: reads the files that it names, and hands arrays to the simulator."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
 from shotbench.core.limits import check_matrix
-from shotbench.core.scenario import NIFTI_SUFFIXES, PATH_KEYS, Scenario, pair, shells
+from shotbench.core.own_code import names_code
+from shotbench.core.scenario import NIFTI_SUFFIXES, PATH_KEYS, PHANTOMS, Scenario, pair, shells
 from shotbench.core.scenario_keys import SMALLEST_MATRIX
 from shotbench.core.settings import user_path
 from shotbench.core.threads import one_thread
@@ -28,6 +29,8 @@ from shotbench.phantoms.brainweb import brainweb
 from shotbench.phantoms.crossings import crossings
 from shotbench.phantoms.directions import even_shells, subset_of_shells
 from shotbench.phantoms.measured_dwi import measured_dwi
+from shotbench.plugins.footprint import Footprint, of_function
+from shotbench.plugins.phantoms import own_phantom, phantom_code
 from shotbench.simulators.protocol import Protocol, plan
 from shotbench.simulators.scan import scan, single_band_scans
 from shotbench.simulators.subject import Subject, measured_subject, phantom_subject, slice_offsets
@@ -43,7 +46,9 @@ class Source:
 
     protocol: Protocol
     files: list[Path]
+    coils: int
     subject: Callable[[], Subject]
+    code: Footprint = field(default_factory=Footprint)
 
     @one_thread()
     def simulate(self, seed: int) -> Case:
@@ -78,7 +83,7 @@ def with_paths(values: dict[str, Any], change: Callable[[str], str]) -> dict[str
         return (
             key in PATH_KEYS
             and isinstance(value, str)
-            and (key != "phantom" or value.lower().endswith(NIFTI_SUFFIXES))
+            and (key != "phantom" or value.lower().endswith(NIFTI_SUFFIXES) or names_code(value))
         )
 
     return {key: change(value) if is_path(key, value) else value for key, value in values.items()}
@@ -102,6 +107,12 @@ def _built_in(scenario: Scenario) -> Source:
     grid, coils = Grid(pair(scenario.matrix), pair(scenario.fov_mm)), scenario.coils
     protocol, fine = plan(scenario, grid, gradients, coils), grid.finer(scenario.oversampling)
     heights = tuple(scenario.slice_mm + z for z in slice_offsets(scenario.multiband, scenario.slice_gap_mm))
+    if scenario.phantom not in PHANTOMS:
+        code = phantom_code(str(scenario.phantom))
+        own = partial(own_phantom, code, fine, gradients, heights)
+        return Source(
+            protocol, files, coils, lambda: phantom_subject(own(), protocol, coils), of_function(code)
+        )
     check_slices(heights)
     if scenario.phantom == "crossings":
         pixel_mm = max(size / n for size, n in zip(grid.fov_mm, grid.matrix, strict=True))
@@ -113,7 +124,7 @@ def _built_in(scenario: Scenario) -> Source:
         phantom, files = partial(brain, fine, gradients, heights, anatomy), [*files, anatomy.path]
     else:
         phantom = partial(brain, fine, gradients, heights)
-    return Source(protocol, files, lambda: phantom_subject(phantom(), protocol, coils))
+    return Source(protocol, files, coils, lambda: phantom_subject(phantom(), protocol, coils))
 
 
 def _user_dwi(scenario: Scenario) -> Source:
@@ -129,7 +140,7 @@ def _user_dwi(scenario: Scenario) -> Source:
         check_matrix(grid.matrix, SMALLEST_MATRIX)
         protocol = plan(scenario, grid, gradients, coils)
         phantom = measured_dwi(grid.finer(scenario.oversampling), gradients, data.dwi[order], data.heights_mm)
-    return Source(protocol, [path, *files], partial(phantom_subject, phantom, protocol, coils))
+    return Source(protocol, [path, *files], coils, partial(phantom_subject, phantom, protocol, coils))
 
 
 def _measured(scenario: Scenario) -> Source:
@@ -160,7 +171,7 @@ def _measured(scenario: Scenario) -> Source:
             grid.matrix,
         )
     protocol = plan(scenario, grid, gradients, kspace.shape[1], trajectory)
-    return Source(protocol, [path, *files], partial(measured_subject, kspace, protocol))
+    return Source(protocol, [path, *files], kspace.shape[1], partial(measured_subject, kspace, protocol))
 
 
 def _gradient_files(

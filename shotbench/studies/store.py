@@ -1,37 +1,51 @@
-"""The folder that a study writes and a report is made from, described in docs/formats.md."""
+"""What a finished study holds, and the names of its files. docs/results.md describes them."""
 
-import csv
-import io
-import json
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from shotbench.core.arrays import Array
-from shotbench.core.errors import InputError
-from shotbench.core.limits import check_array_size
-from shotbench.formats.files import check_output, reading, replacing, same_file, write_text
 
-FORMAT = "shotbench-results"
-VERSION = 1
 OK, FAILED = "ok", "failed"
+HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
 
 RECORD, TABLE, IMAGES, RESOLVED = "run.json", "results.csv", "images.npz", "study.resolved.toml"
-HTML, MARKDOWN, FIGURES = "report.html", "report.md", "figures"
-_OUTPUTS = (RECORD, TABLE, IMAGES, RESOLVED, HTML, MARKDOWN)
+TIMING, TUNING, CLAIMS = "timing.csv", "tuning.csv", "claims.csv"
+HTML, MARKDOWN, FIGURES, SUMMARY, DIFFERENCES = (
+    "report.html",
+    "report.md",
+    "figures",
+    "summary.csv",
+    "differences.csv",
+)
+FILES = (RECORD, TABLE, IMAGES, RESOLVED, TIMING, TUNING, CLAIMS, HTML, MARKDOWN, SUMMARY, DIFFERENCES)
+CACHE = "shotbench-cache"
 
-# A spreadsheet would run a cell that starts with one of these. A leading apostrophe keeps it text.
-_FORMULA = re.compile(r"\s*[=+@'-]")
-_NUMBER = re.compile(r"-?[\d.]+(e[-+]?\d+)?")
+EXPERIMENT_KEY, CASE_KEY, SCENARIO_KEY = "experiment", "case", "scenario"
+TIMING_COLUMNS = ("calibration_seconds", "warmup_seconds", "cpu_seconds", "threads", "peak_memory_mb", "cpu")
+COLUMNS = (EXPERIMENT_KEY, CASE_KEY, SCENARIO_KEY, "seed", "method", "status", "seconds")
 
 
 @dataclass(frozen=True)
 class Record:
-    """All that a report needs besides the table and the images."""
+    """All that a report needs of one experiment, besides its tables and images.
+
+    Attributes:
+        name: empty in a study of one experiment.
+        keys: the swept keys.
+        metrics: each one's `name`, `label`, `summary` and `best`. The first ranks.
+        methods: each one's `label`, `name`, `summary`, and whether it is an `oracle` or the `reference`.
+        examples: those with images: `point`, `seed`, `volume`, `bvalue`, `fov_mm`, and perhaps `patch`.
+        failures: each failed run's `point`, `seed`, `method` and `reason`.
+        reference: what stands in for the truth.
+        blind: whether there is neither a truth nor a reference.
+        tuning: for each tuned `method` and `point`, the chosen `values` as text, the keys that lie at
+            the `edges` of the grid, the mean `score` there, and how many combinations `failed`.
+        tuned_on: in words, the metric and the data that chose them.
+    """
 
     name: str
     description: str
@@ -41,92 +55,61 @@ class Record:
     methods: list[dict[str, Any]]
     examples: list[dict[str, Any]]
     failures: list[dict[str, Any]]
-    resolved_study: str
-    versions: dict[str, str]
-    inputs: list[tuple[str, str]]
     reference: str | None
     odf: str
+    blind: bool = False
+    tuning: list[dict[str, Any]] = field(default_factory=list)
+    tuned_on: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`table` has a row per run, with swept values as text. `images` are named "example/method/kind"."""
+    """One experiment.
+
+    Attributes:
+        table: a row per run: the swept keys as text, `seed`, `method`, `status`, `seconds` and the metrics.
+        timing: TIMING_COLUMNS for the same rows. Results of version 1 have none.
+        images: named "example/method/kind", with indices, or "example/truth/kind".
+    """
 
     record: Record
     table: pd.DataFrame
+    timing: pd.DataFrame | None
     images: dict[str, Array]
 
 
-def default_folder(name: str) -> Path:
-    return Path("results") / (re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60] or "study")
+@dataclass(frozen=True)
+class Verdict:
+    """`test` is the formula of what was `measured`. `note` says why there is no interval."""
+
+    claim: str
+    paper: str
+    test: str
+    at_least: float | None
+    at_most: float | None
+    measured: float | None
+    low: float | None
+    high: float | None
+    verdict: str
+    note: str
 
 
-def check_folder(folder: Path, study: Path, inputs: list[Path]) -> None:
-    """Only the output of an earlier study is ever replaced."""
-    for name in _OUTPUTS:
-        check_output(folder / name, inputs if name == RESOLVED else [study, *inputs])
-    check_output(folder / FIGURES / "any", [])
-    taken = [name for name in _OUTPUTS if (folder / name).exists() and not same_file(folder / name, study)]
-    taken += [FIGURES] * any((folder / FIGURES).glob("*"))
-    if taken and not _is_ours(folder):
-        raise InputError(f"{folder}: holds {taken[0]}, which no shotbench study wrote; choose another --out")
+@dataclass(frozen=True, eq=False)
+class Results:
+    """A whole study. `inputs` are its files' names and SHA-256, and `added` the labels of --add-method."""
+
+    name: str
+    description: str
+    outcomes: list[Outcome]
+    resolved_study: str
+    versions: dict[str, str]
+    inputs: list[tuple[str, str]]
+    claims: list[Verdict] = field(default_factory=list)
+    size: str | None = None
+    study_version: int | None = None
+    added: list[str] = field(default_factory=list)
 
 
-def save_outcome(folder: Path, outcome: Outcome, study: Path) -> None:
-    document = {"format": FORMAT, "version": VERSION, **asdict(outcome.record)}
-    write_text(folder / RECORD, json.dumps(document, indent=2, ensure_ascii=False) + "\n")
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(outcome.table.columns)
-    writer.writerows([_cell(value) for value in row] for row in outcome.table.itertuples(index=False))
-    write_text(folder / TABLE, text.getvalue())
-    with replacing(folder / IMAGES) as temporary:
-        np.savez_compressed(temporary, **outcome.images)  # type: ignore[arg-type]
-    if not same_file(folder / RESOLVED, study):
-        write_text(folder / RESOLVED, outcome.record.resolved_study)
-
-
-def load_outcome(folder: Path) -> Outcome:
-    if not (folder / RECORD).is_file():
-        raise InputError(f"{folder}: has no {RECORD}; name a folder that `shotbench run` wrote")
-    with reading(folder / RECORD, "the record of a study"):
-        document = json.loads((folder / RECORD).read_text(encoding="utf-8-sig"))
-        if document.pop("format", None) != FORMAT:
-            raise InputError("is not the record of a shotbench study")
-        if (version := document.pop("version")) != VERSION:
-            raise InputError(
-                f"has version {version!r}, and this shotbench reads version {VERSION}; upgrade it"
-            )
-        record = Record(**document)
-        numbers = ["seconds", *(metric["name"] for metric in record.metrics)]
-        labels = {method["label"] for method in record.methods}
-    with reading(folder / TABLE, "a table of results"):
-        table = pd.read_csv(folder / TABLE, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-        for column in (*record.keys, "method", "status"):
-            table[column] = table[column].str.removeprefix("'")
-        table[numbers] = table[numbers].replace("", "nan").astype(float)
-        table["seed"] = table["seed"].astype(int)
-        points = len(table[record.keys].drop_duplicates()) if record.keys else 1
-        whole = len(table) == points * len(record.seeds) * len(labels) and set(table["method"]) == labels
-        if not whole or table.loc[table["status"] == OK, numbers].isna().any(axis=None):
-            raise InputError(f"does not hold the runs that {RECORD} describes; run the study again")
-    with (
-        reading(folder / IMAGES, "a study's images"),
-        np.load(folder / IMAGES, allow_pickle=False) as archive,
-    ):
-        check_array_size("its content", [sum(entry.file_size for entry in archive.zip.infolist())], 1)
-        images = dict(archive)
-    return Outcome(record, table, images)
-
-
-def _is_ours(folder: Path) -> bool:
-    try:
-        return json.loads((folder / RECORD).read_text(encoding="utf-8-sig"))["format"] == FORMAT
-    except (OSError, ValueError, LookupError, TypeError):
-        return False
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return f"'{value}" if _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value
-    return "" if pd.isna(value) else value
+def default_folder(name: str, size: str | None = None) -> Path:
+    stem = re.sub(r"[^\w.-]+", "-", f"{name[:60]}-{size}" if size else name[:60]).strip(".-")
+    return Path("results") / (stem or "study")

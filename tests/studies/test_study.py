@@ -71,7 +71,7 @@ def test_results_of_version_1_open(tmp_path):
     assert f"{table[table.method == 'muse'].nrmse.mean():#.3g}" in html
     assert "2 of 6 runs failed" in html
     assert "Colour FA" in html
-    assert len(load_study(sample / "study.resolved.toml").points) == 2
+    assert len(load_study(sample / "study.resolved.toml").experiments[0].points) == 2
 
 
 def test_case_files_are_found_beside_the_study(tmp_path, small_case):

@@ -1,0 +1,176 @@
+"""Imports the function that a name stands for, and calls it."""
+
+import importlib
+import importlib.util
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import reduce
+from importlib.machinery import PathFinder
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from shotbench.core.digests import digest, file_digest
+from shotbench.core.errors import InputError, RunError, located, unknown_name
+from shotbench.core.own_code import Kind, registered
+from shotbench.core.settings import user_path
+from shotbench.plugins.places import is_library
+
+_DEFAULT_FUNCTIONS = {"methods": "reconstruct", "metrics": "metric", "phantoms": "phantom"}
+
+# The user's modules that were imported here, with each one's file and that file's digest at the time.
+_imported: dict[str, tuple[Path, str | None]] = {}
+
+
+@dataclass(frozen=True)
+class Code:
+    """A `function`, the `module` that was imported for it, and the `folder` that was searched first."""
+
+    function: Callable[..., Any]
+    name: str
+    module: ModuleType | None = None
+    folder: Path | None = None
+
+    @property
+    def summary(self) -> str:
+        return (self.function.__doc__ or "").strip().partition("\n")[0] or f"The user's own {self.name}."
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        with _searching(self.folder):
+            try:
+                return self.function(*arguments, **keywords)
+            except (Exception, SystemExit) as error:
+                raise RunError(describe(error)) from error
+
+
+def load(name: str, kind: Kind, directory: Path = Path()) -> Code:
+    """A module is looked for in `directory`, then wherever Python finds it, then in the working folder."""
+    written = registered(kind).get(name, name)
+    place, _, function = written.rpartition(":")
+    if written.lower().endswith(".py") or not place:
+        place, function = written, _DEFAULT_FUNCTIONS[kind]
+    path = (directory / user_path(place)).absolute()
+    folder: Path | None
+    with located(name):
+        if path.suffix.lower() == ".py":
+            folder, dotted = _module_of(path)
+        else:
+            folder, dotted = None if name in registered(kind) else path.parent.resolve(), path.name
+        with _searching(folder):
+            module = _import(dotted, folder, path if path.suffix.lower() == ".py" else None)
+        try:
+            found: Any = reduce(getattr, function.split("."), module)
+        except AttributeError:
+            own = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+            raise unknown_name("function", function, own or ["none: it has no function"]) from None
+        if not callable(found):
+            raise InputError(f"is not a function, but of type {type(found).__name__}")
+    return Code(found, name if name in registered(kind) else function, module, folder)
+
+
+def describe(error: BaseException) -> str:
+    """The error on one line, with the last place in the user's own code that it passed."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not is_library(Path(f.filename))]
+    frames = [frame for frame in frames if not frame.filename.startswith("<")]
+    where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return " ".join(f"{type(error).__name__}: {error}".removesuffix(": ").split())[:1000] + where
+
+
+def _module_of(path: Path) -> tuple[Path, str]:
+    """A file within a package is imported as part of it, so that its relative imports work."""
+    if not path.is_file():
+        raise InputError(f"there is no file {path}")
+    folder, parts = path.resolve().parent, [path.stem] * (path.stem != "__init__")
+    while (folder / "__init__.py").is_file() and folder.name.isidentifier():
+        folder, parts = folder.parent, [folder.name, *parts]
+    return folder, ".".join(parts)
+
+
+def _import(dotted: str, folder: Path | None, file: Path | None) -> ModuleType:
+    importlib.invalidate_caches()
+    _forget_stale(folder)
+    top = dotted.partition(".")[0]
+    beside = None if folder is None else PathFinder.find_spec(top, [str(folder)])
+    taken = (
+        getattr(sys.modules.get(top), "__file__", None) if top in sys.modules else beside and beside.origin
+    )
+    try:
+        if (
+            beside
+            and beside.origin
+            and not (taken and Path(taken).resolve() == Path(beside.origin).resolve())
+        ):
+            # A file may have the name of a module that is loaded already, such as signal.py.
+            alias = _import_file(Path(beside.origin)).__name__
+            return importlib.import_module(alias + dotted.removeprefix(top))
+        if file is not None and not (beside and beside.origin):
+            return _import_file(file)
+        return importlib.import_module(dotted)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and f"{dotted}.".startswith(f"{error.name}."):
+            raise InputError(
+                f"there is no module {dotted} in {folder or Path.cwd()}, nor is one installed"
+            ) from None
+        raise InputError(f"importing it raised {describe(error)}") from error
+
+
+def _import_file(file: Path) -> ModuleType:
+    name = f"_own_{digest(str(file))[:12]}"
+    if name not in sys.modules:
+        loader = importlib.machinery.SourceFileLoader(name, str(file))
+        spec = importlib.util.spec_from_file_location(name, file, loader=loader)
+        assert spec is not None
+        sys.modules[name] = module = importlib.util.module_from_spec(spec)
+        try:
+            loader.exec_module(module)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _forget_stale(folder: Path | None) -> None:
+    """Edited modules are imported afresh, as are those whose name means another file in `folder`."""
+
+    def hidden(name: str, file: Path) -> bool:
+        spec = PathFinder.find_spec(name, [str(folder)]) if folder and "." not in name else None
+        return spec is not None and spec.origin is not None and Path(spec.origin).resolve() != file.resolve()
+
+    if any(file_digest(file) != known or hidden(name, file) for name, (file, known) in _imported.items()):
+        for name in _imported:
+            sys.modules.pop(name, None)
+        _imported.clear()
+
+
+@contextmanager
+def _searching(folder: Path | None) -> Iterator[None]:
+    """No bytecode is written, since Python takes an edit of the same size and second for no edit."""
+    if folder is None:
+        yield
+        return
+    before, writes_none, added = set(sys.modules), sys.dont_write_bytecode, (str(folder), str(Path.cwd()))
+    sys.path[:] = [added[0], *sys.path, added[1]]
+    sys.dont_write_bytecode = True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = writes_none
+        for entry, order in zip(added, (1, -1), strict=True):
+            sys.path[:] = _without(sys.path[::order], entry)[::order]
+        _note(sys.modules.keys() - before, folder)
+
+
+def _without(entries: list[str], entry: str) -> list[str]:
+    if entry in entries:
+        entries.remove(entry)
+    return entries
+
+
+def _note(names: Iterable[str], folder: Path) -> None:
+    for name in names:
+        file = Path(vars(sys.modules[name]).get("__file__") or "") if sys.modules[name] else Path()
+        if file.suffix.lower() == ".py" and file.is_relative_to(folder) and not is_library(file):
+            _imported[name] = file, file_digest(file)

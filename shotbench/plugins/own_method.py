@@ -1,0 +1,74 @@
+"""A method that is handed the whole acquisition, and returns the whole image."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shotbench.core.acquisition import Acquisition
+from shotbench.core.arrays import Array, checked, with_all_axes
+from shotbench.core.errors import InputError, RunError, located, unknown_name
+from shotbench.methods.method import Method, Parameters
+
+_SHARED = ("maps", "ghost_correction")
+
+
+class OwnParameters(Parameters):
+    """`arguments` go to the user's code."""
+
+    arguments: dict[str, Any]
+
+    def recorded(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in _SHARED} | self.arguments
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnMethod(Method):
+    """It takes the `arguments` of these names, or `any_argument`, and needs the `required` ones."""
+
+    arguments: tuple[str, ...]
+    required: tuple[str, ...] = ()
+    any_argument: bool = False
+    parameters: type[Parameters] = OwnParameters
+    whole: bool = True
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return (*self.arguments, *_SHARED)
+
+    def takes_key(self, key: str) -> bool:
+        return self.any_argument or key in self.keys
+
+    def configure(self, values: dict[str, Any]) -> Parameters:
+        shared = {key: values[key] for key in _SHARED if key in values and key not in self.arguments}
+        arguments = {key: value for key, value in values.items() if key not in shared}
+        with located(f"method {self.name}"):
+            for key in arguments:
+                if not self.takes_key(key):
+                    raise unknown_name("key", key, self.keys)
+            for key in self.required:
+                if key not in arguments:
+                    raise InputError(f"the key {key!r} is required, since the function has no default for it")
+            return OwnParameters(**shared, arguments=arguments)
+
+
+def checked_output(image: object, phase: object, scan: Acquisition) -> tuple[Array, Array | None]:
+    """The magnitude (volume, slice, y, x), and the shot phase if there is one."""
+    axes = dict(zip(("volume", "slice", "y", "x"), scan.image_shape, strict=True))
+    try:
+        if image is None:
+            raise InputError("it returned nothing, but must return an image (volume, slice, y, x)")
+        array = with_all_axes(_on_the_host(image), scan.image_shape)
+        magnitude = np.abs(checked("its image", array, "complex", finite=True, **axes))
+        if phase is None:
+            return magnitude, None
+        axes = {"volume": scan.volumes, "shot": scan.shots} | axes
+        array = with_all_axes(_on_the_host(phase), tuple(axes.values()))
+        return magnitude, checked("its shot phase", array, "real", finite=True, **axes)
+    except InputError as error:
+        raise RunError(str(error)) from None
+
+
+def _on_the_host(array: Any) -> Any:
+    """PyTorch's tensors may carry gradients, or lie on a GPU."""
+    return array.detach().cpu().resolve_conj().numpy() if hasattr(array, "detach") else array

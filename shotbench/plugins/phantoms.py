@@ -1,0 +1,47 @@
+"""A Python function as a phantom."""
+
+import numpy as np
+
+from shotbench.core.arrays import Array, checked
+from shotbench.core.errors import InputError, located
+from shotbench.core.gradients import GradientTable
+from shotbench.core.grid import Grid
+from shotbench.phantoms.brain import coil_heights
+from shotbench.phantoms.phantom import Phantom
+from shotbench.plugins.functions import signature
+from shotbench.plugins.loading import Code, load
+
+_FAINTEST = 0.05
+
+
+def phantom_code(name: str) -> Code:
+    code = load(name, "phantoms")
+    with located(f"phantom {code.name}"):
+        signature(code, "x, y, z, bvalue and direction", 5)
+    return code
+
+
+def own_phantom(code: Code, grid: Grid, gradients: GradientTable, heights_mm: tuple[float, ...]) -> Phantom:
+    """`function(x, y, z, bvalue, direction)` gives the signal at points in mm, each (slice, y, x)."""
+    points = np.moveaxis(grid.points_mm(heights_mm), -1, 0)
+    axes = dict(zip(("slice", "y", "x"), points.shape[1:], strict=True))
+
+    def signal(bvalue: float, direction: Array) -> Array:
+        with located(f"phantom {code.name}"):
+            image = checked(
+                "its signal", code(*points.copy(), bvalue, direction), "real", finite=True, **axes
+            )
+            if image.min() < 0 or (bvalue == 0 and not image.any()):
+                raise InputError("its signal must be a magnitude, and not zero everywhere at b = 0")
+        return image.astype(np.float32)
+
+    b0 = signal(0.0, np.zeros(3))
+    return Phantom(
+        grid=grid,
+        gradients=gradients,
+        signal=lambda volume, contrast: (
+            signal(float(gradients.bvals[volume]), gradients.directions[volume]) * np.float32(contrast.gain)
+        ),
+        mask=b0 > _FAINTEST * b0.max(),
+        heights_mm=coil_heights(heights_mm),
+    )

@@ -1,0 +1,20 @@
+"""Tells the user's own files from those of installed libraries."""
+
+import site
+import sysconfig
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def is_library(path: Path) -> bool:
+    """Of shotbench, of Python itself, or of an installed package."""
+    return bool({"site-packages", "dist-packages"} & set(path.parts)) or str(path).startswith(_libraries())
+
+
+@cache
+def _libraries() -> tuple[str, ...]:
+    folders = [str(PACKAGE), str(Path(__file__).parents[1]), *site.getsitepackages()]
+    folders += [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
+    return tuple({str(Path(folder) / "_")[:-1] for folder in folders})

@@ -1,0 +1,110 @@
+"""Any program as a method: it reads a file without truth, and writes an image."""
+
+import re
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Literal
+
+import h5py
+import numpy as np
+from pydantic import Field
+
+from shotbench.core.acquisition import Acquisition
+from shotbench.core.arrays import Array
+from shotbench.core.case import Case
+from shotbench.core.errors import InputError, RunError
+from shotbench.core.settings import Settings, user_path
+from shotbench.formats.cases import write_any_case
+from shotbench.formats.cfl import read_cfl_shots
+from shotbench.formats.files import reading
+from shotbench.formats.hdf5 import find_dataset, read_dataset
+from shotbench.formats.images import read_image
+from shotbench.methods.method import Output
+from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output
+from shotbench.plugins.processes import run_command
+
+DEFAULT_TIMEOUT = 3600.0
+
+_PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
+_FILES = ("input", "output")
+_SUFFIXES = {"hdf5": ".h5", "mat": ".mat", "cfl": ""}
+
+
+class Program(Settings):
+    command: tuple[str, ...] = Field(
+        min_length=1, description='a list of arguments, as in ["my-recon", "{input}", "{output}"]'
+    )
+    format: Literal["hdf5", "mat", "cfl"] = Field(default="hdf5", description="of the two files")
+    takes: Literal["lines", "trajectory", "both"] = Field(
+        default="both", description="the cases that it takes"
+    )
+
+    def executable(self, directory: Path) -> Path:
+        name = self.command[0]
+        found = shutil.which(directory / user_path(name) if Path(name).name != name else name)
+        if found is None:
+            hint = f"; write ./{name} for the file in {directory}" if (directory / name).is_file() else ""
+            hint = "; no shell splits a command, so list each argument alone" if " " in name else hint
+            raise InputError(f"the program {name!r} is not found, or is not executable{hint}")
+        return Path(found).absolute()
+
+
+def program_method(name: str, program: Program, directory: Path, timeout: float | None) -> OwnMethod:
+    """The placeholders besides the files are its parameters."""
+    placeholders = dict.fromkeys(_PLACEHOLDER.findall(" ".join(program.command)))
+    for file in _FILES:
+        if file not in placeholders:
+            raise InputError(f"its command must hold {{{file}}}, which stands for the {file} file")
+    executable = program.executable(directory)
+
+    def solve(scan: Acquisition, parameters: OwnParameters) -> Output:
+        with TemporaryDirectory(prefix="shotbench-") as temporary:
+            files = {file: Path(temporary, file + _SUFFIXES[program.format]) for file in _FILES}
+            _write_input(files["input"], scan, program.format)
+            texts = {key: _text(value) for key, value in (parameters.arguments | files).items()}
+            command = [
+                _PLACEHOLDER.sub(lambda m: texts.get(m[1], m[0]), word) for word in program.command[1:]
+            ]
+            usage = run_command([str(executable), *command], directory, timeout or DEFAULT_TIMEOUT)
+            try:
+                image = _read_output(files["output"], program.format)
+            except InputError as error:
+                reason = str(error).replace(f"{temporary}/", "")
+                raise RunError(f"{executable.name} ended, but {reason}{usage.last_words}") from None
+        return Output(*checked_output(image, None, scan), usage.seconds, usage.peak_bytes)
+
+    return OwnMethod(
+        name=name,
+        summary=f"The user's own program: {' '.join(program.command)}",
+        solve=solve,
+        takes=program.takes,
+        arguments=tuple(key for key in placeholders if key not in _FILES),
+    )
+
+
+def _text(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _write_input(path: Path, scan: Acquisition, kind: str) -> None:
+    extras = {}
+    if scan.lines is not None and kind != "cfl":
+        extras = {"zero_filled": scan.zero_filled(), "masks": scan.masks().astype(np.uint8)}
+        extras["line_phase"] = scan.line_phase()
+    write_any_case(path.with_suffix(".cfl") if kind == "cfl" else path, Case(scan), kind, extras or None)
+
+
+def _read_output(path: Path, kind: str) -> Array:
+    if kind == "cfl":
+        path = path.with_suffix(".cfl")
+    if not path.exists():
+        raise InputError("it wrote nothing to {output}")
+    if kind == "cfl":
+        return np.sqrt(np.mean(np.abs(read_cfl_shots(path)).astype(float) ** 2, axis=1)).astype(np.float32)
+    if kind == "mat":
+        return read_image(path)
+    with reading(path, "HDF5"), h5py.File(path, "r") as file:
+        if (dataset := find_dataset(file, next(iter(file)) if len(file) == 1 else "image")) is None:
+            raise InputError("it has no dataset named image")
+        return read_dataset(dataset)

@@ -1,0 +1,92 @@
+"""The baseline file of `shotbench check`: JSON with a line per row, described in docs/check.md."""
+
+import json
+from dataclasses import dataclass, field
+from math import isinf
+from pathlib import Path
+from typing import Any
+
+from shotbench.core.errors import InputError
+from shotbench.formats.files import check_output, read_text, reading, write_text
+
+FORMAT = "shotbench-baseline"
+VERSION = 1
+
+_MOST_BYTES = 64 * 2**20
+_DIGITS = 7
+
+RowKey = tuple[str, str, int]
+"""The method's label, the scenario's, and the seed."""
+
+
+@dataclass(eq=False)
+class Baseline:
+    """`scenarios` has what defines each one, and `signatures` the numbers that tell its data at each seed."""
+
+    rows: dict[RowKey, dict[str, float]] = field(default_factory=dict)
+    scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
+    signatures: dict[tuple[str, int], list[float]] = field(default_factory=dict)
+
+
+def read_baseline(path: Path) -> Baseline:
+    text = read_text(path)
+    with reading(path, "a baseline"):
+        document = json.loads(text)
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise InputError("is not a shotbench baseline")
+        if document["version"] != VERSION:
+            raise InputError(
+                f"has version {document['version']!r}, and this shotbench reads {VERSION}; upgrade it"
+            )
+        rows = {
+            (method, scenario, int(seed)): {
+                name: float("nan" if v is None else v) for name, v in values.items()
+            }
+            for method, scenarios in document["results"].items()
+            for scenario, seeds in scenarios.items()
+            for seed, values in seeds.items()
+        }
+        signatures = {
+            (scenario, int(seed)): [float(number) for number in numbers]
+            for scenario, seeds in document["data"].items()
+            for seed, numbers in seeds.items()
+        }
+        return Baseline(rows, {name: dict(keys) for name, keys in document["scenarios"].items()}, signatures)
+
+
+def check_baseline_output(path: Path, inputs: list[Path]) -> None:
+    """Only a baseline is ever replaced, though it may be damaged, as by a merge."""
+    check_output(path, inputs)
+    if path.exists() and path.stat().st_size and FORMAT not in read_text(path):
+        raise InputError(
+            f"{path}: is not a shotbench baseline, and will not be overwritten; name another file"
+        )
+
+
+def write_baseline(path: Path, baseline: Baseline) -> None:
+    results: dict[str, Any] = {}
+    data: dict[str, Any] = {}
+    for (method, scenario, seed), values in sorted(baseline.rows.items()):
+        numbers = {
+            name: str(v) if isinf(v) else float(f"{v:.{_DIGITS}g}") for name, v in sorted(values.items())
+        }
+        results.setdefault(method, {}).setdefault(scenario, {})[str(seed)] = numbers
+    for (scenario, seed), signature in sorted(baseline.signatures.items()):
+        data.setdefault(scenario, {})[str(seed)] = signature
+    parts = {
+        "results": (results, 3),
+        "scenarios": (dict(sorted(baseline.scenarios.items())), 1),
+        "data": (data, 2),
+    }
+    lines = [f'  "format": "{FORMAT}"', f'  "version": {VERSION}']
+    lines += [f'  "{name}": {_nested(table, depth, 1)}' for name, (table, depth) in parts.items()]
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _nested(value: Any, depth: int, indent: int) -> str:
+    """What lies deeper than `depth` stays on one line."""
+    if depth == 0:
+        return json.dumps(value, ensure_ascii=False)
+    inner = "  " * (indent + 1)
+    lines = [f"{inner}{_nested(key, 0, 0)}: {_nested(v, depth - 1, indent + 1)}" for key, v in value.items()]
+    return "{\n" + ",\n".join(lines) + "\n" + "  " * indent + "}"

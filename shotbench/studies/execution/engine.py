@@ -1,0 +1,115 @@
+"""Gets the results of jobs: from the cache where it has them, and else from workers."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from shotbench.core.errors import InputError
+from shotbench.studies.execution.cache import Cache
+from shotbench.studies.execution.cluster import Cluster
+from shotbench.studies.execution.job import Done, Job
+from shotbench.studies.execution.local import Local
+from shotbench.studies.execution.schedule import Executor, schedule
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where runs go: to `jobs` workers on this machine, or to those of a Dask `scheduler`."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < 1):
+            raise InputError(f"jobs must be a whole number from 1 up, not {self.jobs!r}")
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
+            raise InputError(f"scheduler must be an address such as tcp://host:8786, not {self.scheduler!r}")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What is left to do.
+
+    Attributes:
+        runs: all of them, tuning included.
+        cached: those that need not be computed.
+        memory_bytes: an estimate of what one worker needs.
+        workers: how many would run on this machine.
+    """
+
+    runs: int
+    cached: int
+    memory_bytes: int
+    workers: int
+
+
+class Engine:
+    """No worker starts before a job is missing."""
+
+    def __init__(self, cache: Cache, resources: Resources) -> None:
+        self.cache, self._resources = cache, resources
+        self._console = Console(stderr=True, quiet=not resources.progress, markup=False, highlight=False)
+        self._executor: Executor | None = None
+
+    def tell(self, text: str) -> None:
+        self._console.print(text, soft_wrap=True)
+
+    def cached(self, job: Job) -> Done | None:
+        return self.cache.find(job) if not job.pictured or self.cache.has_pictures(job) else None
+
+    def estimate(self, jobs: list[Job], unknown: list[Job]) -> Estimate:
+        """The `unknown` ones stand in for jobs that depend on others' results."""
+        need = max(job.need for job in jobs + unknown)
+        cached = sum(self.cached(job) is not None for job in jobs)
+        return Estimate(len(jobs) + len(unknown), cached, need, len(Local(self._resources.jobs).slots(need)))
+
+    def finish(self, jobs: Iterable[Job], title: str = "runs") -> dict[str, Done]:
+        """By key, and without pictures. A failure is not cached, since it may have been the machine's."""
+        distinct = _distinct(jobs)
+        finished = {key: done for key, job in distinct.items() if (done := self.cached(job)) is not None}
+        if finished:
+            self.tell(f"{title}: {len(finished)} of {len(distinct)} are cached")
+        if not (missing := [job for key, job in distinct.items() if key not in finished]):
+            return finished
+        columns = title, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+        with (
+            Progress(*columns, console=self._console, disable=not self._resources.progress) as bar,
+            closing(schedule(missing, self._started())) as results,
+        ):
+            counter = bar.add_task("", total=len(missing))
+            for job, done in results:
+                if done.failure is None:
+                    self.cache.store(job, done)
+                finished[job.key] = replace(done, pictures={})
+                bar.advance(counter)
+        return finished
+
+    def close(self) -> None:
+        if self._executor is not None:
+            self._executor.close()
+
+    def _started(self) -> Executor:
+        jobs, address = self._resources.jobs, self._resources.scheduler
+        self._executor = self._executor or (
+            Local(jobs) if address is None else Cluster(address, jobs, self.tell)
+        )
+        return self._executor
+
+
+def _distinct(jobs: Iterable[Job]) -> dict[str, Job]:
+    """Jobs with one key become one, with the metrics and the pictures that any of them needs."""
+    distinct: dict[str, Job] = {}
+    for job in jobs:
+        if (known := distinct.setdefault(job.key, job)) is not job:
+            scoring = known.scoring
+            if scoring and job.scoring and job.scoring is not scoring:
+                scoring = replace(scoring, metrics=scoring.metrics | job.scoring.metrics)
+            pictured, roots = known.pictured or job.pictured, tuple(dict.fromkeys(known.roots + job.roots))
+            distinct[job.key] = replace(
+                known, scoring=scoring, pictured=pictured, files=known.files | job.files, roots=roots
+            )
+    return distinct

@@ -1,0 +1,48 @@
+"""The images of a run that a report shows."""
+
+from typing import Any
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.metrics.catalogue import FROM_REPLICAS
+from shotbench.metrics.comparison import Comparison, Reference, Series
+from shotbench.metrics.glyphs import busiest_patch, outlines
+from shotbench.metrics.odf import odf_obstacle
+from shotbench.metrics.tensor import tensor_obstacle
+
+
+def reference_pictures(reference: Reference) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Its images, and what all images of this case show."""
+    pictures, volume = _of_series(reference, reference) | {"mask": reference.mask}, _shown_volume(reference)
+    bvalue, fov_mm = float(reference.gradients.bvals[volume]), reference.case.acquisition.fov_mm
+    shown: dict[str, Any] = {"volume": volume, "bvalue": bvalue, "fov_mm": list(fov_mm)}
+    if "odf" in pictures:
+        index, rows, columns = busiest_patch(reference)
+        shown["patch"] = [int(index), int(rows.start), int(columns.start)]
+    return {f"truth/{kind}": array for kind, array in pictures.items()}, shown
+
+
+def run_pictures(pair: Comparison, metrics: list[str]) -> dict[str, Array]:
+    """Without a truth, the pixels `inside` the mask are kept too, to hold methods against each other."""
+    pictures, volume = _of_series(pair.image, pair.reference), _shown_volume(pair.reference)
+    for name in set(FROM_REPLICAS).intersection(metrics):
+        pictures[name] = getattr(pair.noise, name)[volume]
+    if pair.reference.blind:
+        pictures["residual"] = pair.misfit.image[volume]
+        pictures["inside"] = pair.image.inside[pair.reference.weighted].astype(np.float32)
+    return pictures
+
+
+def _shown_volume(series: Series) -> int:
+    """The first diffusion-weighted one."""
+    return int(np.argmax(series.weighted))
+
+
+def _of_series(series: Series, reference: Reference) -> dict[str, Array]:
+    pictures = {"dwi": series.dwi[_shown_volume(series)].astype(np.float32)}
+    if tensor_obstacle(series.gradients) is None:
+        pictures["colour_fa"] = series.tensors.colour_fa().astype(np.float16)
+        if odf_obstacle(series.gradients) is None and not reference.blind:
+            pictures["odf"] = outlines(series.dwi, reference)
+    return pictures

@@ -1,0 +1,116 @@
+"""What runs within a Dask worker: it mirrors a job's files, and hands the job to a process of its own."""
+
+import os
+import pickle
+import shutil
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from threading import Lock, Timer
+
+from shotbench.core.digests import file_digest
+from shotbench.core.errors import InputError
+from shotbench.formats.files import replacing
+from shotbench.studies.execution.job import Done, Job
+from shotbench.studies.execution.jobs import library_versions, source_digest
+from shotbench.studies.execution.worker import Worker
+
+_IDLE_SECONDS = 120
+
+
+def _software() -> dict[str, str]:
+    return library_versions() | {"shotbench's code": source_digest()[:12]}
+
+
+@dataclass(frozen=True, eq=False)
+class Parcel:
+    """A job, the digests of its `files`, and the `contents` of some."""
+
+    session: str
+    job: Job
+    files: dict[str, str | None]
+    contents: dict[str, bytes]
+
+    def packed(self) -> tuple[dict[str, str], bytes]:
+        """The job stays bytes until the worker knows that it has the same software."""
+        return _software(), pickle.dumps(self)
+
+
+@dataclass(eq=False)
+class _Session:
+    """What one coordinator has on this worker."""
+
+    root: Path
+    workers: list[Worker] = field(default_factory=list)
+    idle: list[Worker] = field(default_factory=list)
+    clock: Timer | None = None
+
+    def mirrored(self, path: str) -> str:
+        return str(self.root.joinpath(*Path(os.path.normpath(path)).parts[1:]))
+
+
+_sessions: dict[str, _Session] = {}
+_lock = Lock()
+
+
+def files_of(job: Job) -> dict[str, str | None]:
+    named = {path: known for run in job.runs for path in run.named if (known := file_digest(path))}
+    return named | {path: known for path, known in job.files.items() if Path(path).is_file()}
+
+
+def perform(packed: tuple[dict[str, str], bytes]) -> Done | None:
+    """None asks for the contents of the job's files."""
+    for name, theirs in packed[0].items():
+        if (ours := _software().get(name)) != theirs:
+            raise InputError(
+                f"a worker of the cluster has {name} {ours}, and this machine {theirs}; install the same"
+            )
+    parcel: Parcel = pickle.loads(packed[1])
+    with _lock:
+        if (session := _sessions.get(parcel.session)) is None:
+            session = _sessions[parcel.session] = _Session(
+                Path(tempfile.mkdtemp(prefix="shotbench-")).resolve()
+            )
+        if session.clock is not None:
+            session.clock.cancel()
+        if not session.idle:
+            session.workers.append(Worker())
+            session.idle.append(session.workers[-1])
+        worker = max(session.idle, key=lambda idle: idle.case == parcel.job.case)
+        session.idle.remove(worker)
+    try:
+        if not _mirror(parcel, session):
+            return None
+        done = worker.perform(parcel.job.moved(session.mirrored))
+    finally:
+        with _lock:
+            session.idle.append(worker)
+            if len(session.idle) == len(session.workers):  # its coordinator may have been killed
+                session.clock = Timer(_IDLE_SECONDS, close, [parcel.session])
+                session.clock.daemon = True
+                session.clock.start()
+    read = {path.removeprefix(str(session.root)): known for path, known in done.read.items()}
+    return replace(done, read=read, failure=done.failure and done.failure.replace(str(session.root), ""))
+
+
+def close(name: str) -> None:
+    with _lock:
+        session = _sessions.pop(name, None)
+    if session is not None:
+        for worker in session.workers:
+            worker.close()
+            worker.release()
+        shutil.rmtree(session.root, ignore_errors=True)
+
+
+def _mirror(parcel: Parcel, session: _Session) -> bool:
+    for run in parcel.job.runs:
+        Path(session.mirrored(str(run.recipe.directory))).mkdir(parents=True, exist_ok=True)
+    for path, known in parcel.files.items():
+        if file_digest(copy := Path(session.mirrored(path))) != known:
+            if path not in parcel.contents:
+                return False
+            with replacing(copy) as temporary:
+                temporary.write_bytes(parcel.contents[path])
+                temporary.chmod(0o700)
+    return True

@@ -1,0 +1,107 @@
+"""A process that does jobs. Whatever becomes of it, a job ends with a result or with a reason."""
+
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from threading import Event, RLock, Timer
+
+import psutil
+
+from shotbench.plugins.places import PACKAGE
+from shotbench.plugins.processes import ONE_THREAD, ending, kill_family, timed_out
+from shotbench.studies.execution.job import Done, Job
+
+_KILLED = -getattr(signal, "SIGKILL", 9)
+_GRACE_SECONDS = 2
+
+
+class Worker:
+    """One thread at a time calls `perform`; any may call `close`. `case` names the one that it holds."""
+
+    def __init__(self) -> None:
+        self.case = ""
+        self._process: psutil.Popen | None = None
+        self._scratch, self._closed, self._lock = "", False, RLock()
+
+    def perform(self, job: Job) -> Done:
+        done, killed = self._attempt(job)
+        # That signal comes from outside, as when memory ran out, and may not be this run's fault.
+        return self._attempt(job)[0] if killed else done
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            self._kill()
+
+    def release(self) -> None:
+        """Frees its memory. The next job starts a new process."""
+        with self._lock:
+            if (process := self._process) is not None:
+                self._kill()
+                self._process, self.case = None, ""
+                process.wait()
+                for pipe in (process.stdin, process.stdout):
+                    with suppress(OSError):
+                        pipe.close()
+                shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _attempt(self, job: Job) -> tuple[Done, bool]:
+        with self._lock:
+            if self._closed:
+                return Done(failure="the study was stopped"), False
+            process = self._process = self._process or self._start()
+        stage, limit, clock, expired = "the worker's start", None, None, Event()
+
+        def expire() -> None:
+            expired.set()
+            self._kill()
+
+        try:
+            pickle.dump(pickle.dumps(job), process.stdin)
+            process.stdin.flush()
+            while not isinstance(message := pickle.load(process.stdout), Done):
+                if clock is not None:
+                    clock.cancel()
+                stage, limit = message
+                if limit is not None:
+                    clock = Timer(limit, expire)
+                    clock.daemon = True
+                    clock.start()
+            self.case = job.case
+            return message, False
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            with suppress(psutil.TimeoutExpired):
+                process.wait(_GRACE_SECONDS)
+            self.release()
+            if expired.is_set():
+                return Done(failure=f"{stage} {timed_out(limit or 0)}"), False
+            status = int(process.wait())
+            hint = "; it may have run out of memory" * (status == _KILLED)
+            return Done(failure=f"{stage} crashed: its process {ending(status)}{hint}"), status == _KILLED
+        finally:
+            if clock is not None:
+                clock.cancel()
+
+    def _start(self) -> psutil.Popen:
+        """In a session of its own, so that Ctrl-C reaches only the coordinator, which then ends it."""
+        self._scratch = tempfile.mkdtemp(prefix="shotbench-worker-")
+        search = os.pathsep.join([*(os.path.abspath(entry) for entry in sys.path), str(PACKAGE.parent)])  # noqa: PTH100
+        return psutil.Popen(
+            [sys.executable, "-P", "-m", "shotbench.studies.execution.child", self._scratch],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": search, "TMPDIR": self._scratch},
+            start_new_session=True,
+        )
+
+    def _kill(self) -> None:
+        with self._lock:
+            if self._process is not None:
+                kill_family(self._process)
+                with suppress(OSError, AttributeError):
+                    os.killpg(self._process.pid, signal.SIGKILL)

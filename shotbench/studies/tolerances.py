@@ -1,0 +1,44 @@
+"""How far a metric may move before `check` calls it a change."""
+
+from typing import Any
+
+from pydantic import Field
+
+from shotbench.core.errors import located
+from shotbench.core.settings import Settings
+
+
+class Tolerance(Settings):
+    """A change counts where it is over relative · |baseline| + absolute."""
+
+    relative: float = Field(default=0.0, ge=0, description="a share of the baseline's value")
+    absolute: float = Field(default=0.0, ge=0, description="in the metric's unit")
+
+
+_ERROR = Tolerance(relative=0.01, absolute=1e-5)
+_COUNTED = Tolerance(absolute=0.01)
+# Metrics in the data's units, and users' own, have no natural scale.
+_OTHER = Tolerance(relative=0.01)
+_DEFAULTS = {
+    **dict.fromkeys(("nrmse", "nrmse_dw", "rmse_peak", "ghost_ratio", "residual"), _ERROR),
+    **dict.fromkeys(("fa_error", "phase_error", "slice_leakage"), Tolerance(relative=0.01, absolute=1e-4)),
+    **dict.fromkeys(("success_rate", "false_peaks", "missed_peaks", "tract_overlap"), _COUNTED),
+    **dict.fromkeys(("direction_error", "angular_error"), Tolerance(relative=0.01, absolute=0.05)),
+    **dict.fromkeys(("ssim", "sharpness"), Tolerance(absolute=1e-3)),
+    "nsse": Tolerance(relative=0.02, absolute=1e-10),
+    "psnr": Tolerance(absolute=0.1),
+    "md_error": Tolerance(relative=0.01, absolute=1e-7),
+}
+
+
+def read_tolerances(table: dict[str, Any]) -> dict[str, Tolerance]:
+    """A number alone is a relative tolerance."""
+    tolerances = {}
+    for metric, value in table.items():
+        with located(f"the tolerance of {metric}"):
+            tolerances[metric] = Tolerance(**value if isinstance(value, dict) else {"relative": value})
+    return tolerances
+
+
+def tolerance_of(metric: str, chosen: dict[str, Tolerance]) -> Tolerance:
+    return chosen.get(metric) or _DEFAULTS.get(metric, _OTHER)

@@ -1,0 +1,172 @@
+"""The regression gate as a pytest fixture, and the small cases that it runs on."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from shotbench.core.case import Case
+from shotbench.core.digests import digest
+from shotbench.core.errors import InputError, RunError
+from shotbench.core.registry import Registry
+from shotbench.core.scenario import Scenario
+from shotbench.methods.pipeline import run_method
+from shotbench.metrics.catalogue import measure
+from shotbench.metrics.comparison import reference_of
+from shotbench.plugins.metrics import find_metric
+from shotbench.plugins.recipes import find_method
+from shotbench.studies import gate
+from shotbench.studies.baseline import Baseline, check_baseline_output
+from shotbench.studies.checking import check_study
+from shotbench.studies.comparing import compare
+from shotbench.studies.execution.engine import Resources
+from shotbench.studies.gate_output import summary
+from shotbench.studies.signature import signature
+from shotbench.studies.sources import checked_seed, open_source
+from shotbench.studies.study import load_study
+from shotbench.studies.tolerances import read_tolerances
+from shotbench.studies.workshop import workshop
+
+_FLAG = "--shotbench-update"
+_SMALL: dict[str, Any] = {"matrix": (48, 45), "coils": 8, "shots": 2, "directions": 6}
+_READY = Registry[dict[str, Any]](
+    "ready case",
+    {
+        "epi": {"shots": 3},
+        "partial-fourier": {"partial_fourier": 0.75},
+        "multiband": {"multiband": 2, "coils": 12},
+        "spiral": {"trajectory": "spiral", "shots": 4, "matrix": 40},
+    },
+)
+
+Cases = str | Iterable[str] | Mapping[str, Scenario | Case]
+Metrics = str | Iterable[str | Callable[..., float]]
+
+
+def ready_case(name: str = "epi", seed: int = 0) -> Case:
+    """A copy, so that a test may change it."""
+    return deepcopy(_simulated(Scenario(**_SMALL | _READY[name]), seed))
+
+
+@lru_cache(maxsize=16)
+def _simulated(scenario: Scenario, seed: int) -> Case:
+    return open_source(scenario).simulate(seed)
+
+
+def baseline_name(module: Path, test: str) -> Path:
+    """A file for each test, so that tests in parallel never write the same one."""
+    stem = re.sub(r"[^\w.-]+", "-", test).strip(".-")
+    plain = re.fullmatch(r"[a-z0-9_]+(\[[a-z0-9_.-]*[a-z0-9]\])?", test) and len(stem) <= 100
+    return Path(
+        "baselines", module.stem, f"{stem}.json" if plain else f"{stem[:100]}-{digest(test)[:8]}.json"
+    )
+
+
+@dataclass(eq=False)
+class Gate:
+    """Paths are relative to `folder`, which holds the test."""
+
+    folder: Path
+    baseline: Path
+    update: bool
+    mention: Callable[[str], None]
+    _used: set[Path] = field(default_factory=set)
+
+    def __call__(
+        self,
+        method: str | Callable[..., Any],
+        cases: Cases = "epi",
+        *,
+        metrics: Metrics = ("nrmse", "nrmse_dw", "fa_error"),
+        seeds: int | Iterable[int] = 1,
+        tolerances: dict[str, Any] | None = None,
+        label: str | None = None,
+        baseline: str | PathLike[str] | None = None,
+        parameters: dict[str, Any] | None = None,
+    ) -> gate.CheckResult:
+        """Runs `method` in this process on ready `cases`, or on your own scenarios or cases by name."""
+        __tracebackhide__ = True
+        path, allowed = self._path(baseline), read_tolerances(tolerances or {})
+        chosen, settings = find_method(method, parameters or {}, self.folder)
+        wanted = [find_metric(metric) for metric in ([metrics] if isinstance(metrics, str) else metrics)]
+        gate.check_tolerances(allowed, [metric.name for metric in wanted])
+        listed = list(range(seeds)) if isinstance(seeds, int) else list(map(checked_seed, seeds))
+        if not (named := _named(cases)) or not wanted or not listed:
+            raise InputError("the gate needs at least one case, one metric and one seed")
+        known = self._known(path)
+        now = gate.Measured(best={metric.name: metric.best for metric in wanted})
+        for name, data in named.items():
+            now.scenarios[name] = gate.definition(data) if isinstance(data, Scenario) else {"path": name}
+            for seed in listed if isinstance(data, Scenario) else [0]:
+                case, row = (
+                    _simulated(data, seed) if isinstance(data, Scenario) else data,
+                    (label or chosen.name, name, seed),
+                )
+                now.signatures[name, seed] = signature(case)
+                phase = getattr(case.truth, "shot_phase", None)
+                try:
+                    result = run_method(
+                        chosen, settings, case.acquisition, phase, workshop=workshop(progress=False)
+                    )
+                except RunError as error:
+                    raise error.__cause__ or error from None
+                now.rows[row] = measure(compare(result, reference_of(case), seed), wanted)
+        return self._judged(gate.update(path, now) if known is None else gate.compare(now, known, allowed))
+
+    def study(
+        self,
+        study: str | PathLike[str],
+        *,
+        baseline: str | PathLike[str] | None = None,
+        size: str | None = None,
+        jobs: int = 1,
+    ) -> gate.CheckResult:
+        """As `shotbench check`, for a study file or the name of a bundled study."""
+        __tracebackhide__ = True
+        path, beside = self._path(baseline), self.folder / study
+        self._known(path)
+        loaded = load_study(beside if beside.suffix or beside.is_file() else Path(study), size)
+        return self._judged(check_study(loaded, path, self.update, Resources(jobs, progress=False)))
+
+    def _path(self, baseline: str | PathLike[str] | None) -> Path:
+        if (path := self.folder / (baseline or self.baseline)) in self._used:
+            raise InputError("this test used that baseline already; give each further call its own baseline=")
+        self._used.add(path)
+        return path
+
+    def _known(self, path: Path) -> Baseline | None:
+        __tracebackhide__ = True
+        try:
+            if not self.update:
+                return gate.load_baseline(path, _FLAG)
+            check_baseline_output(path, [])
+            return None
+        except InputError as error:
+            reason = str(error)
+        pytest.fail(reason, pytrace=False)
+
+    def _judged(self, result: gate.CheckResult) -> gate.CheckResult:
+        __tracebackhide__ = True
+        if not result.passed:
+            pytest.fail(summary(result, _FLAG), pytrace=False)
+        if result.findings or result.updated:
+            self.mention(summary(result, _FLAG))
+        return result
+
+
+def _named(cases: Cases) -> dict[str, Scenario | Case]:
+    if not isinstance(cases, Mapping):
+        names = [cases] if isinstance(cases, str | Scenario | Case) else list(cases)
+        if all(isinstance(name, str) for name in names):
+            return {name: Scenario(**_SMALL | _READY[name]) for name in names}
+    elif all(isinstance(name, str) and isinstance(data, Scenario | Case) for name, data in cases.items()):
+        return dict(cases)
+    raise InputError(
+        'cases must be names of ready cases, or a dictionary such as {"mine": shotbench.Scenario()}'
+    )
