@@ -11,7 +11,7 @@ from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import GradientTable
 from shotbench.core.registry import Registry
 from shotbench.core.threads import one_thread
-from shotbench.metrics import images
+from shotbench.metrics import durations, images, striping
 from shotbench.metrics.comparison import Comparison
 from shotbench.metrics.leakage import slice_leakage
 from shotbench.metrics.odf import odf_obstacle
@@ -36,6 +36,7 @@ class Outline:
     samples: int
     noisy: bool = True
     blind: bool = False
+    timed: bool = True
 
     @classmethod
     def of(cls, scan: Acquisition, blind: bool = False) -> "Outline":
@@ -48,6 +49,7 @@ class Outline:
             scan.coils,
             int(np.count_nonzero(scan.acquired)) * scan.coils,
             blind=blind,
+            timed=scan.echo_time_ms is not None,
         )
 
 
@@ -96,6 +98,15 @@ def _needs_odfs(outline: Outline) -> str | None:
 
 def _needs_noise(outline: Outline) -> str | None:
     return None if outline.noisy else "the scenario has no noise; give a finite snr"
+
+
+def _needs_timing(outline: Outline) -> str | None:
+    return None if outline.timed else durations.UNTIMED
+
+
+def _needs_repeats(outline: Outline) -> str | None:
+    few = np.count_nonzero(~outline.gradients.is_b0) < striping.LEAST_VOLUMES
+    return f"it needs {striping.LEAST_VOLUMES} diffusion-weighted volumes" if few else None
 
 
 def _tensor_error(name: str) -> Callable[[Comparison], float]:
@@ -169,6 +180,13 @@ _ALL = (
         "The share of another slice of the multi-band group that shows in a slice.",
         slice_leakage,
         _needs_bands,
+    ),
+    Metric(
+        "striping",
+        "Striping",
+        "The patchy error that changes with the shots' phases, and so from slice to slice, over the signal.",
+        striping.striping,
+        _needs_repeats,
     ),
     Metric(
         "phase_error",
@@ -259,11 +277,36 @@ _ALL = (
         lambda pair: pair.misfit.share,
         needs_reference=False,
     ),
+    Metric(
+        "echo_time",
+        "Echo time (ms)",
+        "The time of the spin echo, which belongs to the scan and not to the method.",
+        durations.echo_time,
+        _needs_timing,
+        needs_reference=False,
+    ),
+    Metric(
+        "scan_time",
+        "Scan time (s)",
+        "The least time that all shots of one slice group take, from excitation to last echo.",
+        durations.scan_time,
+        _needs_timing,
+        needs_reference=False,
+    ),
+    Metric(
+        "convergence_epoch",
+        "Epochs to convergence",
+        "The first epoch by which the validation loss has made 95% of its fall.",
+        durations.convergence_epoch,
+        needs_reference=False,
+    ),
 )
 METRICS: Registry[Metric] = Registry("metric", {metric.name: metric for metric in _ALL})
 FROM_ODFS = tuple(metric.name for metric in _ALL if metric.obstacle is _needs_odfs)
 FROM_REPLICAS = tuple(metric.name for metric in _ALL if metric.obstacle is _needs_noise)
-QUICK = tuple(name for name in METRICS if name not in FROM_ODFS and METRICS[name].needs_reference)
+QUICK = tuple(
+    name for name in METRICS if name not in (*FROM_ODFS, "striping") and METRICS[name].needs_reference
+)
 
 
 def require_computable(metrics: Iterable[Metric], outline: Outline) -> None:

@@ -107,12 +107,13 @@ class Reference(Series):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`shot_phase` and `find_noise` are there when the method that made the image is known."""
+    """All but the first two are there when the method that made the image is known, and has them."""
 
     image: Series
     reference: Reference
     shot_phase: Array | None = None
     find_noise: Callable[[], NoiseMaps] | None = None
+    validation_loss: Array | None = None
 
     @cached_property
     def peaks(self) -> Array:

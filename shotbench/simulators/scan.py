@@ -23,7 +23,7 @@ from shotbench.simulators.readout import Readout
 from shotbench.simulators.streams import stream
 from shotbench.simulators.subject import Subject
 
-_NAVIGATOR_DELAY_MS = 20.0  # after the last line of the image
+NAVIGATOR_DELAY_MS = 20.0  # after the last line of the image
 
 
 def scan(subject: Subject, protocol: Protocol, seed: int) -> Case:
@@ -161,7 +161,7 @@ class _Scan:
         """A second, later spin echo."""
         contrast = self.protocol.contrast
         if self.keys.field_strength:
-            delay = float(self.readout.sampling["line_times_ms"].max()) + _NAVIGATOR_DELAY_MS
+            delay = float(self.readout.sampling["line_times_ms"].max()) + NAVIGATOR_DELAY_MS
             contrast = replace(contrast, echo_time_ms=contrast.echo_time_ms + delay)
         if not self.protocol.gradients.is_b0[volume]:
             phase = phase + self.phases.navigator_error(volume, number)[self.slices]

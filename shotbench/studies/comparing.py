@@ -28,7 +28,8 @@ def compare(result: Result, reference: Reference, seed: int = 0, maps: Array | N
         maps,
         result._weights,
     )
-    return Comparison(beside(reference, result.image), reference, result.shot_phase, noise)
+    losses = (result.training or {}).get("validation_loss")
+    return Comparison(beside(reference, result.image), reference, result.shot_phase, noise, losses)
 
 
 @one_thread()
