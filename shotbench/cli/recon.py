@@ -1,5 +1,6 @@
 """The command `recon`."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,7 +40,8 @@ def recon(
     from shotbench.studies.data import read_case_entry
 
     parameters = parse_assignments(assignments or [])
-    _, data = read_case_entry(parse_assignments(read or []) | {"path": str(case), "label": "--read"}, Path())
+    options = parse_assignments(read or [], "--read")
+    _, data = read_case_entry(options | {"path": str(case), "label": "--read"}, Path())
     if not case.is_dir():
         if jobs is not None or scheduler is not None or dry_run:
             raise InputError(f"{case}: is not a folder, so --jobs, --scheduler and --dry-run do not apply")
@@ -63,8 +65,9 @@ def recon(
 def _one_case(data: "CaseFile", name: str, values: dict[str, Any], out: Path) -> None:
     from shotbench._api.cases import run_configured
     from shotbench.core.geometry import Geometry
+    from shotbench.formats.cases import only_case, open_cases
     from shotbench.formats.files import check_output
-    from shotbench.formats.images import image_files, write_image
+    from shotbench.formats.images import check_image_output, image_files, write_image
     from shotbench.plugins.recipes import find_method
 
     method, settings = find_method(name, values)
@@ -74,7 +77,11 @@ def _one_case(data: "CaseFile", name: str, values: dict[str, Any], out: Path) ->
         check_output(path, inputs)
         if path.resolve() in [other.resolve() for other in settings.files(settings.writes)]:
             raise InputError(f"{path}: is where the weights go; choose another --out")
-    case = data.read()
+    contents = open_cases(data.path, data.options)
+    case = only_case(data.path, contents)
+    for note in contents.notes:
+        print(f"note: {data.path}: {note}", file=sys.stderr)
+    check_image_output(out, geometry := Geometry.of(case.acquisition))
     with located(data.path):
         result = run_configured(case.acquisition, method, settings, case.truth)
-    write_image(out, result.image, Geometry.of(case.acquisition))
+    write_image(out, result.image, geometry)

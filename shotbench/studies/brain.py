@@ -11,7 +11,7 @@ from shotbench.core.geometry import Geometry, stacked
 from shotbench.core.limits import check_array_size
 from shotbench.formats.cases import ReadOptions, case_files
 from shotbench.formats.files import check_output
-from shotbench.formats.images import image_files, write_image
+from shotbench.formats.images import check_image_output, image_files, write_image
 from shotbench.studies.data import CaseFile, moved
 from shotbench.studies.entries import Entry
 from shotbench.studies.execution.cache import Cache
@@ -48,6 +48,7 @@ class Brain:
             check_array_size("the image", self._geometry.shape, 4, "reconstruct fewer slices at a time")
         for path in image_files(out):
             check_output(path, maker.footprint.files)
+        check_image_output(out, self._geometry)
 
     @property
     def cases(self) -> int:

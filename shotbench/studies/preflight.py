@@ -126,6 +126,7 @@ def _outline(protocol: Protocol, coils: int) -> Outline:
         coils=coils,
         samples=samples * keys.averages * coils,
         noisy=keys.kspace is not None or keys.snr != float("inf"),
+        timed=bool(keys.field_strength),
     )
 
 

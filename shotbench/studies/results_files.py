@@ -77,7 +77,7 @@ def save_results(folder: Path, results: Results, study: Path) -> None:
         pd.concat([o.table[[*o.record.keys, "seed", "method", "seconds"]], o.timing], axis=1)
         for o in outcomes
     ]
-    write_csv(folder / store.TIMING, joined(outcomes, timings))
+    write_csv(folder / store.TIMING, joined(outcomes, timings).astype({"threads": "Int64"}))
     optional = {
         store.TUNING: joined(outcomes, [_tuning_table(outcome.record) for outcome in outcomes]),
         store.CLAIMS: claims_table(results),

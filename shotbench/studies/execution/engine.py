@@ -81,11 +81,15 @@ class Engine:
             closing(schedule(missing, self._started())) as results,
         ):
             counter = bar.add_task("", total=len(missing))
-            for job, done in results:
-                if done.failure is None:
-                    self.cache.store(job, done)
-                finished[job.key] = replace(done, pictures={})
-                bar.advance(counter)
+            try:
+                for job, done in results:
+                    if done.failure is None:
+                        self.cache.store(job, done)
+                    finished[job.key] = replace(done, pictures={})
+                    bar.advance(counter)
+            except KeyboardInterrupt:
+                self.tell("stopped; the same command goes on from the finished runs")
+                raise
         return finished
 
     def close(self) -> None:
