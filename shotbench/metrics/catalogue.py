@@ -156,7 +156,11 @@ _ALL = (
     ),
     Metric("rmse", "RMSE (data units)", "The root mean square error, in the units of the data.", images.rmse),
     Metric(
-        "rmse_peak", "RMSE over the peak", "The RMSE as a share of the reference's peak.", images.rmse_peak
+        "rmse_peak_dw",
+        "RMSE over the peak, without b=0",
+        "The RMSE of the diffusion-weighted volumes, as a share of their peak in the reference.",
+        images.rmse_peak_dw,
+        _needs_weighting,
     ),
     Metric("nsse", "NSSE", "The sum of squared errors over the reference's sum of squares.", images.nsse),
     Metric("psnr", "PSNR (dB)", "The reference's peak over the RMSE.", images.psnr, best="high"),

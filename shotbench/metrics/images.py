@@ -29,8 +29,9 @@ def nsse(pair: Comparison) -> float:
     return nrmse(pair) ** 2
 
 
-def rmse_peak(pair: Comparison) -> float:
-    return rmse(pair) / float(pair.reference.inside.max())
+def rmse_peak_dw(pair: Comparison) -> float:
+    image, reference = (series.inside[series.weighted] for series in (pair.image, pair.reference))
+    return _ratio(np.sqrt(np.mean((image - reference) ** 2)), reference.max(), "diffusion-weighted signal")
 
 
 def psnr(pair: Comparison) -> float:

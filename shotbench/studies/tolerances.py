@@ -20,7 +20,7 @@ _COUNTED = Tolerance(absolute=0.01)
 # Metrics in the data's units, and users' own, have no natural scale.
 _OTHER = Tolerance(relative=0.01)
 _DEFAULTS = {
-    **dict.fromkeys(("nrmse", "nrmse_dw", "rmse_peak", "ghost_ratio", "residual"), _ERROR),
+    **dict.fromkeys(("nrmse", "nrmse_dw", "rmse_peak_dw", "ghost_ratio", "residual"), _ERROR),
     **dict.fromkeys(("fa_error", "phase_error", "slice_leakage"), Tolerance(relative=0.01, absolute=1e-4)),
     **dict.fromkeys(("success_rate", "false_peaks", "missed_peaks", "tract_overlap"), _COUNTED),
     **dict.fromkeys(("direction_error", "angular_error"), Tolerance(relative=0.01, absolute=0.05)),

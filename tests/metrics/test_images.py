@@ -23,6 +23,12 @@ def case():
     return simulate(phase_strength=1)
 
 
+def test_rmse_over_the_peak_leaves_out_b0(case):
+    image = case.truth.dwi + case.truth.dwi[1:, case.truth.mask].max() / 50
+    image[0] = 0
+    assert score(case, image, "rmse_peak_dw") == pytest.approx(0.02, rel=1e-4)
+
+
 def test_psnr(case):
     peak = case.truth.dwi[:, case.truth.mask].max()
     assert score(case, case.truth.dwi + peak / 100, "psnr") == pytest.approx(40, abs=1e-3)
