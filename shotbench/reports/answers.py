@@ -1,51 +1,145 @@
 """What a study found, in sentences."""
 
-from shotbench.reports.tables import describe_point
-from shotbench.studies.statistics import Scores
-from shotbench.studies.store import Results
+import math
+from collections import Counter
+
+from shotbench.reports.summary import TIE, Summary
+from shotbench.reports.wording import (
+    counted,
+    describe_point,
+    digits_apart,
+    first_few,
+    listed,
+    number,
+    sentences,
+)
+from shotbench.studies.store import FAILS, HOLDS, UNDECIDED, Record, Results, Verdict
+
+_SUPERLATIVES = {"low": "the lowest mean {}", "high": "the highest mean {}", "one": "the {} nearest 1"}
+_DECISIVE_SHARE = 0.8
 
 
 def edge_warnings(results: Results) -> list[str]:
     """One for each method and parameter whose best value lay at the edge of its grid."""
+    return [warning for outcome in results.outcomes for warning in edges_of(outcome.record)]
+
+
+def edges_of(record: Record) -> list[str]:
+    places: dict[tuple[str, str, str], list[str]] = {}
+    for choice in record.tuning:
+        for key in choice["edges"]:
+            edge = choice["method"], key, choice["values"][key]
+            places.setdefault(edge, []).append(describe_point(choice["point"]))
     warnings = []
-    for record in (outcome.record for outcome in results.outcomes):
-        places: dict[tuple[str, str, str], list[str]] = {}
-        for choice in record.tuning:
-            for key in choice["edges"]:
-                places.setdefault((choice["method"], key, choice["values"][key]), []).append(
-                    describe_point(choice["point"])
-                )
-        for (method, key, value), points in places.items():
-            where = "; ".join(
-                filter(None, [record.name, *points[:3], f"{len(points) - 3} more" * (len(points) > 3)])
-            )
-            warnings.append(
-                f"{method}: the best {key}, {value}, lies at the edge of its grid"
-                f"{f' ({where})' * bool(where)}, so a better one may lie beyond"
-            )
+    for (method, key, value), points in places.items():
+        where = "; ".join(filter(None, [record.name, first_few(points, 3)]))
+        warnings.append(
+            f"{method}: the best {key}, {value}, lies at the edge of its grid"
+            f"{f' ({where})' * bool(where)}, so a better one may lie beyond"
+        )
     return warnings
 
 
 def ranks_of_added(results: Results) -> list[str]:
     """A line for each method of --add-method in each experiment."""
-    lines = []
-    for outcome in results.outcomes if results.added else ():
-        record, scores = outcome.record, Scores(outcome)
-        metric = record.metrics[0]
-        ranks = {} if record.blind else scores.ranks(metric["name"])
-        for label in (label for label in results.added if label in scores.labels):
-            mean, where = scores.mean(metric["name"], label), f" in {record.name}" * bool(record.name)
-            if label not in ranks:
-                lines.append(
-                    f"{label} has no rank{where}"
-                    + f": {mean.failed} of {mean.runs} runs failed" * bool(mean.failed)
-                )
-                continue
-            equals = [other for other in ranks if ranks[other] == ranks[label] and other != label]
-            lines.append(
-                f"{label} ranks {ranks[label]} of {len(ranks)}{where}, "
-                f"with a mean {metric['label']} of {mean.value:.3g}"
-                + f", tied with {', '.join(equals)}"
-                * bool(equals)
-            )
-    return lines
+    summaries = (Summary(outcome, results.added) for outcome in results.outcomes if results.added)
+    return [standing(summary, label) for summary in summaries for label in summary.added]
+
+
+def standing(summary: Summary, label: str) -> str:
+    metric, where = summary.metric["name"], f" in {summary.record.name}" * bool(summary.record.name)
+    ranks, mean = summary.ranks(metric), summary.mean(metric, label)
+    if label not in ranks:
+        return f"{label} has no rank{where}" + f": {mean.failed} of {mean.runs} runs failed" * bool(
+            mean.failed
+        )
+    equals = [other for other in ranks if other != label and summary.scores.worse(metric, label, other) == 0]
+    return (
+        f"{label} ranks {ranks[label]} of {len(ranks)}{where}, "
+        f"with a mean {summary.metric['label']} of {number(mean.value)}"
+        + f", tied with {', '.join(equals)}"
+        * bool(equals)
+    )
+
+
+def tally(claims: list[Verdict]) -> str:
+    numbers = {
+        verdict: [str(n) for n, claim in enumerate(claims, start=1) if claim.verdict == verdict]
+        for verdict in (HOLDS, FAILS, UNDECIDED)
+    }
+    if len(claims) == 1:
+        return f"The claim {'is ' * bool(numbers[UNDECIDED])}{claims[0].verdict}."
+    verbs = {HOLDS: ("holds", "hold"), FAILS: ("fails", "fail"), UNDECIDED: ("is undecided", "are undecided")}
+    parts = [
+        f"{len(own)} {verbs[verdict][len(own) > 1]}"
+        + f" (no. {', '.join(own)})" * (verdict != HOLDS and len(own) < len(claims))
+        for verdict, own in numbers.items()
+        if own
+    ]
+    return f"Of {len(claims)} claims, {listed(parts)}."
+
+
+def headline(summary: Summary) -> str:
+    if summary.record.blind:
+        return (
+            "These data come with no reference image, so no method is ranked. Judge them by their images, "
+            "by how much of the data they leave unexplained, and by how far they agree."
+        )
+    if not summary.ranks(summary.metric["name"]):
+        return "No method is ranked: each is an oracle or the reference, or has a failed run."
+    return sentences(_winner(summary), _oracle(summary), _where_the_lead_lies(summary))
+
+
+def casualties(summary: Summary) -> str:
+    """Empty if every run finished."""
+    failed = Counter(failure["method"] for failure in summary.record.failures)
+    if not failed:
+        return ""
+    unranked = "" if summary.record.blind else " A method with a failed run has no rank."
+    return (
+        f"{failed.total():,} of {counted(len(summary.outcome.table), 'run')} failed: "
+        f"{listed(f'{count:,} of {label}' for label, count in failed.items())}.{unranked}"
+    )
+
+
+def _winner(summary: Summary) -> str:
+    name, label = summary.metric["name"], summary.metric["label"]
+    ranked, best = list(summary.ranks(name)), summary.best(name)
+    prize = _SUPERLATIVES[summary.metric["best"]].format(label)
+    if len(best) > 1:
+        return (
+            f"{listed(best)} {TIE} for {prize}: {listed(number(summary.mean(name, m).value) for m in best)}."
+        )
+    mean = summary.mean(name, best[0])
+    digits = digits_apart(mean.low, mean.high)
+    value = number(mean.value, digits)
+    if not math.isnan(mean.low):
+        value += f" (95% interval {number(mean.low, digits)} to {number(mean.high, digits)})"
+    if len(ranked) == 1:
+        return f"{best[0]} has a mean {label} of {value}."
+    second = number(summary.mean(name, ranked[1]).value, digits)
+    doubt = f" One {summary.unit} gives no interval, so the order may be chance." * (summary.units == 1)
+    return f"{best[0]} has {prize}, {value}, ahead of {ranked[1]} at {second}.{doubt}"
+
+
+def _oracle(summary: Summary) -> str:
+    for label in summary.oracles:
+        if not (mean := summary.mean(summary.metric["name"], label)).failed:
+            return f"Given the true phase, the oracle {label} reaches {number(mean.value)}."
+    return ""
+
+
+def _where_the_lead_lies(summary: Summary) -> str:
+    """A mean over a sweep can be decided by its hardest point alone, and a reader should know."""
+    name, count = summary.metric["name"], len(summary.points)
+    ranked = list(summary.ranks(name))
+    if count < 3 or len(ranked) < 2 or len(summary.best(name)) > 1 or summary.metric["best"] == "one":
+        return ""
+    whole = count * summary.scores.difference(name, ranked[1], ranked[0]).value
+    if not (math.isfinite(whole) and whole):
+        return ""
+    shares = [summary.scores.difference(name, ranked[1], ranked[0], (p,)).value / whole for p in range(count)]
+    if max(shares) <= _DECISIVE_SHARE:
+        return ""
+    where = describe_point(summary.points[shares.index(max(shares))])
+    return f"The lead of {ranked[0]} over {ranked[1]} comes mostly from {where}."

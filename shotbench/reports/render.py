@@ -1,54 +1,55 @@
-"""Writes report.html, report.md and figures/."""
+"""Writes report.html, report.md, figures/ and the tables of estimates."""
 
 import base64
 import re
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 
 import jinja2
 
 from shotbench.formats.files import replacing, write_text
-from shotbench.reports import tables
-from shotbench.reports.curves import score_figures, time_figure
-from shotbench.reports.glyphs import odf_figures
-from shotbench.reports.panels import fa_figures, image_figures, noise_figures
-from shotbench.reports.style import Picture, styled
-from shotbench.reports.training import training_figures
-from shotbench.studies.store import FIGURES, HTML, MARKDOWN, RESOLVED, Results
+from shotbench.reports.contents import report_of
+from shotbench.reports.document import Picture, Section
+from shotbench.reports.figures.style import styled
+from shotbench.reports.spreadsheets import write_spreadsheets
+from shotbench.reports.summary import Summary
+from shotbench.reports.wording import first_few
+from shotbench.studies.store import FIGURES, HTML, MARKDOWN, Results
 
-_OWN_FIGURE = re.compile(r"(time|(scores|images|fa|odf|noise|training)-\d+)\.png")
+_OWN_FIGURE = re.compile(r"(e\d+-)?(time|map|(scores|images|fa|odf|noise|training)-\d+)\.(png|svg)")
 
 
 def render(results: Results, folder: Path) -> Path:
     """Returns the path of the HTML report."""
-    outcome = results.outcomes[0]
-    record = SimpleNamespace(**vars(outcome.record) | vars(results))
+    summaries = [Summary(outcome, results.added) for outcome in results.outcomes]
     with styled():
-        time = time_figure(outcome)
-        sections = {
-            "Scores": score_figures(outcome),
-            "Images and errors": image_figures(outcome),
-            "Colour FA": fa_figures(outcome),
-            "ODFs": odf_figures(outcome),
-            "Noise": noise_figures(outcome),
-            "Training": training_figures(outcome),
-            "Time against error": [time] if time else [],
-        }
-    _write_figures(folder / FIGURES, [picture for pictures in sections.values() for picture in pictures])
+        report = report_of(results, summaries)
+    _write_figures(folder / FIGURES, list(_pictures(report)))
+    write_spreadsheets(summaries, folder)
+    for name in (MARKDOWN, HTML):
+        write_text(folder / name, _templates().get_template(name).render(report=report, figures=FIGURES))
+    return folder / HTML
 
-    content = {
-        "record": record,
-        "headline": tables.headline(outcome),
-        "ranking": tables.ranking(outcome),
-        "runs": len(outcome.table),
-        "failures": [tables.describe_failure(failure) for failure in record.failures],
-        "sections": {title: pictures for title, pictures in sections.items() if pictures},
-        "details": {m["label"]: tables.by_point(outcome, m) for m in record.metrics if record.keys},
-        "names": tables.display_names(outcome),
-        "resolved_name": RESOLVED,
-        "figures": FIGURES,
-        "fence": "`" * max([3, *(len(run) + 1 for run in re.findall("`+", record.resolved_study))]),
-    }
+
+def _pictures(section: Section) -> Iterator[Picture]:
+    yield from (block for block in section.blocks if isinstance(block, Picture))
+    for part in section.parts:
+        yield from _pictures(part)
+
+
+def _write_figures(folder: Path, pictures: list[Picture]) -> None:
+    files = {f"{p.name}.png": p.png for p in pictures} | {f"{p.name}.svg": p.svg for p in pictures if p.svg}
+    for name, content in files.items():
+        with replacing(folder / name) as temporary:
+            temporary.write_bytes(content)
+    for path in folder.glob("*"):
+        if _OWN_FIGURE.fullmatch(path.name) and path.name not in files and path.is_file():
+            path.unlink()
+
+
+@cache
+def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("shotbench.reports"),
         autoescape=jinja2.select_autoescape(["html"]),
@@ -57,23 +58,21 @@ def render(results: Results, folder: Path) -> Path:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"base64": lambda data: base64.b64encode(data).decode(), "md": _markdown_text}
-    for name in (MARKDOWN, HTML):
-        write_text(folder / name, environment.get_template(name).render(content))
-    return folder / HTML
+    environment.filters |= {
+        "base64": lambda data: base64.b64encode(data).decode(),
+        "kind": lambda block: type(block).__name__,
+        "first_few": first_few,
+        "md": _markdown_text,
+        "fence": _fence,
+    }
+    return environment
 
 
-def _write_figures(folder: Path, pictures: list[Picture]) -> None:
-    for picture in pictures:
-        with replacing(folder / f"{picture.name}.png") as temporary:
-            temporary.write_bytes(picture.png)
-    current = {picture.name for picture in pictures}
-    for path in folder.glob("*.png"):
-        if _OWN_FIGURE.fullmatch(path.name) and path.stem not in current:
-            path.unlink()
-
-
-def _markdown_text(text: object) -> str:
+def _markdown_text(text: str) -> str:
     """One line, with nothing left that Markdown or HTML would act on."""
-    line = " ".join(str(text).split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"[\\`*_\[\]|#$~]|^[-+=]", r"\\\g<0>", line)
+    line = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"^(\d+)([.)](?: |$))", r"\1\\\2", re.sub(r"[\\`*_\[\]|#$~]|^[-+=]", r"\\\g<0>", line))
+
+
+def _fence(code: str) -> str:
+    return "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])

@@ -1,155 +1,187 @@
-"""The report's numbers: the ranking, and the means at each point of the sweep."""
+"""The scores of one experiment, as tables."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
+from shotbench.reports.cells import (
+    estimate_cell,
+    method_cell,
+    metric_title,
+    number_cell,
+    score_cell,
+    value_cells,
+)
+from shotbench.reports.document import Cell, Table
+from shotbench.reports.summary import Summary
+from shotbench.reports.wording import describe_point, first_few, sentences, shortened, with_unit
+from shotbench.studies.store import CASE_KEY, DIFFERENCES, RECORD, SCENARIO_KEY, SUMMARY
 
-from shotbench.studies.store import OK, Outcome
-
-_SUPERLATIVES = {"low": "lowest", "high": "highest", "one": "truest"}
-_MARKS = {"low": "", "high": " ↑", "one": " → 1"}
-_DECISIVE_SHARE = 0.8
-
-
-@dataclass(frozen=True)
-class Cell:
-    text: str
-    number: bool = False
-    best: bool = False
-
-
-@dataclass(frozen=True)
-class Table:
-    header: list[Cell]
-    rows: list[list[Cell]]
-
-
-def display_names(outcome: Outcome) -> dict[str, str]:
-    """Each method's label as the report shows it: an oracle or the reference is always marked."""
-    return {
-        method["label"]: method["label"]
-        + " (oracle)" * method["oracle"]
-        + " (reference)" * method["reference"]
-        for method in outcome.record.methods
-    }
-
-
-def contenders(outcome: Outcome) -> list[str]:
-    return [m["label"] for m in outcome.record.methods if not (m["oracle"] or m["reference"])]
-
-
-def badness(values: pd.Series, best: str) -> pd.Series:
-    """Lower is better, whichever way the metric runs."""
-    return {"low": values, "high": -values, "one": (values - 1).abs()}[best]
-
-
-def describe_point(point: dict[str, str]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in point.items())
+MOST_ROWS = 40
+_LONGEST_REASON = 600
+_BOLD = "Bold is the best, with any that tie with it."
 
 
 def describe_failure(failure: dict[str, Any]) -> str:
-    where = describe_point({**failure["point"], "seed": failure["seed"]})
-    return f"{failure['method']} at {where}: {failure['reason']}"
+    return f"{failure['method']} at {_place(failure)}: {failure['reason']}"
 
 
-def standings(outcome: Outcome) -> pd.DataFrame:
-    """A row per method, best first: its means, and its `rank` by the first metric.
+def capped(count: int, noun: str, file: str) -> str:
+    return f"These are the first {MOST_ROWS} of {count:,} {noun}; {file} has all." * (count > MOST_ROWS)
 
-    Oracles and the reference have no rank. Nor has a method with a failed run, whose mean
-    leaves out its hardest cases.
-    """
-    table, metrics = outcome.table, [metric["name"] for metric in outcome.record.metrics]
-    methods = table.groupby("method", sort=False)
-    means = methods[[*metrics, "seconds"]].mean()
-    means["failed"] = methods["status"].agg(lambda status: int((status != OK).sum()))
-    means["oracle"] = pd.Series({method["label"]: method["oracle"] for method in outcome.record.methods})
-    means["badness"] = badness(means[metrics[0]], outcome.record.metrics[0]["best"])
-    means["rank"] = (
-        means["badness"]
-        .where(means.index.isin(contenders(outcome)) & (means["failed"] == 0))
-        .rank(method="min")
+
+def ranking(summary: Summary) -> Table:
+    """Without a truth it has the means alone."""
+    record, rows = summary.record, []
+    for label in summary.order:
+        seconds = estimate_cell(summary.mean("seconds", label), summary.reasons(label))
+        scores = [score_cell(summary, metric["name"], label) for metric in record.metrics]
+        rows.append([method_cell(summary, label), *scores, seconds])
+    header = ["Method", *(metric_title(summary, metric) for metric in record.metrics), "Time (s)"]
+    pooled = f"The {len(summary.points):,} points of the sweep count alike." * (
+        summary.swept not in ([], [CASE_KEY])
     )
-    return means.sort_values(["rank", "oracle", "badness"], kind="stable")
+    if record.blind:
+        return Table("Means", header, rows, sentences(summary.basis(), pooled))
+    caption = sentences(
+        summary.basis(),
+        pooled,
+        f"The rank is one more than the number of methods that beat it in {summary.metric['label']}.",
+        _BOLD,
+        "An oracle is given the true shot phase, and has no rank." * bool(summary.oracles),
+        f"The reference is {record.reference}: scores are against its images, not the truth."
+        * (record.reference is not None),
+    )
+    rows = [[_rank_cell(summary, label), *row] for label, row in zip(summary.order, rows, strict=True)]
+    return Table("Ranking", ["Rank", *header], rows, caption)
 
 
-def headline(outcome: Outcome) -> str:
-    means, metric = standings(outcome), outcome.record.metrics[0]
-    first = means[means["rank"] == 1]
-    if first.empty:
-        return "No method is ranked: each is an oracle or the reference, or has a failed run."
-    value = _number(first[metric["name"]].iloc[0])
-    if means["rank"].count() == 1:
-        sentence = f"{first.index[0]} has a mean {metric['label']} of {value}."
-    else:
-        verb, word = "has" if len(first) == 1 else "share", _SUPERLATIVES[metric["best"]]
-        sentence = f"{' and '.join(first.index)} {verb} the {word} mean {metric['label']}, {value}."
-    for label, row in means[means["oracle"] & (means["failed"] == 0)].head(1).iterrows():
-        sentence += f" Given the true phase, {label} reaches {_number(row[metric['name']])}."
-    return sentence + _where_the_lead_lies(outcome, means)
+def differences(summary: Summary) -> Table | None:
+    """Each method against the first of the ranking."""
+    if not summary.ranks(summary.metric["name"]) or len(summary.labels) < 2:
+        return None
+    (leader, *others), metrics, rows = summary.order, summary.record.metrics, []
+    for label in others:
+        verdicts = [summary.verdict(metric["name"], label, leader) for metric in metrics]
+        cells = [estimate_cell(difference, summary.reasons(label), word) for difference, word in verdicts]
+        rows.append([method_cell(summary, label), *cells])
+    caption = sentences(
+        f"Each method less {leader}, run by run on the same data.",
+        summary.basis(),
+        "An interval that holds zero is a tie." * (summary.units > 1),
+        "Where 1 is best, the verdict is on the distance from 1." * any(m["best"] == "one" for m in metrics),
+        f"{DIFFERENCES} has other pairs.",
+    )
+    header = ["Method", *(f"Δ {metric['label']}" for metric in metrics)]
+    return Table(f"Paired differences from {leader}", header, rows, caption)
 
 
-def _where_the_lead_lies(outcome: Outcome, means: pd.DataFrame) -> str:
-    """A mean over a sweep can be decided by its hardest point alone, and a reader should know."""
-    keys, metric, ranked = outcome.record.keys, outcome.record.metrics[0], means.index[means["rank"].notna()]
-    if not keys or len(ranked) < 2:
-        return ""
-    points = outcome.table.groupby([*keys, "method"], sort=False)[metric["name"]].mean().unstack()
-    lead = badness(points[ranked[1]], metric["best"]) - badness(points[ranked[0]], metric["best"])
-    if len(lead) < 3 or not 0 < _DECISIVE_SHARE * lead.sum() < lead.max():
-        return ""
-    point = lead.idxmax() if len(keys) > 1 else [lead.idxmax()]
-    where = describe_point(dict(zip(keys, point, strict=True)))
-    return f" The lead of {ranked[0]} over {ranked[1]} comes mostly from {where}."
+def by_scenario(summary: Summary) -> Table | None:
+    """The first metric's means alone, so that a dozen methods fit side by side."""
+    if SCENARIO_KEY not in summary.record.keys:
+        return None
+    table = _by_keys(summary, summary.metric, [SCENARIO_KEY])
+    others = [key for key in summary.swept if key != SCENARIO_KEY]
+    caption = sentences(
+        f"Means over {' and '.join(['seeds', *others])}.",
+        _BOLD * (not summary.record.blind),
+        "The tables of each point have the intervals." if summary.units > 1 else summary.basis(),
+        capped(len(summary.values(SCENARIO_KEY)), "scenarios", SUMMARY),
+    )
+    rows = [[replace(cell, interval="") for cell in row] for row in table.rows]
+    return Table(f"{metric_title(summary, summary.metric)} by scenario", table.header, rows, caption)
 
 
-def ranking(outcome: Outcome) -> Table:
-    means, names, metrics = standings(outcome), display_names(outcome), outcome.record.metrics
-    columns = {metric["name"]: metric["best"] for metric in metrics} | {"seconds": "low"}
-    ranked = means[means["rank"].notna()]
-    winners = {column: _winners(ranked[column], best) for column, best in columns.items()}
-    runs = len(outcome.table) // len(means)
+def by_point(summary: Summary) -> list[Table]:
+    """One for each metric, with a row per point of the sweep and a column per method."""
+    caption = sentences(
+        summary.basis(each_case=True),
+        _BOLD * (not summary.record.blind),
+        capped(len(summary.points), "points", SUMMARY),
+    )
+    return [
+        replace(_by_keys(summary, metric, summary.swept), caption=caption, folded=True)
+        for metric in summary.record.metrics
+        if summary.swept
+    ]
+
+
+def time_by_point(summary: Summary) -> Table | None:
+    if not summary.swept:
+        return None
     rows = [
         [
-            Cell("–" if pd.isna(row["rank"]) else f"{row['rank']:.0f}"),
-            Cell(names[label]),
-            *(Cell(_number(row[column]), True, label in winners[column]) for column in columns),
-            Cell(f"{row['failed']} of {runs}", True),
+            *value_cells(values),
+            *(
+                estimate_cell(summary.mean("seconds", label, points), summary.reasons(label, points))
+                for label in summary.order
+            ),
         ]
-        for label, row in means.iterrows()
+        for values, points in _first_groups(summary, summary.swept)
     ]
-    titles = [*(metric["label"] + _MARKS[metric["best"]] for metric in metrics), "Seconds", "Failed runs"]
-    return Table([Cell("Rank"), Cell("Method"), *(Cell(title, True) for title in titles)], rows)
+    caption = sentences(summary.basis(each_case=True), capped(len(summary.points), "points", SUMMARY))
+    title = "Reconstruction time (s) at each point"
+    return Table(title, _header(summary, summary.swept), rows, caption, folded=True)
 
 
-def by_point(outcome: Outcome, metric: dict[str, Any]) -> Table:
-    """A row per point of the sweep and a column per method: the mean ± standard deviation over seeds."""
-    keys, names = outcome.record.keys, display_names(outcome)
+def failures(summary: Summary) -> Table | None:
+    """A row for each method and reason."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for failure in summary.record.failures:
+        places.setdefault((failure["method"], failure["reason"]), []).append(_place(failure))
+    rows = [
+        [
+            method_cell(summary, label),
+            Cell(f"{len(where):,}", len(where)),
+            Cell(shortened(reason, _LONGEST_REASON)),
+            Cell(first_few(where, 3)),
+        ]
+        for (label, reason), where in list(places.items())[:MOST_ROWS]
+    ]
+    header, caption = ["Method", "Runs", "Reason", "Where"], capped(len(places), "reasons", RECORD)
+    return Table("Failed runs", header, rows, caption, folded=len(rows) > 6) if rows else None
+
+
+def agreement(summary: Summary, example: int, where: str) -> Table | None:
+    matrix = summary.outcome.images.get(f"{example}/truth/agreement")
+    if matrix is None or len(matrix) < 2:
+        return None
     rows = []
-    for point, runs in outcome.table.groupby(keys, sort=False):
-        values = {label: group[metric["name"]] for label, group in runs.groupby("method", sort=False)}
-        whole = pd.Series(
-            {label: values[label].mean(skipna=False) for label in contenders(outcome)}, dtype=float
-        )
-        best = _winners(whole, metric["best"])
-        rows.append(
-            [*map(Cell, point), *(Cell(_spread(values[label]), True, label in best) for label in names)]
-        )
-    return Table([*map(Cell, keys), *(Cell(name, True) for name in names.values())], rows)
-
-
-def _winners(values: pd.Series, best: str) -> list[str]:
-    return list(values.index[badness(values, best) == badness(values, best).min()])
-
-
-def _spread(values: pd.Series) -> str:
-    if values.count() == 0:
-        return "failed"
-    text = _number(values.mean()) + (
-        f" ± {values.std():.2g}" if values.count() > 1 and values.max() < float("inf") else ""
+    for label, distances in zip(summary.labels, matrix, strict=True):
+        cells = [
+            Cell("failed", math.nan, tone="failed") if math.isnan(d) else number_cell(d) for d in distances
+        ]
+        rows.append([method_cell(summary, label), *cells])
+    caption = (
+        "The distance between two methods' diffusion-weighted images inside the mask, over the mean of their "
+        "norms: 0 is the same image. Methods that agree may share an artefact."
     )
-    return text + (f" ({values.isna().sum()} failed)" if values.isna().any() else "")
+    return Table(where, ["Method", *summary.names.values()], rows, caption, folded=example > 0)
 
 
-def _number(value: float) -> str:
-    return "–" if pd.isna(value) else f"{value:#.3g}".rstrip(".")
+def _by_keys(summary: Summary, metric: dict[str, Any], keys: list[str]) -> Table:
+    rows = [
+        [*value_cells(values), *(score_cell(summary, metric["name"], m, points) for m in summary.order)]
+        for values, points in _first_groups(summary, keys)
+    ]
+    return Table(f"{metric_title(summary, metric)} at each point", _header(summary, keys), rows)
+
+
+def _first_groups(summary: Summary, keys: list[str]) -> list[tuple[tuple[str, ...], tuple[int, ...]]]:
+    return list(summary.groups(keys).items())[:MOST_ROWS]
+
+
+def _header(summary: Summary, keys: list[str]) -> list[str]:
+    methods = [summary.names[label] + " (added)" * (label in summary.added) for label in summary.order]
+    return [*map(with_unit, keys), *methods]
+
+
+def _rank_cell(summary: Summary, label: str) -> Cell:
+    ranks = summary.ranks(summary.metric["name"])
+    if label not in ranks:
+        return Cell("–", math.nan)
+    return Cell(str(ranks[label]), ranks[label], strong=label in summary.added)
+
+
+def _place(failure: dict[str, Any]) -> str:
+    return describe_point({**failure["point"], "seed": failure["seed"]})

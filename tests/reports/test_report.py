@@ -1,82 +1,114 @@
-import csv
 import re
-from types import SimpleNamespace
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
 
-import pytest
+import matplotlib
+import numpy as np
 
 import shotbench
-from shotbench.reports.panels import panel_grid
-
-STUDY = r"""
-name = "../<i>name</i>"
-methods = [
-    "known-phase",
-    { name = "sense", label = "=SUM(A1)" },
-    { name = "muse", label = '<script>alert("$\x$")</script> | 中' },
-    "irls-mussels",
-]
-metrics = ["nrmse", "fa_error"]
-[scenario]
-matrix = 32
-coils = 8
-shots = 2
-[sweep]
-filter_size = [4, 33]
-"""
+from shotbench.reports.render import render
+from tests.reports.made import FORMULA, HOSTILE, ORACLE, outcome, steady, verdict
+from tests.reports.reading import Report, read_rows
 
 
-@pytest.fixture(scope="module")
-def result(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("report")
-    (folder / "study.toml").write_text(STUDY, encoding="utf-8")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        finished = shotbench.run("study.toml", jobs=1, progress=False)
-        assert finished.folder.resolve().parent == folder.resolve() / "results"
-    return folder / finished.folder
+def test_a_plain_study_opens_with_its_ranking(rendered):
+    report = rendered(outcome({"b": steady(0.2), "a": steady(0.1)}), size="full", study_version=3)
+    assert report.markdown.text.startswith("made a has the lowest mean NRMSE, 0.110 (95% interval")
+    assert [row[:2] for row in report.html.tables[0]] == [["Rank", "Method"], ["1", "a"], ["2", "b"]]
+    assert report.says("Size run: full. Version 3 of the study.")
 
 
-@pytest.fixture(scope="module")
-def html(result):
-    return (result / "report.html").read_text(encoding="utf-8")
+def test_claims_come_first_and_every_experiment_follows(rendered):
+    experiments = [outcome({label: steady(0.1)}, name=f"of {label}") for label in "ab"]
+    report = rendered(*experiments, claims=[verdict()], description="One\nline.\n\nAnother.")
+    assert report.markdown.text.startswith("made The claim holds.")
+    claim = ["1", "holds", "a beats b nrmse(a) / nrmse(b)", "by half", "0.500 [0.400, 0.600]", "≤ 1"]
+    assert report.html.tables[0][1] == claim
+    assert report.says("a has a mean NRMSE") and report.says("b has a mean NRMSE")
+    assert "\nOne line.\n\nAnother.\n" in (report.folder / "report.md").read_text("utf-8")
+    for page in (report.html, report.markdown):
+        links = {keys["href"][1:] for _, keys in page.tags if keys.get("href", "").startswith("#")}
+        assert {"experiment-1", "experiment-2"} <= links <= {keys.get("id") for _, keys in page.tags}
 
 
-def test_it_is_one_file_that_opens_with_the_ranking(html):
-    assert re.findall("<h2>(.*)</h2>", html)[:5] == [
-        "Ranking",
-        "Scores",
-        "Images and errors",
-        "Colour FA",
-        "Time against error",
+def test_both_formats_hold_the_same_tables(hostile):
+    assert len(hostile.html.tables) > 8
+    assert hostile.html.tables == hostile.markdown.tables
+
+
+def test_failures_and_added_methods_stand_out(hostile):
+    assert hostile.says("2 of 30 runs failed")
+    assert hostile.says(f"Failed runs are left out where marked. *fragile*: {HOSTILE}")
+    assert hostile.says(f"Added: {HOSTILE} ranks 1 of 3")
+
+
+def test_users_text_stays_text(hostile):
+    for page in (hostile.html, hostile.markdown):
+        assert f"1. {HOSTILE} # Second" in page.text
+        assert [tag for tag, keys in page.tags if tag in ("i", "ol") or "onerror" in keys] == []
+    for name in ("summary.csv", "differences.csv"):
+        cells = {cell for row in read_rows(hostile.folder / name) for cell in row.values()}
+        assert {f"'{FORMULA}", HOSTILE} <= cells
+    texts = set(ElementTree.parse(hostile.folder / "figures" / "e1-scores-1.svg").getroot().itertext())
+    assert {"<i>$\\nrmse$</i>", "../<b>$b$", FORMULA} <= texts
+    assert all(re.fullmatch(r"(figures/)?[a-z\d-]+\.[a-z]+", name) for name in hostile.files())
+
+
+def test_html_needs_no_other_file_and_markdown_links_every_figure(hostile):
+    html, markdown = (
+        {keys[name] for _, keys in page.tags for name in ("src", "href") if keys.get(name, "#")[0] != "#"}
+        for page in (hostile.html, hostile.markdown)
+    )
+    assert {address[:5] for address in html} == {"data:"}
+    assert markdown == {name for name in hostile.files() if name.startswith("figures/")}
+
+
+def test_rendering_again_gives_the_same_bytes_and_removes_only_stale_figures(
+    hostile, hostile_results, tmp_path
+):
+    (tmp_path / "figures").mkdir()
+    theirs = ["figures/mine.png", "figures/time.pdf", "figures/scores-final.svg"]
+    for name in (*theirs, "figures/scores-1.png", "figures/e7-map.svg"):
+        (tmp_path / name).write_bytes(b"old")
+    with matplotlib.rc_context({"text.usetex": True, "savefig.bbox": "tight", "axes.facecolor": "red"}):
+        render(hostile_results, tmp_path)
+    assert Report(tmp_path).files() == hostile.files() | dict.fromkeys(theirs, b"old")
+
+
+def test_data_without_truth_is_not_ranked(rendered):
+    methods = {"a": steady(0.1), "b": steady(0.2)}
+    report = rendered(outcome(methods, {"case": ["a.h5"]}, 1, ["residual"], examples=1, blind=True))
+    files = report.files()
+    texts = b"".join(content for name, content in files.items() if not name.endswith(".png")).decode()
+    assert re.findall("(?i)truth|error", re.sub('base64,[^"]*', "", texts)) == []
+    assert report.html.tables[0] == [
+        ["Method", "Residual", "Time (s)"],
+        ["a", "0.100", "1.00"],
+        ["b", "0.200", "1.00"],
     ]
-    assert set(re.findall(r'(?:src|href)="([^,"]*)', html)) == {"data:image/png;base64"}
+    assert [["Method", "a", "b"], ["a", "0", "0.125"], ["b", "0.125", "0"]] in report.html.tables
+    assert {"figures/images-1.png", "figures/fa-1.png"} <= files.keys()
+    assert report.says("The residual is the data that an image leaves unexplained")
+    assert {row["method_rank"] for row in read_rows(report.folder / "summary.csv")} == {""}
+    assert read_rows(report.folder / "differences.csv") == []
 
 
-def test_oracles_and_methods_that_failed_are_not_ranked(html):
-    rows = re.findall(r"<tr><td>(.*?)</td><td>(.*?)</td>", html.split("</table>")[0])
-    assert [rank for rank, _ in rows] == ["1", "2", "–", "–"]
-    assert [name for _, name in rows[1:]] == ["=SUM(A1)", "irls-mussels", "known-phase (oracle)"]
-    assert "filter_size = 33 is larger than the matrix" in html
+def test_a_study_in_which_everything_failed_says_why(rendered):
+    report = rendered(outcome({"a": lambda **_: "it crashed"}, {"shots": [2, 4, 8], "snr": [5, 10, 20]}))
+    assert report.says("No method is ranked") and report.says("27 of 27 runs failed")
+    assert report.says("a: it crashed")
 
 
-def test_users_text_stays_text(result, html):
-    assert "<script" not in html
-    assert "<i>" not in html
-    assert "&lt;script&gt;" in html
-    assert "<script" not in (result / "report.md").read_text(encoding="utf-8").split("```")[0]
-    with (result / "results.csv").open(encoding="utf-8", newline="") as file:
-        assert [row["method"] for row in csv.DictReader(file)][1] == "'=SUM(A1)"
-    assert shotbench.report(result).read_text(encoding="utf-8") == html
+def test_infinite_scores_are_shown_but_not_drawn(rendered):
+    methods = {ORACLE: lambda **_: np.inf, "a": lambda seed, snr, **_: min(snr, 30) + seed}
+    report = rendered(outcome(methods, {"shots": [2, 4, 8], "snr": [5, 10, np.inf]}, metrics=["psnr"]))
+    assert report.html.tables[0][2][:3] == ["–", "known-phase (oracle)", "∞"]
+    assert report.says("Infinite scores are not drawn") and report.says("Where each method breaks down")
 
 
-def test_markdown_links_every_figure(result):
-    linked = re.findall(r"\]\(figures/(.*)\)", (result / "report.md").read_text(encoding="utf-8"))
-    assert sorted(linked) == sorted(path.name for path in (result / "figures").iterdir())
-
-
-def test_many_methods_wrap_into_bands():
-    methods = [{"label": str(n), "oracle": False, "reference": False} for n in range(8)]
-    outcome = SimpleNamespace(record=SimpleNamespace(methods=methods, reference=None))
-    _, (images, errors) = panel_grid(outcome, rows=2, shape=1)
-    places = [[axes.get_subplotspec().num1 for axes in row] for row in (images, errors)]
-    assert places == [[0, 1, 2, 3, 4, 10, 11, 12, 13], [5, 6, 7, 8, 9, 15, 16, 17, 18]]
+def test_results_of_version_1_render(tmp_path):
+    sample = shutil.copytree(Path(__file__).parents[1] / "samples" / "results-v1", tmp_path / "sample")
+    report = Report(shotbench.report(sample).parent)
+    assert report.says("2 of 6 runs failed") and report.says("Colour FA")
+    assert report.says("record only the time of the reconstruction")

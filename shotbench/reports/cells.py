@@ -1,0 +1,58 @@
+"""Table cells for methods, estimates and swept values."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from shotbench.reports.document import Cell
+from shotbench.reports.summary import Points, Summary
+from shotbench.reports.wording import as_number, digits_apart, number, span
+from shotbench.studies.statistics import Estimate
+
+_MARKS = {"low": "↓", "high": "↑", "one": "→ 1"}
+
+
+def metric_title(summary: Summary, metric: dict[str, Any]) -> str:
+    return (
+        metric["label"]
+        if summary.record.blind
+        else f"{metric['label']}\N{NO-BREAK SPACE}{_MARKS[metric['best']]}"
+    )
+
+
+def method_cell(summary: Summary, label: str) -> Cell:
+    if label in summary.added:
+        return Cell(summary.names[label], note="added", strong=True, tone="added")
+    return Cell(summary.names[label])
+
+
+def value_cells(texts: Iterable[str]) -> list[Cell]:
+    return [Cell(text, as_number(text)) for text in texts]
+
+
+def number_cell(value: float | None) -> Cell:
+    return Cell("–", math.nan) if value is None else Cell(number(value), value)
+
+
+def estimate_cell(estimate: Estimate, reasons: tuple[str, ...], remark: str = "", best: bool = False) -> Cell:
+    """It always says how many runs it leaves out."""
+    digits = digits_apart(estimate.low, estimate.high)
+    failed = f"{estimate.failed} of {estimate.runs} failed" * bool(estimate.failed)
+    return Cell(
+        number(estimate.value, digits),
+        estimate.value,
+        span(estimate.low, estimate.high, digits),
+        "; ".join(filter(None, [remark, failed])),
+        strong=best,
+        tone="failed" if failed else "best" * best,
+        reasons=reasons,
+    )
+
+
+def score_cell(summary: Summary, metric: str, label: str, points: Points = None) -> Cell:
+    """The best is strong, and so are its ties, which are called that."""
+    best = summary.best(metric, points) if len(summary.ranks(metric, points)) > 1 else []
+    remark = "tie" * (label in best and len(best) > 1)
+    return estimate_cell(
+        summary.mean(metric, label, points), summary.reasons(label, points), remark, label in best
+    )

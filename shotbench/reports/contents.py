@@ -1,0 +1,139 @@
+"""What a report says, and in which order."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+from shotbench.reports import answers, overview, tables
+from shotbench.reports.document import Block, Code, Picture, Section, Text
+from shotbench.reports.figures.breakdown import breakdown_map
+from shotbench.reports.figures.curves import score_figures, time_figure
+from shotbench.reports.figures.gallery import Gallery
+from shotbench.reports.figures.style import Look, method_looks
+from shotbench.reports.figures.training import training_figure
+from shotbench.reports.figures.views import describe_example
+from shotbench.reports.summary import Summary
+from shotbench.reports.timing import timing_blocks
+from shotbench.reports.tuning import tuning_blocks
+from shotbench.reports.wording import counted, sentences
+from shotbench.studies.store import RESOLVED, Results
+
+_MOST_WITH_TIME_FIGURES = 3
+
+
+def report_of(results: Results, summaries: list[Summary]) -> Section:
+    """The whole report as one section, whose own blocks are the answer."""
+    looks, first = method_looks(summaries), summaries[0]
+    claims = Section("Claims", [overview.claims(results.claims)] if results.claims else [], "claims")
+    about = Section("About the study", _paragraphs(results.description), "about")
+    if len(summaries) == 1 and not first.record.name:
+        lead: list[Block] = [Text(answers.headline(first))] if results.claims else []
+        ranking = Section("Means" if first.record.blind else "Ranking", lead + _standings(first), "ranking")
+        body = [claims, ranking, about, *_findings(first, looks, "", 1)]
+    else:
+        anchors = [f"experiment-{number}" for number in range(1, len(summaries) + 1)]
+        index = Section("Experiments", [overview.experiments(summaries, anchors)], "experiments")
+        body = [claims, index, about]
+        for number, (summary, anchor) in enumerate(zip(summaries, anchors, strict=True), start=1):
+            blocks = [Text(answers.headline(summary), "answer"), *_paragraphs(summary.record.description)]
+            blocks += _warnings(answers.casualties(summary))
+            parts = [
+                replace(part, anchor="") for part in _findings(summary, looks, f"e{number}-", len(summaries))
+            ]
+            body.append(
+                Section(summary.record.name, [*blocks, *_standings(summary, titled=True)], anchor, parts)
+            )
+    body += [
+        Section("Methods and metrics", _present(overview.glossary(summaries)), "methods"),
+        _provenance(results),
+    ]
+    return Section(results.name, _opening(results, summaries), parts=[part for part in body if part.blocks])
+
+
+def _opening(results: Results, summaries: list[Summary]) -> list[Block]:
+    first, runs = summaries[0], sum(len(summary.outcome.table) for summary in summaries)
+    where = f"In {first.record.name}: " * (len(summaries) > 1)
+    answer = answers.tally(results.claims) if results.claims else where + answers.headline(first)
+    casualties = answers.casualties(first)
+    if len(summaries) > 1:
+        failed = sum(len(summary.record.failures) for summary in summaries)
+        casualties = f"{failed:,} of {runs:,} runs failed; each experiment gives the reasons." * bool(failed)
+    edges = len(answers.edge_warnings(results))
+    scope = sentences(
+        f"Size run: {results.size}." * (results.size is not None),
+        f"Version {results.study_version} of the study." * (results.study_version is not None),
+        f"{counted(runs, 'run')}{f' in {len(summaries)} experiments' * (len(summaries) > 1)}.",
+    )
+    return [
+        Text(answer, "answer"),
+        *(Text(f"Added: {answers.standing(s, label)}.", "added") for s in summaries for label in s.added),
+        *_warnings(
+            casualties, f"Tuning chose {counted(edges, 'value')} at the edge of a grid." * bool(edges)
+        ),
+        Text(scope, "note"),
+    ]
+
+
+def _standings(summary: Summary, titled: bool = False) -> list[Block]:
+    ranking = tables.ranking(summary)
+    return _present(
+        [
+            ranking if titled else replace(ranking, title=""),
+            tables.by_scenario(summary),
+            tables.failures(summary),
+        ]
+    )
+
+
+def _findings(summary: Summary, looks: dict[str, Look], prefix: str, experiments: int) -> list[Section]:
+    """`prefix` sets the names of its figures apart from those of other experiments."""
+    scores = [*score_figures(summary, looks), tables.differences(summary), *tables.by_point(summary)]
+    gallery = Gallery(summary, experiments)
+    agreement = [
+        tables.agreement(summary, index, describe_example(example))
+        for index, example in enumerate(summary.record.examples)
+    ]
+    time = time_figure(summary, looks) if experiments <= _MOST_WITH_TIME_FIGURES else None
+    parts: dict[str, Iterable[Block | None]] = {
+        "Where each method breaks down": [breakdown_map(summary)],
+        "Scores": scores,
+        "Images": [gallery.viewer(), *gallery.pictures["images"]],
+        "Colour FA": gallery.pictures["fa"],
+        "ODFs": gallery.pictures["odf"],
+        "Noise": gallery.pictures["noise"],
+        "Agreement between methods": agreement,
+        "Training": [training_figure(summary, looks, index) for index in gallery.shown],
+        "Tuning": tuning_blocks(summary),
+        "Time and memory": [*timing_blocks(summary), tables.time_by_point(summary), time],
+    }
+    sections = []
+    for title, blocks in parts.items():
+        named = [replace(b, name=prefix + b.name) if isinstance(b, Picture) else b for b in _present(blocks)]
+        sections.append(Section(title, named, title.lower().replace(" ", "-")))
+    return [section for section in sections if section.blocks]
+
+
+def _provenance(results: Results) -> Section:
+    versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
+    blocks: list[Block] = [
+        Text(
+            f"{RESOLVED}, beside this report, is the study with every default filled in. In that folder, run:"
+        ),
+        Code(f"shotbench run {RESOLVED} --out again", "sh"),
+        Code(results.resolved_study, "toml", RESOLVED),
+        Text(f"Made with {versions}.", "note"),
+        *(Text(f"Input {name}: SHA-256 {digest}", "note") for name, digest in results.inputs),
+    ]
+    return Section("How to reproduce it", blocks, "reproduce")
+
+
+def _paragraphs(text: str) -> list[Block]:
+    return [Text(paragraph.strip()) for paragraph in re.split(r"\n\s*\n", text) if paragraph.strip()]
+
+
+def _warnings(*texts: str) -> list[Block]:
+    return [Text(text, "warning") for text in texts if text]
+
+
+def _present(blocks: Iterable[Block | None]) -> list[Block]:
+    return [block for block in blocks if block is not None]

@@ -1,0 +1,1 @@
+"""Plots, drawn with matplotlib, and panels of images, laid out pixel by pixel."""
