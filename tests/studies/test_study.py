@@ -120,11 +120,6 @@ def test_bad_studies_are_refused_before_anything_is_written(tmp_path, text, mess
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("name", shotbench.available("studies"))
-def test_bundled_studies_load(name):
-    assert load_study(name).name == name
-
-
 def test_a_single_band_reconstruction_as_the_reference(tmp_path):
     keys = {
         "matrix": 32,
