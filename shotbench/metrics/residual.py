@@ -12,12 +12,16 @@ from shotbench.operators.cg import Operator, conjugate_gradient, inner
 from shotbench.operators.fourier import filtered, hann_window, phasor, unit_phase
 
 _WINDOW = 48
-_FIELD_STEPS, _REFINEMENTS, _PHASE_STEPS = 20, 2, 10
+_FIELD_STEPS, _REFINEMENTS, _PHASE_STEPS = 60, 2, 10
+_STEP_LENGTHS = (1, 0.5, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """`share` is ‖Ax − y‖ / ‖y‖. `image` (volume, slice, y, x) is |Aᴴ(Ax − y)|, over all shots."""
+    """`share` is ‖Ax − y‖ / ‖y‖. `image` (volume, slice, y, x) is |Aᴴ(Ax − y)|, over all shots.
+
+    Off the grid, samples have the weights that the methods give them.
+    """
 
     share: float
     image: Array
@@ -34,12 +38,16 @@ def misfit(scan: Acquisition, maps: Array, dwi: Array) -> Misfit:
         left += max(energy + inner(shots, gradient - problem.rhs), 0) * volume.data_scale**2
         total += energy * volume.data_scale**2
         image[volume.index] = np.linalg.norm(gradient, axis=0) * volume.image_scale
-    return Misfit((left / total) ** 0.5 if total else 0.0, image)
+    return Misfit(float(left / total) ** 0.5 if total else 0.0, image)
 
 
 def _phased(magnitude: Array, normal: Operator, rhs: Array) -> Array:
-    """(shot, slice, y, x): the phase of a smooth complex field, refined by Gauss–Newton steps."""
-    window = hann_window(rhs.shape[2:], (_WINDOW, _WINDOW))
+    """(shot, slice, y, x): the phase of a smooth complex field, refined by Gauss–Newton steps.
+
+    The image's scale has no say in it: steps would overshoot for a dark image, and would let the shots
+    of a bright one cancel.
+    """
+    window, shape = hann_window(rhs.shape[2:], (_WINDOW, _WINDOW)), magnitude / (magnitude.max() or 1)
 
     def fit(basis: Array, target: Array, steps: int, real: bool) -> Array:
         def back(images: Array) -> Array:
@@ -51,9 +59,22 @@ def _phased(magnitude: Array, normal: Operator, rhs: Array) -> Array:
         )
         return filtered(weights, window)
 
-    shape = magnitude / (magnitude.max() or 1)
+    def match(phases: Array) -> tuple[float, float, Array]:
+        """The energy of the data that the best multiple of the shots explains, that multiple, and AᴴA."""
+        blurred = normal(shots := shape * phases)
+        overlap, energy = inner(shots, rhs), inner(shots, blurred)
+        gain = max(overlap, 0) / energy if energy > 0 else 0.0
+        return gain * overlap, gain, blurred
+
     phases = unit_phase(fit(shape, rhs, _FIELD_STEPS, real=False))
+    explained, gain, blurred = match(phases)
     for _ in range(_REFINEMENTS):
-        shots = magnitude * phases
-        phases *= phasor(fit(1j * shots, rhs - normal(shots), _PHASE_STEPS, real=True), phases.dtype)
+        step = fit(1j * gain * shape * phases, rhs - gain * blurred, _PHASE_STEPS, real=True)
+        for length in _STEP_LENGTHS:
+            trial = phases * phasor(length * step, phases.dtype)
+            if (found := match(trial))[0] > explained:
+                phases, (explained, gain, blurred) = trial, found
+                break
+        else:
+            break
     return magnitude * phases
