@@ -24,7 +24,7 @@ from shotbench.metrics.comparison import (
     reference_of,
 )
 from shotbench.metrics.noise import NoiseMaps
-from shotbench.plugins.metrics import find_metric
+from shotbench.plugins.metrics import find_metrics
 from shotbench.plugins.recipes import find_method
 from shotbench.simulators import multiband
 from shotbench.studies.comparing import compare, method_noise
@@ -90,19 +90,19 @@ def scores(
 ) -> tuple[dict[str, float], list[str]]:
     """With the reason for each quick metric that is left out."""
     if metrics is None:
-        return measure_quick(comparison(case, image, other, shot_phase, options, needs_reference=True))
-    chosen = list(map(find_metric, [metrics] if isinstance(metrics, str) or callable(metrics) else metrics))
+        return measure_quick(_comparison(case, image, other, shot_phase, options, needs_reference=True))
+    chosen = find_metrics(metrics)
     needed = any(metric.needs_reference for metric in chosen)
-    return measure(comparison(case, image, other, shot_phase, options, needed), chosen), []
+    return measure(_comparison(case, image, other, shot_phase, options, needed), chosen), []
 
 
-def comparison(
+def _comparison(
     case: Case,
     image: object,
     other: object,
     shot_phase: object,
     options: dict[str, Any],
-    needs_reference: bool = True,
+    needs_reference: bool,
 ) -> Comparison:
     expect_type("case", case, Case, "shotbench.load_case(path)")
     if other is None and not has_truth(case) and not needs_reference:

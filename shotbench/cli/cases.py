@@ -38,19 +38,20 @@ def score(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     metrics: Annotated[
         list[str] | None,
-        typer.Option("--metric", metavar="NAME", help="By default all quick ones. Repeatable."),
+        typer.Option(
+            "--metric", metavar="NAME", help="Or module:function. By default all quick ones. Repeatable."
+        ),
     ] = None,
     reference: Annotated[Path | None, typer.Option(metavar="IMAGE", help="In place of the truth.")] = None,
     assignments: Assignments = None,
     read: ReadOptions = None,
 ) -> None:
     """Measure an image against a case's truth."""
-    from shotbench._api.cases import comparison
+    from shotbench._api.cases import scores
     from shotbench._api.files import load_case
     from shotbench.core.geometry import Geometry
     from shotbench.formats.images import read_image
     from shotbench.formats.toml import parse_assignments
-    from shotbench.metrics.catalogue import measure, measure_quick
 
     options = parse_assignments(assignments or [])
     loaded = load_case(case, **parse_assignments(read or [], "--read"))
@@ -58,13 +59,12 @@ def score(
         geometry = Geometry.of(loaded.acquisition)
     array, other = read_image(image, geometry), reference and read_image(reference, geometry)
     with located(f"{image} against {reference or case}"):
-        pair = comparison(loaded, array, other, None, options)
-        scores, reasons = (measure(pair, metrics), []) if metrics else measure_quick(pair)
+        values, reasons = scores(loaded, array, metrics or None, other, None, options)
     if as_json:
         # JSON has no word for infinity, but its parsers read this number as that.
-        print(json.dumps(scores).replace("Infinity", "1e999"))
+        print(json.dumps(values).replace("Infinity", "1e999"))
     else:
-        print(columns({name: f"{value:.4g}" for name, value in scores.items()}))
+        print(columns({name: f"{value:.4g}" for name, value in values.items()}))
     for reason in reasons:
         print(f"note: {reason}", file=sys.stderr)
 

@@ -40,7 +40,7 @@ def function_method(name: str, code: Code) -> OwnMethod:
         solve=solve,
         takes=takes,  # type: ignore[arg-type]
         arguments=tuple(p.name for p in named),
-        required=tuple(p.name for p in named if p.default is _Parameter.empty),
+        required={p.name: "the function has no default for it" for p in named if p.default is p.empty},
         any_argument=any(p.kind is _Parameter.VAR_KEYWORD for p in (first, *others)),
     )
 

@@ -50,7 +50,7 @@ def load(name: str, kind: Kind, directory: Path = Path()) -> Code:
     """A module is looked for in `directory`, then wherever Python finds it, then in the working folder."""
     written = registered(kind).get(name, name)
     place, _, function = written.rpartition(":")
-    if written.lower().endswith(".py") or not place:
+    if unnamed := written.lower().endswith(".py") or not place:
         place, function = written, _DEFAULT_FUNCTIONS[kind]
     path = (directory / user_path(place)).absolute()
     folder: Path | None
@@ -68,7 +68,9 @@ def load(name: str, kind: Kind, directory: Path = Path()) -> Code:
             raise unknown_name("function", function, own or ["none: it has no function"]) from None
         if not callable(found):
             raise InputError(f"is not a function, but of type {type(found).__name__}")
-    return Code(found, name if name in registered(kind) else function, module, folder)
+    return Code(
+        found, name if name in registered(kind) else path.stem if unnamed else function, module, folder
+    )
 
 
 def describe(error: BaseException) -> str:
@@ -91,13 +93,14 @@ def _module_of(path: Path) -> tuple[Path, str]:
 
 def _import(dotted: str, folder: Path | None, file: Path | None) -> ModuleType:
     importlib.invalidate_caches()
-    _forget_stale(folder)
     top = dotted.partition(".")[0]
     beside = None if folder is None else PathFinder.find_spec(top, [str(folder)])
     taken = (
         getattr(sys.modules.get(top), "__file__", None) if top in sys.modules else beside and beside.origin
     )
     try:
+        if file is not None and ("." in file.stem or (file.with_suffix("") / "__init__.py").is_file()):
+            return _import_file(file)  # by its name, Python would find another
         if (
             beside
             and beside.origin
@@ -148,6 +151,7 @@ def _forget_stale(folder: Path | None) -> None:
 @contextmanager
 def _searching(folder: Path | None) -> Iterator[None]:
     """No bytecode is written, since Python takes an edit of the same size and second for no edit."""
+    _forget_stale(folder)
     if folder is None:
         yield
         return

@@ -1,9 +1,12 @@
 """A Python function as a metric."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import deepcopy
+from inspect import Parameter
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from shotbench.core.errors import InputError, RunError, located, unknown_name
 from shotbench.core.own_code import is_own, registered
@@ -11,22 +14,37 @@ from shotbench.metrics.catalogue import METRICS, Metric
 from shotbench.metrics.comparison import Comparison
 from shotbench.plugins.functions import signature
 from shotbench.plugins.loading import Code, load
+from shotbench.plugins.own_method import on_the_host
+
+Named = str | Callable[..., Any]
+
+_EXTRAS = ("mask", "case")
 
 
-def metric_code(name: str | Callable[..., Any]) -> Code | None:
+def metric_code(name: Named, directory: Path = Path()) -> Code | None:
     """None for a built-in metric."""
     if callable(name):
         return Code(name, getattr(name, "__name__", type(name).__name__))
-    if name in METRICS:
+    if isinstance(name, str) and name in METRICS:
         return None
     if not isinstance(name, str) or not is_own(name, "metrics"):
         raise unknown_name("metric", name, [*METRICS, *registered("metrics")])
-    return load(name, "metrics", Path())
+    return load(name, "metrics", directory)
 
 
-def find_metric(name: str | Callable[..., Any]) -> Metric:
-    code = metric_code(name)
+def find_metric(name: Named, directory: Path = Path()) -> Metric:
+    code = metric_code(name, directory)
     return METRICS[str(name)] if code is None else _own_metric(code)
+
+
+def find_metrics(names: Named | Iterable[Named], directory: Path = Path()) -> list[Metric]:
+    """Values are kept by name, so two metrics may not share one."""
+    found: dict[str, tuple[Named, Metric]] = {}
+    for name in [names] if isinstance(names, str) or callable(names) else names:
+        metric = find_metric(name, directory)
+        if found.setdefault(metric.name, (name, metric))[0] != name:
+            raise InputError(f"two metrics have the name {metric.name}; give each function its own")
+    return [metric for _, metric in found.values()]
 
 
 def _own_metric(code: Code) -> Metric:
@@ -36,15 +54,14 @@ def _own_metric(code: Code) -> Metric:
             raise InputError("has the name of a built-in metric; rename the function")
         if (best := getattr(code.function, "best", "low")) not in ("low", "high", "one"):
             raise InputError(f'its attribute best must be "low", "high" or "one", not {best!r}')
-        names = [parameter.name for parameter in signature(code, "an image", 1)]
-    compares = len(names) > 1 and names[1] not in ("mask", "case")
+        compares, wanted = _arguments(signature(code, "an image", 1))
 
     def compute(pair: Comparison) -> float:
         extras = {"mask": pair.reference.mask, "case": pair.reference.case}
         images = [pair.image.dwi, pair.reference.dwi][: 1 + compares]
-        value = code(*deepcopy(images), **{key: deepcopy(extras[key]) for key in extras if key in names[1:]})
+        value = on_the_host(code(*deepcopy(images), **{key: deepcopy(extras[key]) for key in wanted}))
         try:
-            if isinstance(value, str | complex):
+            if isinstance(value, str) or np.iscomplexobj(value) or np.ndim(value):
                 raise TypeError
             return float(value)
         except (TypeError, ValueError):
@@ -52,3 +69,21 @@ def _own_metric(code: Code) -> Metric:
 
     label = str(getattr(code.function, "label", code.name))
     return Metric(code.name, label, code.summary, compute, best=best, needs_reference=compares)  # type: ignore[arg-type]
+
+
+def _arguments(parameters: list[Parameter]) -> tuple[bool, list[str]]:
+    """Whether it takes the reference, and which extras. A second parameter with a default is an option."""
+    first, *others = parameters
+    wanted = [p.name for p in others if p.name in _EXTRAS]
+    compares = first.kind is Parameter.VAR_POSITIONAL
+    if others and (second := others[0]).name not in _EXTRAS and second.kind <= Parameter.VAR_POSITIONAL:
+        compares = second.default is Parameter.empty or second.name in ("reference", "truth")
+        others = others[1:]
+    for p in others:
+        optional = p.default is not Parameter.empty or p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        if not optional and p.name not in _EXTRAS:
+            raise InputError(
+                f"its parameter {p.name} needs a default, since a metric gets only "
+                "(image, reference), and mask and case by name"
+            )
+    return compares, wanted

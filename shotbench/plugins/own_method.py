@@ -24,10 +24,10 @@ class OwnParameters(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class OwnMethod(Method):
-    """It takes the `arguments` of these names, or `any_argument`, and needs the `required` ones."""
+    """It takes the `arguments` of these names, or `any_argument`, and says why some are `required`."""
 
     arguments: tuple[str, ...]
-    required: tuple[str, ...] = ()
+    required: dict[str, str]
     any_argument: bool = False
     parameters: type[Parameters] = OwnParameters
     whole: bool = True
@@ -46,9 +46,9 @@ class OwnMethod(Method):
             for key in arguments:
                 if not self.takes_key(key):
                     raise unknown_name("key", key, self.keys)
-            for key in self.required:
+            for key, reason in self.required.items():
                 if key not in arguments:
-                    raise InputError(f"the key {key!r} is required, since the function has no default for it")
+                    raise InputError(f"the key {key!r} is required, since {reason}")
             return OwnParameters(**shared, arguments=arguments)
 
 
@@ -58,17 +58,17 @@ def checked_output(image: object, phase: object, scan: Acquisition) -> tuple[Arr
     try:
         if image is None:
             raise InputError("it returned nothing, but must return an image (volume, slice, y, x)")
-        array = with_all_axes(_on_the_host(image), scan.image_shape)
+        array = with_all_axes(on_the_host(image), scan.image_shape)
         magnitude = np.abs(checked("its image", array, "complex", finite=True, **axes))
         if phase is None:
             return magnitude, None
         axes = {"volume": scan.volumes, "shot": scan.shots} | axes
-        array = with_all_axes(_on_the_host(phase), tuple(axes.values()))
+        array = with_all_axes(on_the_host(phase), tuple(axes.values()))
         return magnitude, checked("its shot phase", array, "real", finite=True, **axes)
     except InputError as error:
         raise RunError(str(error)) from None
 
 
-def _on_the_host(array: Any) -> Any:
+def on_the_host(array: Any) -> Any:
     """PyTorch's tensors may carry gradients, or lie on a GPU."""
     return array.detach().cpu().resolve_conj().numpy() if hasattr(array, "detach") else array

@@ -29,7 +29,7 @@ def own_phantom(code: Code, grid: Grid, gradients: GradientTable, heights_mm: tu
     def signal(bvalue: float, direction: Array) -> Array:
         with located(f"phantom {code.name}"):
             image = checked(
-                "its signal", code(*points.copy(), bvalue, direction), "real", finite=True, **axes
+                "its signal", code(*points.copy(), bvalue, direction.copy()), "real", finite=True, **axes
             )
             if image.min() < 0 or (bvalue == 0 and not image.any()):
                 raise InputError("its signal must be a magnitude, and not zero everywhere at b = 0")

@@ -21,12 +21,13 @@ from shotbench.formats.files import reading
 from shotbench.formats.hdf5 import find_dataset, read_dataset
 from shotbench.formats.images import read_image
 from shotbench.methods.method import Output
+from shotbench.plugins.bart import check_pics
 from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output
 from shotbench.plugins.processes import run_command
 
 DEFAULT_TIMEOUT = 3600.0
 
-_PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
+_PLACEHOLDER = re.compile(r"\{(\{[A-Za-z_]\w*\}|[A-Za-z_]\w*)\}")
 _FILES = ("input", "output")
 _SUFFIXES = {"hdf5": ".h5", "mat": ".mat", "cfl": ""}
 
@@ -51,26 +52,31 @@ class Program(Settings):
 
 
 def program_method(name: str, program: Program, directory: Path, timeout: float | None) -> OwnMethod:
-    """The placeholders besides the files are its parameters."""
-    placeholders = dict.fromkeys(_PLACEHOLDER.findall(" ".join(program.command)))
+    """The placeholders besides the files are its parameters. {{word}} stands for {word} itself."""
+    placeholders = [key for key in _PLACEHOLDER.findall(" ".join(program.command[1:])) if key[0] != "{"]
+    executable = program.executable(directory)
     for file in _FILES:
         if file not in placeholders:
             raise InputError(f"its command must hold {{{file}}}, which stands for the {file} file")
-    executable = program.executable(directory)
+    required = {
+        key: f"the command holds {{{key}}}; write {{{{{key}}}}} where you mean the braces themselves"
+        for key in placeholders
+        if key not in _FILES
+    }
 
     def solve(scan: Acquisition, parameters: OwnParameters) -> Output:
         with TemporaryDirectory(prefix="shotbench-") as temporary:
             files = {file: Path(temporary, file + _SUFFIXES[program.format]) for file in _FILES}
             _write_input(files["input"], scan, program.format)
             texts = {key: _text(value) for key, value in (parameters.arguments | files).items()}
-            command = [
-                _PLACEHOLDER.sub(lambda m: texts.get(m[1], m[0]), word) for word in program.command[1:]
-            ]
-            usage = run_command([str(executable), *command], directory, timeout or DEFAULT_TIMEOUT)
+            words = (_PLACEHOLDER.sub(lambda m: texts.get(m[1], m[1]), w) for w in program.command[1:])
+            command = [str(executable), *words]
+            check_pics(command, scan, Path(temporary))
+            usage = run_command(command, directory, timeout or DEFAULT_TIMEOUT)
             try:
-                image = _read_output(files["output"], program.format)
+                image = _read_output(files["output"], scan, program.format)
             except InputError as error:
-                reason = str(error).replace(f"{temporary}/", "")
+                reason = str(error).replace(str(files["output"]), "its output")
                 raise RunError(f"{executable.name} ended, but {reason}{usage.last_words}") from None
         return Output(*checked_output(image, None, scan), usage.seconds, usage.peak_bytes)
 
@@ -79,7 +85,8 @@ def program_method(name: str, program: Program, directory: Path, timeout: float 
         summary=f"The user's own program: {' '.join(program.command)}",
         solve=solve,
         takes=program.takes,
-        arguments=tuple(key for key in placeholders if key not in _FILES),
+        arguments=tuple(required),
+        required=required,
     )
 
 
@@ -95,16 +102,29 @@ def _write_input(path: Path, scan: Acquisition, kind: str) -> None:
     write_any_case(path.with_suffix(".cfl") if kind == "cfl" else path, Case(scan), kind, extras or None)
 
 
-def _read_output(path: Path, kind: str) -> Array:
+def _read_output(path: Path, scan: Acquisition, kind: str) -> Array:
     if kind == "cfl":
         path = path.with_suffix(".cfl")
-    if not path.exists():
+    if not path.is_file():
         raise InputError("it wrote nothing to {output}")
     if kind == "cfl":
-        return np.sqrt(np.mean(np.abs(read_cfl_shots(path)).astype(float) ** 2, axis=1)).astype(np.float32)
+        return _combined(read_cfl_shots(path), scan)
     if kind == "mat":
+        with path.open("rb") as written:
+            if written.read(1) == b"#":
+                raise InputError("its output is Octave's text; save it with -v7")
         return read_image(path)
     with reading(path, "HDF5"), h5py.File(path, "r") as file:
         if (dataset := find_dataset(file, next(iter(file)) if len(file) == 1 else "image")) is None:
-            raise InputError("it has no dataset named image")
+            raise InputError("has no dataset named image")
         return read_dataset(dataset)
+
+
+def _combined(images: Array, scan: Acquisition) -> Array:
+    """The RMS of (volume, shot, slice, y, x) over shots. One that is all padding would darken it."""
+    if images.shape[1] == 1 or len(images) != scan.volumes:
+        return images[:, 0]
+    if images.shape[1] != scan.shots:
+        raise InputError(f"its output has size {images.shape[1]} along dimension 5, for {scan.shots} shots")
+    pairs = zip(np.abs(images), np.asarray(scan.acquired.any(axis=(2, 3))), strict=True)
+    return np.array([np.mean(shots[used].astype(float) ** 2, axis=0) ** 0.5 for shots, used in pairs], "f4")

@@ -18,17 +18,18 @@ from shotbench.core.registry import Registry
 from shotbench.core.scenario import Scenario
 from shotbench.methods.pipeline import run_method
 from shotbench.metrics.catalogue import measure
-from shotbench.metrics.comparison import reference_of
-from shotbench.plugins.metrics import find_metric
+from shotbench.metrics.comparison import blind_reference, has_truth, reference_of
+from shotbench.plugins.metrics import Named, find_metrics
 from shotbench.plugins.recipes import find_method
 from shotbench.studies import gate
 from shotbench.studies.baseline import Baseline, check_baseline_output
 from shotbench.studies.checking import check_study
 from shotbench.studies.comparing import compare
+from shotbench.studies.data import moved
 from shotbench.studies.execution.engine import Resources
 from shotbench.studies.gate_output import summary
 from shotbench.studies.signature import signature
-from shotbench.studies.sources import checked_seed, open_source
+from shotbench.studies.sources import checked_seed, from_folder, open_source
 from shotbench.studies.study import load_study
 from shotbench.studies.tolerances import read_tolerances
 from shotbench.studies.workshop import workshop
@@ -41,12 +42,11 @@ _READY = Registry[dict[str, Any]](
         "epi": {"shots": 3},
         "partial-fourier": {"partial_fourier": 0.75},
         "multiband": {"multiband": 2, "coils": 12},
-        "spiral": {"trajectory": "spiral", "shots": 4, "matrix": 40},
+        "spiral": {"trajectory": "spiral", "shots": 3, "matrix": 32},
     },
 )
 
 Cases = str | Iterable[str] | Mapping[str, Scenario | Case]
-Metrics = str | Iterable[str | Callable[..., float]]
 
 
 def ready_case(name: str = "epi", seed: int = 0) -> Case:
@@ -83,7 +83,7 @@ class Gate:
         method: str | Callable[..., Any],
         cases: Cases = "epi",
         *,
-        metrics: Metrics = ("nrmse", "nrmse_dw", "fa_error"),
+        metrics: Named | Iterable[Named] = ("nrmse", "nrmse_dw", "fa_error"),
         seeds: int | Iterable[int] = 1,
         tolerances: dict[str, Any] | None = None,
         label: str | None = None,
@@ -94,7 +94,7 @@ class Gate:
         __tracebackhide__ = True
         path, allowed = self._path(baseline), read_tolerances(tolerances or {})
         chosen, settings = find_method(method, parameters or {}, self.folder)
-        wanted = [find_metric(metric) for metric in ([metrics] if isinstance(metrics, str) else metrics)]
+        wanted = find_metrics(metrics, self.folder)
         gate.check_tolerances(allowed, [metric.name for metric in wanted])
         listed = list(range(seeds)) if isinstance(seeds, int) else list(map(checked_seed, seeds))
         if not (named := _named(cases)) or not wanted or not listed:
@@ -104,10 +104,7 @@ class Gate:
         for name, data in named.items():
             now.scenarios[name] = gate.definition(data) if isinstance(data, Scenario) else {"path": name}
             for seed in listed if isinstance(data, Scenario) else [0]:
-                case, row = (
-                    _simulated(data, seed) if isinstance(data, Scenario) else data,
-                    (label or chosen.name, name, seed),
-                )
+                case, row = self._case(data, seed), (label or chosen.name, name, seed)
                 now.signatures[name, seed] = signature(case)
                 phase = getattr(case.truth, "shot_phase", None)
                 try:
@@ -116,7 +113,9 @@ class Gate:
                     )
                 except RunError as error:
                     raise error.__cause__ or error from None
-                now.rows[row] = measure(compare(result, reference_of(case), seed), wanted)
+                blind = not has_truth(case) and not any(metric.needs_reference for metric in wanted)
+                reference = blind_reference(case) if blind else reference_of(case)
+                now.rows[row] = measure(compare(result, reference, seed), wanted)
         return self._judged(gate.update(path, now) if known is None else gate.compare(now, known, allowed))
 
     def study(
@@ -133,6 +132,9 @@ class Gate:
         self._known(path)
         loaded = load_study(beside if beside.suffix or beside.is_file() else Path(study), size)
         return self._judged(check_study(loaded, path, self.update, Resources(jobs, progress=False)))
+
+    def _case(self, data: Scenario | Case, seed: int) -> Case:
+        return data if isinstance(data, Case) else _simulated(moved(data, from_folder(self.folder)), seed)
 
     def _path(self, baseline: str | PathLike[str] | None) -> Path:
         if (path := self.folder / (baseline or self.baseline)) in self._used:
