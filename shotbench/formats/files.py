@@ -38,11 +38,11 @@ def reading(path: Path, kind: str) -> Iterator[None]:
             raise InputError(f"cannot be read as {kind}; it may be truncated or damaged ({detail})") from None
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32 with any line ending, as editors and spreadsheets save it."""
     with reading(path, "text"):
-        if path.stat().st_size > MAX_TEXT_BYTES:
-            raise InputError(f"is over the limit of {MAX_TEXT_BYTES // 2**20} MiB for a text file")
+        if path.stat().st_size > most_bytes:
+            raise InputError(f"is over the limit of {most_bytes // 2**20} MiB for a text file")
         data = path.read_bytes()
         unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8-sig"
         encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)
@@ -109,7 +109,7 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a regular file; name a file to write")
     if any(same_file(path, source) for source in inputs):
-        raise InputError(f"{path}: is an input and will not be overwritten; choose another --out")
+        raise InputError(f"{path}: is an input and will not be overwritten; name another file to write")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path}: cannot be written, since {folder} is not a writable folder")

@@ -1,6 +1,8 @@
 """The baseline file of `shotbench check`: JSON with a line per row, described in docs/check.md."""
 
 import json
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import isinf
 from pathlib import Path
@@ -29,9 +31,11 @@ class Baseline:
 
 
 def read_baseline(path: Path) -> Baseline:
-    text = read_text(path)
+    text = read_text(path, _MOST_BYTES)
+    if re.search("^<{7} ", text, re.MULTILINE):
+        raise InputError(f"{path}: holds a merge conflict; resolve it, or write the baseline again")
     with reading(path, "a baseline"):
-        document = json.loads(text)
+        document = json.loads(text, object_pairs_hook=_without_repeats)
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise InputError("is not a shotbench baseline")
         if document["version"] != VERSION:
@@ -57,10 +61,13 @@ def read_baseline(path: Path) -> Baseline:
 def check_baseline_output(path: Path, inputs: list[Path]) -> None:
     """Only a baseline is ever replaced, though it may be damaged, as by a merge."""
     check_output(path, inputs)
-    if path.exists() and path.stat().st_size and FORMAT not in read_text(path):
-        raise InputError(
-            f"{path}: is not a shotbench baseline, and will not be overwritten; name another file"
-        )
+    if not path.exists() or not path.stat().st_size:
+        return
+    with suppress(InputError):
+        text = read_text(path, _MOST_BYTES)
+        if text.lstrip().startswith(("{", "<<<<<<<")) and re.search(rf'"format"\s*:\s*"{FORMAT}"', text):
+            return
+    raise InputError(f"{path}: is not a shotbench baseline, and will not be overwritten; name another file")
 
 
 def write_baseline(path: Path, baseline: Baseline) -> None:
@@ -81,6 +88,15 @@ def write_baseline(path: Path, baseline: Baseline) -> None:
     lines = [f'  "format": "{FORMAT}"', f'  "version": {VERSION}']
     lines += [f'  "{name}": {_nested(table, depth, 1)}' for name, (table, depth) in parts.items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"lists {key!r} twice in one place; keep one")
+        table[key] = value
+    return table
 
 
 def _nested(value: Any, depth: int, indent: int) -> str:

@@ -3,11 +3,14 @@
 from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from shotbench.core.errors import located
+from shotbench.metrics.comparison import MetricOptions
 from shotbench.studies import gate
 from shotbench.studies.baseline import check_baseline_output
 from shotbench.studies.execution.engine import Resources
+from shotbench.studies.experiment import Experiment
 from shotbench.studies.runner import Finished, Runner
 from shotbench.studies.study import Study
 
@@ -41,9 +44,7 @@ def _measured(finished: Finished) -> gate.Measured:
         for point in experiment.points:
             swept = [f"{key} = {value}" for key, value in sorted(point.labels.items())]
             names.append(", ".join(filter(None, [experiment.name, *swept])) or _ONLY_SCENARIO)
-            now.scenarios[names[-1]] = gate.definition(point.data)
-            if experiment.reference is not None:
-                now.scenarios[names[-1]]["reference"] = experiment.reference.label
+            now.scenarios[names[-1]] = gate.definition(point.data) | _scoring(experiment)
         for row in rows.rows:
             key = experiment.entries[row.entry].label, names[row.point], row.job.seed
             if (done := rows.done(row, finished.done)).failure:
@@ -54,3 +55,11 @@ def _measured(finished: Finished) -> gate.Measured:
                 }
                 now.signatures[key[1:]] = done.signature
     return now
+
+
+def _scoring(experiment: Experiment) -> dict[str, Any]:
+    """The keys that change what a score means."""
+    keys = experiment.keys.model_dump(include=set(MetricOptions.model_fields), exclude_defaults=True)
+    if experiment.reference is not None:
+        keys["reference"] = experiment.reference.label + ", single-band" * experiment.single_band
+    return keys

@@ -16,9 +16,9 @@ _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 def summary(result: CheckResult, flag: str = "--update") -> str:
     """A table of the findings, failures first, and a line with the verdict. `flag` asks for an update."""
-    rows = len(result.rows)
+    rows = _counted(len(result.rows), "row")
     if result.updated:
-        return f"Wrote the baseline: {rows} row{'s' * (rows != 1)}."
+        return f"Wrote the baseline: {rows}."
     findings = sorted(result.findings, key=lambda finding: finding.kind == BETTER)
     cells = [("finding", "method", "scenario", "seed", "metric", "baseline", "now", "")] * bool(findings)
     for f in findings[:_MOST_LINES]:
@@ -29,13 +29,17 @@ def summary(result: CheckResult, flag: str = "--update") -> str:
     lines += [f"and {len(findings) - _MOST_LINES} more"] * (len(findings) > _MOST_LINES)
     counts = Counter(finding.kind for finding in findings)
     if result.passed:
-        verdict = f"Passed: none of {rows} row{'s' * (rows != 1)} got worse."
-        verdict += f" {counts[BETTER]} score(s) improved; keep that with {flag}." * bool(counts)
+        verdict = f"Passed: nothing got worse in {rows}."
+        verdict += f" {_counted(counts[BETTER], 'score')} improved; keep that with {flag}." * bool(counts)
     else:
+        bad = {(f.method, f.scenario, f.seed) for f in findings if f.kind != BETTER}
         verdict = (
-            f"Failed: {', '.join(f'{count} {kind}' for kind, count in counts.items())}, in {rows} row(s)."
+            f"Failed in {len(bad)} of {rows}: {', '.join(f'{n} {kind}' for kind, n in counts.items())}. "
         )
-        verdict += f" If that is intended, run again with {flag}." * (FAILED not in counts)
+        if FAILED in counts:
+            verdict += "No baseline is written while a run fails."
+        else:
+            verdict += f"If that is intended, run again with {flag}."
     return "\n".join([*lines, verdict])
 
 
@@ -66,6 +70,10 @@ def write_junit(path: Path, result: CheckResult, name: str) -> None:
     ElementTree.indent(root)
     text = ElementTree.tostring(root, encoding="unicode")
     write_text(path, '<?xml version="1.0" encoding="utf-8"?>\n' + _NOT_XML.sub("\ufffd", text) + "\n")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _sentence(finding: Finding) -> str:
