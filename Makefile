@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: report test lint benchmark
+.PHONY: report test lint benchmark publish
 
 # Runs the bundled study `quick`, and prints where its report is.
 report: $(VENV)/.installed
@@ -20,6 +20,11 @@ lint: $(VENV)/.installed-dev
 # Needs a quiet machine. See docs/performance.md.
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks
+
+# Runs the five papers' studies and the leaderboard into reports/, and puts their figures into the manual.
+publish: $(VENV)/.installed-dev
+	$(BIN)/python reports/publish.py
+	$(BIN)/python docs/generate.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "shotbench needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'

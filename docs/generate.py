@@ -1,0 +1,169 @@
+"""`python docs/generate.py` rewrites the manual's generated tables, from the code and from reports/.
+
+Such a table stands between the lines `<!-- generated: FUNCTION ARGUMENT... -->` and `<!-- end -->`.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import shotbench
+from shotbench.core.acquisition import EXTRAS_LAYOUT
+from shotbench.core.case import TRUTH_LAYOUT
+from shotbench.core.settings import Settings
+from shotbench.formats import case_file, weights_file
+from shotbench.formats.options import ReadOptions
+from shotbench.methods.catalogue import METHODS
+from shotbench.methods.method import Method
+from shotbench.metrics.catalogue import METRICS
+from shotbench.studies import baseline, results_files
+
+ROOT = Path(__file__).parents[1]
+_BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.S)
+_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+_TYPES = {"boolean": "true or false", "string": "text", "array": "list"}
+_TAKES = {"lines": "Cartesian", "trajectory": "non-Cartesian", "both": "both"}
+
+
+def scenario_keys() -> str:
+    return _keys(shotbench.Scenario, shotbench.Scenario().model_dump())
+
+
+def read_options() -> str:
+    return _keys(ReadOptions, {})
+
+
+def methods() -> str:
+    rows = [(f"`{m.name}`", _TAKES[m.takes], m.summary) for m in METHODS.values()]
+    return _table(["method", "takes", "what it is"], rows)
+
+
+def parameters() -> str:
+    """A row for each parameter and default, with the methods that have it."""
+    users: dict[tuple[str, ...], list[Method]] = {}
+    for method in METHODS.values():
+        for row in _rows(method.parameters, method.configure({}).model_dump()):
+            users.setdefault(row, []).append(method)
+    rows = [
+        (*row, "all" if len(found) == len(METHODS) else ", ".join(method.name for method in found))
+        for row, found in sorted(users.items(), key=lambda item: item[0][0])
+    ]
+    return _table(["parameter", "values", "default", "meaning", "methods"], rows)
+
+
+def metrics() -> str:
+    rows = [(f"`{m.name}`", m.label, "1" if m.best == "one" else m.best, m.summary) for m in METRICS.values()]
+    return _table(["metric", "label", "best", "meaning"], rows)
+
+
+def formats() -> str:
+    modules = {"case": case_file, "weights": weights_file, "results": results_files, "baseline": baseline}
+    rows = [(what, f"`{module.FORMAT}`", str(module.VERSION)) for what, module in modules.items()]
+    return _table(["what", "`format`", "`version` written"], rows)
+
+
+def datasets() -> str:
+    layout = EXTRAS_LAYOUT | {f"truth/{name}": entry for name, entry in TRUTH_LAYOUT.items()}
+    rows = [(f"`{name}`", kind, ", ".join(axes)) for name, (kind, axes) in layout.items()]
+    return _table(["dataset", "type", "axes"], rows)
+
+
+def claims(study: str) -> str:
+    rows = [
+        (c["claim"], c["paper"], _threshold(c), _measured(c), f"**{c['verdict']}**") for c in _claims(study)
+    ]
+    return _table(["claim", "the paper", "threshold", "measured [95%]", "verdict"], rows)
+
+
+def verdicts(prefix: str, *studies: str) -> str:
+    """Of the papers' own claims. `prefix` leads from the page to the repository's root."""
+    kinds, rows = ("holds", "undecided", "fails"), []
+    for study in studies:
+        found = [c["verdict"] for c in _claims(study) if not c["claim"].startswith("Condition")]
+        rows.append(
+            (f"[`{study}`]({prefix}/reports/{study}/report.md)", *(str(found.count(k)) for k in kinds))
+        )
+    return _table(["study", "claims that hold", "undecided", "fail"], rows)
+
+
+def leaderboard(experiment: str, metric: str, *shown: str) -> str:
+    """The mean of each method in each scenario, or of those `shown`."""
+    table = pd.read_csv(ROOT / "reports/leaderboard/results.csv").query("experiment == @experiment")
+    means = table.pivot_table(metric, "scenario", "method", sort=False)
+    means = means[list(shown)] if shown else means
+    rows = [(scenario, *(f"{value:.3f}" for value in row)) for scenario, row in means.iterrows()]
+    return _table(["", *(f"`{method}`" for method in means)], rows, "--:")
+
+
+def _claims(study: str) -> list[dict[str, Any]]:
+    return json.loads((ROOT / "reports" / study / "run.json").read_text("utf-8"))["claims"]
+
+
+def _threshold(claim: dict[str, Any]) -> str:
+    least, most = claim["at_least"], claim["at_most"]
+    return f"≥ {least:g}" if most is None else f"≤ {most:g}" if least is None else f"{least:g} to {most:g}"
+
+
+def _measured(claim: dict[str, Any]) -> str:
+    value, low, high = (
+        f"{claim[k]:.3g}" if claim[k] is not None else "–" for k in ("measured", "low", "high")
+    )
+    return f"{value} [{low}, {high}]"
+
+
+def _keys(model: type[Settings], defaults: dict[str, Any]) -> str:
+    return _table(["key", "values", "default", "meaning"], _rows(model, defaults))
+
+
+def _rows(model: type[Settings], defaults: dict[str, Any]) -> list[tuple[str, ...]]:
+    return [
+        (f"`{key}`", _values(schema), _default(defaults.get(key)), schema["description"])
+        for key, schema in model.model_json_schema()["properties"].items()
+    ]
+
+
+def _values(schema: dict[str, Any]) -> str:
+    if "anyOf" in schema:
+        return "; or ".join(_values(option) for option in schema["anyOf"] if option.get("type") != "null")
+    if "enum" in schema:
+        return ", ".join(f"`{value}`" for value in schema["enum"])
+    bounds = ", ".join(f"{sign} {schema[key]:g}" for key, sign in _BOUNDS.items() if key in schema)
+    return f"{_TYPES.get(schema['type'], schema['type'])} {bounds}".strip()
+
+
+def _default(value: object) -> str:
+    text = f"{value:g}" if isinstance(value, float) else json.dumps(value).strip('"')
+    return "" if value is None else f"`{text}`"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]], alignment: str = "---") -> str:
+    lines = ["| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in (header, *rows)]
+    lines.insert(1, "|---|" + f"{alignment}|" * (len(header) - 1))
+    return "\n".join(lines) + "\n"
+
+
+_FUNCTIONS = {
+    function.__name__: function
+    for function in (
+        *(scenario_keys, read_options, methods, parameters, metrics, formats, datasets),
+        *(claims, verdicts, leaderboard),
+    )
+}
+
+
+def generated(text: str) -> str:
+    def block(match: re.Match[str]) -> str:
+        name, *arguments = match[2].split()
+        return f"{match[1]}\n{_FUNCTIONS[name](*arguments)}\n{match[3]}"
+
+    return _BLOCK.sub(block, text)
+
+
+if __name__ == "__main__":
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
+        if (new := generated(old := page.read_text("utf-8"))) != old:
+            page.write_text(new, encoding="utf-8")

@@ -1,0 +1,43 @@
+"""`python reports/publish.py [NAME]...` runs bundled studies, and copies their reports to reports/NAME.
+
+The runs are cached under results/, so an interrupted call goes on where it was.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+import shotbench
+from shotbench.studies import store
+
+HERE = Path(__file__).parent
+SIZES = {
+    "mussels": None,
+    "irls-mussels": None,
+    "sms-mussels": None,
+    "spiral-pca-toeplitz": None,
+    "leaderboard": "learned",
+    "self-gated-unrolling": None,
+}
+# The first two are large, and `shotbench run` makes them again. The third follows from results.csv.
+_LEFT_OUT = (store.HTML, store.IMAGES, store.DIFFERENCES, store.CACHE)
+
+
+def publish(name: str, size: str | None, results: Path, target: Path) -> None:
+    result = shotbench.run(name, results, size=size)
+    if result.failures:
+        sys.exit(f"{name} is not published, since {len(result.failures)} runs failed: {result.failures[0]}")
+    shutil.rmtree(target, ignore_errors=True)
+    shutil.copytree(results, target, ignore=shutil.ignore_patterns(*_LEFT_OUT))
+    print(f"Published {target}")
+
+
+def main(names: list[str]) -> None:
+    for name in set(names) - SIZES.keys():
+        sys.exit(f"{name!r} is not a published study; choose from {', '.join(SIZES)}")
+    for name in names or SIZES:
+        publish(name, SIZES[name], HERE.parent / store.default_folder(name, SIZES[name]), HERE / name)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
