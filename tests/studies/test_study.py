@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import shotbench
+from shotbench.studies.results_files import load_results
 from shotbench.studies.sources import open_source
 from shotbench.studies.study import load_study
 
@@ -150,5 +151,47 @@ def test_a_reference_among_the_methods_is_not_ranked_and_fibres_and_noise_are_dr
     """
     result = shotbench.run(write(tmp_path, text), tmp_path / "out", jobs=1, progress=False)
     assert result.table["angular_error"].tolist()[1] == 0
-    assert "<td>–</td><td>muse (reference)</td>" in result.report.read_text("utf-8")
+    assert "| – | muse (reference) |" in (result.folder / "report.md").read_text("utf-8")
     assert {"odf-1.png", "noise-1.png"} <= {path.name for path in (result.folder / "figures").iterdir()}
+
+
+def test_data_without_truth_gets_residuals_and_agreement(tmp_path, small_case):
+    shotbench.save_case(shotbench.Case(small_case.acquisition), tmp_path / "scan.mrd")
+    study = write(tmp_path, 'methods = ["sense", "muse"]\ncases = ["scan.mrd"]')
+    result = shotbench.run(study, tmp_path / "out", jobs=1, progress=False)
+    sense, muse = result.table["residual"]
+    assert muse < sense / 2
+    (outcome,) = load_results(result.folder).outcomes
+    assert {"0/1/dwi", "0/1/colour_fa", "0/1/residual"} <= outcome.images.keys()
+    a, b = (
+        shotbench.reconstruct(small_case.acquisition, name).image[1:, outcome.images["0/truth/mask"]]
+        for name in ("sense", "muse")
+    )
+    apart = 2 * np.linalg.norm(a - b) / (np.linalg.norm(a) + np.linalg.norm(b))
+    np.testing.assert_allclose(outcome.images["0/truth/agreement"], [[0, apart], [apart, 0]], rtol=1e-3)
+
+
+def test_an_added_method_is_ranked_and_nothing_else_runs_again(cli, result, tmp_path):
+    shutil.copytree(result.folder, tmp_path / "out")
+    (tmp_path / "mine.py").write_text(
+        "import numpy\ndef reconstruct(scan): return numpy.zeros(scan.image_shape)"
+    )
+    study = write(tmp_path, STUDY.replace('"nrmse", "fa_error"', '"nrmse"'))
+    status, out, error = cli("run", study, "--out", "out", "--add-method", "mine.py", "--jobs", 1)
+    assert (status, out.splitlines()[0]) == (0, "mine.py ranks 3 of 3, with a mean NRMSE of 1.00")
+    assert "16 of 20 are cached" in error
+
+
+def test_results_of_version_2_open(tmp_path):
+    sample = shutil.copytree(Path(__file__).parents[1] / "samples" / "results-v2", tmp_path / "sample")
+    results = load_results(sample)
+    assert [outcome.record.name for outcome in results.outcomes] == ["shots", "noise"]
+    assert (results.claims[0].verdict, results.size, results.study_version) == ("holds", "default", 3)
+    first, second = results.outcomes
+    assert first.record.tuning[0]["values"].keys() == {"weight"}
+    assert (first.timing["threads"] == 1).all()
+    assert second.record.failures[0]["method"] == "=wide"
+    assert "0/1/dwi" in second.images
+    mean = first.table.loc[first.table["method"] == "sense", "nrmse"].mean()
+    assert f"{mean:#.3g}" in shotbench.report(sample).read_text("utf-8")
+    assert len(load_study(sample / "study.resolved.toml").claims) == 1
