@@ -117,4 +117,5 @@ def _strength(problem: CartesianProblem, penalty: LowRankPenalty, p: float) -> f
     share *= 0.6 ** (1 - p) if penalty.derivatives else 1
     share *= min(len(problem.encoding.coil_maps) / 32, 1) ** (p / 2)
     share *= min(1 + 13 * problem.damping(1), 4) ** p
-    return share * noise / penalty.lifting.redundancy * (25 * noise) ** (-p / 2)
+    # A NumPy scalar would carry the solver into double precision.
+    return float(share * noise / penalty.lifting.redundancy * (25 * noise) ** (-p / 2))

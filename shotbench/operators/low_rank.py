@@ -85,7 +85,9 @@ class LowRankPenalty:
         lifting, result = self.lifting, variable.copy()
         for one in result:
             if isinstance(lifting, ExplicitLifting):
-                one -= one @ _spectral(lifting.redundancy * (one.conj().T @ one), removed)
+                # The papers' full SVD, whose cost is what their IRLS is timed against.
+                left, values, right = scipy.linalg.svd(one, full_matrices=False)
+                one[...] = (left * np.maximum(values - threshold * lifting.redundancy**-0.5, 0)) @ right
             else:
                 one -= lifting.weighted_normal(
                     _spectral(lifting.gram(one), removed) / lifting.redundancy, one

@@ -3,6 +3,7 @@ import pytest
 
 import shotbench
 from shotbench.operators.hankel import CircularLifting
+from shotbench.operators.low_rank import LowRankPenalty
 from tests.battery import relative_error
 from tests.scans import error, simulate
 
@@ -36,6 +37,19 @@ def test_both_solvers_find_the_same_minimum_of_the_nuclear_norm(case, method, pa
     difference = relative_error(image("shrinkage", 4), reweighted)
     assert difference < 0.02
     assert difference < relative_error(image("irls", 2), reweighted) / 3
+
+
+@pytest.mark.parametrize("lifting", ["circular", "explicit"])
+def test_shrinkage_keeps_single_precision(case, monkeypatch, lifting):
+    shrunk, seen = LowRankPenalty.shrunk, set()
+
+    def noting(penalty, variable, threshold):
+        seen.add(variable.dtype)
+        return shrunk(penalty, variable, threshold)
+
+    monkeypatch.setattr(LowRankPenalty, "shrunk", noting)
+    shotbench.reconstruct(case.acquisition, "mussels", lifting=lifting, filter_size=3, iterations=2)
+    assert seen == {np.dtype(np.complex64)}
 
 
 def test_reused_filters_are_estimated_once_and_still_remove_the_phase(case, monkeypatch):
