@@ -70,9 +70,10 @@ def tally(claims: list[Verdict]) -> str:
     if len(claims) == 1:
         return f"The claim {'is ' * bool(numbers[UNDECIDED])}{claims[0].verdict}."
     verbs = {HOLDS: ("holds", "hold"), FAILS: ("fails", "fail"), UNDECIDED: ("is undecided", "are undecided")}
+    if len(numbers[claims[0].verdict]) == len(claims):
+        return f"All {len(claims)} claims {verbs[claims[0].verdict][1]}."
     parts = [
-        f"{len(own)} {verbs[verdict][len(own) > 1]}"
-        + f" (no. {', '.join(own)})" * (verdict != HOLDS and len(own) < len(claims))
+        f"{len(own)} {verbs[verdict][len(own) > 1]}" + f" (no. {', '.join(own)})" * (verdict != HOLDS)
         for verdict, own in numbers.items()
         if own
     ]
@@ -87,7 +88,9 @@ def headline(summary: Summary) -> str:
         )
     if not summary.ranks(summary.metric["name"]):
         return "No method is ranked: each is an oracle or the reference, or has a failed run."
-    return sentences(_winner(summary), _oracle(summary), _where_the_lead_lies(summary))
+    is_partial = len(summary.ranks(summary.metric["name"])) < len(summary.scores.contenders)
+    among = "Of the methods with no failed run, " * is_partial
+    return sentences(among + _winner(summary), _oracle(summary), _where_the_lead_lies(summary))
 
 
 def casualties(summary: Summary) -> str:

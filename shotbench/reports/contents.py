@@ -24,29 +24,21 @@ _MOST_WITH_TIME_FIGURES = 3
 def report_of(results: Results, summaries: list[Summary]) -> Section:
     """The whole report as one section, whose own blocks are the answer."""
     looks, first = method_looks(summaries), summaries[0]
-    claims = Section("Claims", [overview.claims(results.claims)] if results.claims else [], "claims")
+    names = [summary.record.name for summary in summaries]
+    anchors = {name: f"experiment-{number}" for number, name in enumerate(names, start=1) if name}
+    claims = Section("Claims", [overview.claims(results.claims, anchors)] if results.claims else [], "claims")
     about = Section("About the study", _paragraphs(results.description), "about")
-    if len(summaries) == 1 and not first.record.name:
-        lead: list[Block] = [Text(answers.headline(first))] if results.claims else []
-        ranking = Section("Means" if first.record.blind else "Ranking", lead + _standings(first), "ranking")
-        body = [claims, ranking, about, *_findings(first, looks, "", 1)]
-    else:
-        anchors = [f"experiment-{number}" for number in range(1, len(summaries) + 1)]
+    if anchors:
         index = Section("Experiments", [overview.experiments(summaries, anchors)], "experiments")
         body = [claims, index, about]
-        for number, (summary, anchor) in enumerate(zip(summaries, anchors, strict=True), start=1):
-            blocks = [Text(answers.headline(summary), "answer"), *_paragraphs(summary.record.description)]
-            blocks += _warnings(answers.casualties(summary))
-            parts = [
-                replace(part, anchor="") for part in _findings(summary, looks, f"e{number}-", len(summaries))
-            ]
-            body.append(
-                Section(summary.record.name, [*blocks, *_standings(summary, titled=True)], anchor, parts)
-            )
-    body += [
-        Section("Methods and metrics", _present(overview.glossary(summaries)), "methods"),
-        _provenance(results),
-    ]
+        for number, summary in enumerate(summaries, start=1):
+            parts = _findings(summary, looks, f"e{number}-", len(summaries))
+            body.append(Section(summary.record.name, _lead(summary), anchors[summary.record.name], parts))
+    else:
+        answer: list[Block] = [Text(answers.headline(first))] if results.claims else []
+        ranking = Section("Means" if first.record.blind else "Ranking", answer + _standings(first), "ranking")
+        body = [claims, ranking, about, *_findings(first, looks, "", 1)]
+    body += [Section("Methods and metrics", [*overview.glossary(summaries)], "methods"), _provenance(results)]
     return Section(results.name, _opening(results, summaries), parts=[part for part in body if part.blocks])
 
 
@@ -66,11 +58,25 @@ def _opening(results: Results, summaries: list[Summary]) -> list[Block]:
     )
     return [
         Text(answer, "answer"),
-        *(Text(f"Added: {answers.standing(s, label)}.", "added") for s in summaries for label in s.added),
+        *(
+            Text(sentences(f"Added: {answers.standing(s, label)}.", s.basis() * (s.units == 1)), "added")
+            for s in summaries
+            for label in s.added
+        ),
         *_warnings(
             casualties, f"Tuning chose {counted(edges, 'value')} at the edge of a grid." * bool(edges)
         ),
         Text(scope, "note"),
+    ]
+
+
+def _lead(summary: Summary) -> list[Block]:
+    """How one of a study's named experiments opens."""
+    return [
+        Text(answers.headline(summary), "answer"),
+        *_warnings(answers.casualties(summary)),
+        *_paragraphs(summary.record.description),
+        *_standings(summary, titled=True),
     ]
 
 

@@ -11,11 +11,12 @@ from shotbench.studies.store import Verdict
 _EXACT_DIGITS = 17
 
 
-def claims(verdicts: list[Verdict]) -> Table:
+def claims(verdicts: list[Verdict], anchors: dict[str, str]) -> Table:
+    """A claim's number leads to the experiment that its formula names first."""
     quoted = any(verdict.paper for verdict in verdicts)
     rows = [
         [
-            Cell(str(position), position),
+            Cell(str(position), position, link=_first_named(verdict.test, anchors)),
             Cell(verdict.verdict, strong=True, tone=verdict.verdict),
             Cell(verdict.claim, note=verdict.test),
             *[Cell(verdict.paper)] * quoted,
@@ -32,16 +33,16 @@ def claims(verdicts: list[Verdict]) -> Table:
     return Table("", header, rows, caption)
 
 
-def experiments(summaries: list[Summary], anchors: list[str]) -> Table:
+def experiments(summaries: list[Summary], anchors: dict[str, str]) -> Table:
     rows = []
-    for summary, anchor in zip(summaries, anchors, strict=True):
+    for summary in summaries:
         runs, failed = len(summary.outcome.table), len(summary.record.failures)
         rows.append(
             [
-                Cell(summary.record.name, link=anchor),
+                Cell(summary.record.name, link=anchors[summary.record.name]),
                 Cell(", ".join(summary.swept) or "–"),
                 Cell(summary.metric["label"]),
-                Cell(_ranking(summary)),
+                Cell(_ranking(summary), note=summary.basis() * (summary.units == 1)),
                 Cell(
                     f"{runs:,}", runs, note=f"{failed:,} failed" * bool(failed), tone="failed" * bool(failed)
                 ),
@@ -62,6 +63,11 @@ def glossary(summaries: list[Summary]) -> list[Table]:
         Table("", [title, "Name", "What it is"], [list(map(Cell, row)) for row in rows])
         for title, rows in (("Method", methods), ("Metric", metrics))
     ]
+
+
+def _first_named(formula: str, anchors: dict[str, str]) -> str:
+    places = {formula.find(f", {name})"): anchor for name, anchor in anchors.items()}
+    return places.get(min((place for place in places if place >= 0), default=0), "")
 
 
 def _ranking(summary: Summary) -> str:

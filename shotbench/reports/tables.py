@@ -14,12 +14,20 @@ from shotbench.reports.cells import (
 )
 from shotbench.reports.document import Cell, Table
 from shotbench.reports.summary import Summary
-from shotbench.reports.wording import describe_point, first_few, sentences, shortened, with_unit
+from shotbench.reports.wording import (
+    counted,
+    describe_point,
+    first_few,
+    listed,
+    sentences,
+    shortened,
+    with_unit,
+)
 from shotbench.studies.store import CASE_KEY, DIFFERENCES, RECORD, SCENARIO_KEY, SUMMARY
 
 MOST_ROWS = 40
 _LONGEST_REASON = 600
-_BOLD = "Bold is the best, with any that tie with it."
+_BOLD = "Bold is the best and its ties: those that no method beats."
 
 
 def describe_failure(failure: dict[str, Any]) -> str:
@@ -83,7 +91,7 @@ def by_scenario(summary: Summary) -> Table | None:
     table = _by_keys(summary, summary.metric, [SCENARIO_KEY])
     others = [key for key in summary.swept if key != SCENARIO_KEY]
     caption = sentences(
-        f"Means over {' and '.join(['seeds', *others])}.",
+        f"Means over {listed([counted(summary.units, summary.unit), *others])}.",
         _BOLD * (not summary.record.blind),
         "The tables of each point have the intervals." if summary.units > 1 else summary.basis(),
         capped(len(summary.values(SCENARIO_KEY)), "scenarios", SUMMARY),

@@ -60,6 +60,14 @@ def test_a_method_keeps_its_look_and_differs_from_those_that_it_meets():
     assert len(set(looks.values())) == len(looks) == 20
 
 
+def test_an_added_method_changes_no_other_look():
+    def looks(*added):
+        groups = [["a", "b", *added], ["c", *added]]
+        return method_looks([Summary(outcome(dict.fromkeys(group, steady(1))), added) for group in groups])
+
+    assert looks().items() < looks("mine").items()
+
+
 def test_the_map_marks_cells_over_twice_the_oracle(undrawn):
     summary = Summary(
         outcome({ORACLE: lambda seed, shots, snr: 3 / snr, "a": lambda seed, shots, snr: shots / snr}, GRID)
@@ -108,6 +116,7 @@ def test_colour_fa_keeps_its_colours():
     (view,) = Example(Summary(made), 0).fa
     shown = view.palette[view.frames["a"]] / 255
     assert np.abs(shown - (made.images["0/0/colour_fa"] / 0.8).clip(0, 1)).mean() < 0.02
+    assert not shown[~made.images["0/truth/mask"]].any()
 
 
 def test_panels_hold_each_frame_and_wrap_into_bands():

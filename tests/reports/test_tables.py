@@ -37,7 +37,7 @@ def test_ties_share_a_rank_and_oracles_and_failures_have_none():
     assert column(table, 2, "strong") == [True, True, False, False, False]
     assert table.reasons == ["fragile: out of memory"]
     assert answers.headline(summary).startswith(
-        "good and twin tie for the lowest mean NRMSE: 0.110 and 0.111."
+        "Of the methods with no failed run, good and twin tie for the lowest mean NRMSE: 0.110 and 0.111."
     )
 
 
@@ -167,8 +167,14 @@ def test_timing_keeps_calibration_and_warm_up_apart():
     assert "Abacus 9" in table.caption
 
 
+def test_a_claim_leads_to_its_experiment():
+    tests = ["nrmse(a, two) / nrmse(a, one)", "nrmse(a, shots = 2, one)", "nrmse(one)"]
+    table = overview.claims([verdict(test=test) for test in tests], {"one": "first", "two": "second"})
+    assert column(table, 0, "link") == ["second", "first", ""]
+
+
 def test_rounding_takes_no_number_onto_a_threshold():
-    (row,) = overview.claims([verdict(measured=0.95, low=0.9, high=1.0004, verdict="undecided")]).rows
+    (row,) = overview.claims([verdict(measured=0.95, low=0.9, high=1.0004, verdict="undecided")], {}).rows
     assert (row[-2].interval, row[-1].text) == ("[0.90000, 1.0004]", "≤ 1")
 
 
@@ -176,7 +182,7 @@ def test_rounding_takes_no_number_onto_a_threshold():
     ("verdicts", "sentence"),
     [
         (["undecided"], "The claim is undecided."),
-        (["holds", "holds"], "Of 2 claims, 2 hold."),
+        (["holds"] * 3, "All 3 claims hold."),
         (
             ["fails", "holds", "undecided"],
             "Of 3 claims, 1 holds, 1 fails (no. 1) and 1 is undecided (no. 3).",

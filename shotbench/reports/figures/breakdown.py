@@ -21,7 +21,7 @@ _FEWEST_VALUES, _MOST_ANNOTATED = 3, 8
 _BROKEN = 2
 _CELL = (0.5, 0.3)
 _CORNER = ((0.98, 0.97), (0.77, 0.97), (0.98, 0.62))
-_LEFT, _ABOVE, _BELOW, _BAR = 0.7, 0.45, 0.5, 1.1
+_LEFT, _ABOVE, _BELOW, _BAR = 0.7, 0.45, 0.5, 1.3
 _PAGE = 11
 
 
@@ -45,7 +45,7 @@ def breakdown_map(summary: Summary) -> Picture | None:
         _frame(axes, summary, first=column == 0)
         axes.set_title(wrapped(summary.names[method], int(width / LETTER) + 4), y=1)
     bar = figure.colorbar(colours, place(figure, columns * step_x + 0.2, _ABOVE, 0.14, height), format="%g")
-    bar.set_label(shortened(metric["label"], 28))
+    bar.set_label(wrapped(metric["label"], 22))
     if isinstance(colours.norm, LogNorm):
         bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=6))
         bar.ax.yaxis.set_minor_locator(NullLocator())

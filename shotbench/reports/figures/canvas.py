@@ -17,7 +17,7 @@ from shotbench.core.arrays import Array
 from shotbench.reports.document import Picture
 from shotbench.reports.wording import shortened
 
-LETTER, LINE = 0.075, 0.17  # inches, at the size of the labels
+LETTER = 0.075  # inches, at the size of the labels
 _DPI = 130
 _LEFT, _RIGHT = 0.85, 0.15
 
@@ -61,7 +61,7 @@ def panels(
 
 def label(axes: Axes, x: str, y: str, title: str = "") -> None:
     """At fixed places, which spares measuring the ticks."""
-    width, height = axes.bbox.size / _DPI
+    width, height = axes.bbox.width / _DPI, axes.bbox.height / _DPI
     axes.set_xlabel(shortened(x, int((width + 0.6) / LETTER)))
     if y:
         axes.set_ylabel(shortened(y, int((height + 0.5) / LETTER)))

@@ -84,7 +84,7 @@ def _curves(summary: Summary, looks: dict[str, Look], key: str, others: list[str
                 axes.tick_params("x", labelrotation=35, labelrotation_mode="xtick")
             axes.grid(False, axis="x")
             for position in positions[1::2] if wide else ():
-                axes.axvspan(position - gap / 2, position + gap / 2, color="#f3f3f3", linewidth=0, zorder=0)
+                axes.axvspan(position - gap / 2, position + gap / 2, color="#efefef", linewidth=0, zorder=0)
             for method, shift, line in zip(summary.labels, shifts, own, strict=True):
                 _draw(axes, positions + shift, line, looks[method], joined)
             label(

@@ -14,7 +14,7 @@ from shotbench.reports.summary import Summary
 from shotbench.reports.wording import sentences
 
 _PANEL_BYTES, _VIEWER_BYTES = 1_000_000, 4_000_000
-_MOST_EXAMPLES = 3
+_MOST_EXAMPLES, _FEW = 3, 3
 _TENSOR_METRICS = ("fa_error", "md_error", "direction_error")
 
 
@@ -29,7 +29,7 @@ class Gallery:
         count = len(summary.record.examples)
         preferred = dict.fromkeys([count // 2, count - 1, *range(count)] if count else [])
         self._examples = {index: Example(summary, index) for index in preferred}
-        needed, left = _needed_kinds(summary), _PANEL_BYTES // experiments
+        needed, left = _needed_kinds(summary, experiments), _PANEL_BYTES // experiments
         drawn: dict[tuple[int, str], Picture] = {}
         sizes: dict[str, int] = {}
         for position, index in enumerate(list(preferred)[:_MOST_EXAMPLES]):
@@ -58,8 +58,9 @@ class Gallery:
         return Viewer([chosen[index] for index in sorted(chosen)]) if chosen else None
 
 
-def _needed_kinds(summary: Summary) -> list[str]:
-    metrics = {metric["name"] for metric in summary.record.metrics}
+def _needed_kinds(summary: Summary, experiments: int) -> list[str]:
+    """Among many experiments, only the first metric has a claim to its maps."""
+    metrics = {metric["name"] for metric in summary.record.metrics[: 1 if experiments > _FEW else None]}
     fa = summary.record.blind or not metrics.isdisjoint(_TENSOR_METRICS)
     return ["images", "noise", *["fa"] * fa, *["odf"] * (not metrics.isdisjoint(FROM_ODFS))]
 

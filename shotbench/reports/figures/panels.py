@@ -29,12 +29,13 @@ def panel_png(views: list[View]) -> bytes:
     tops = np.cumsum(
         [heading, *(height + gap + round(1.4 * em) * bool(view.notes) for view in views)]
     ).tolist()
+    band = tops[-1] + em
     right = columns * (width + gap)
-    sheet = Image.new("L", (right + 7 * em * (views[0].top is not None), bands * tops[-1]), _PAPER)
+    sheet = Image.new("L", (right + 7 * em * (views[0].top is not None), bands * band - em), _PAPER)
     offsets = np.cumsum([_PAPER + 1, *(len(view.palette) for view in views)]).tolist()
 
     for position, (title, text) in enumerate(titles.items()):
-        x, y = position % columns * (width + gap), position // columns * tops[-1]
+        x, y = position % columns * (width + gap), position // columns * band
         _write(sheet, (x + width // 2, y + heading - gap), text, em, "md")
         for view, top, offset in zip(views, tops, offsets, strict=False):
             if (frame := view.frames.get(title)) is not None:

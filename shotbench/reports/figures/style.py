@@ -1,8 +1,7 @@
 """One look for all plots, and one for each method throughout a study."""
 
 import warnings
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +12,9 @@ import seaborn as sns
 from shotbench.reports.summary import Summary
 
 _COLOUR_ORDER = (0, 1, 2, 4, 9, 3, 7, 5, 6)  # the two oranges stay apart, and yellow is too faint
+_DARK_COLOURS = ("#332288", "#882255", "#999933")  # from Paul Tol's muted scheme
 _ORACLE_COLOUR = "#222222"
-_MARKERS = "osD^vP<X>hp"
+_MARKERS = "osD^vP<X>d*"
 _DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 1)))
 _SETTINGS: dict[str, Any] = {
     "font.family": "sans-serif",
@@ -24,7 +24,7 @@ _SETTINGS: dict[str, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
-    "grid.color": "#e6e6e6",
+    "grid.color": "#dcdcdc",
     "lines.linewidth": 1.3,
     "lines.markersize": 4.5,
     "lines.solid_capstyle": "butt",
@@ -54,17 +54,24 @@ def styled() -> Iterator[None]:
 
 
 def method_looks(summaries: list[Summary]) -> dict[str, Look]:
-    """A colour is used again only when all are taken, and then by methods that do not meet, if possible."""
-    palette = [sns.color_palette("colorblind").as_hex()[index] for index in _COLOUR_ORDER]
+    """Added methods come last, so that they change the look of no other."""
+    palette = [*(sns.color_palette("colorblind").as_hex()[index] for index in _COLOUR_ORDER), *_DARK_COLOURS]
+    added = {label for summary in summaries for label in summary.added}
+    labels = dict.fromkeys(label for summary in summaries for label in summary.labels)
     looks: dict[str, Look] = {}
-    for position, label in enumerate(dict.fromkeys(label for s in summaries for label in s.labels)):
-        met = {other for s in summaries if label in s.labels for other in s.labels}
-        near = Counter(look.colour for other, look in looks.items() if other in met)
-        anywhere = Counter(look.colour for look in looks.values())
-        marker = _MARKERS[position % len(_MARKERS)]
-        if any(label in summary.oracles for summary in summaries) and not near[_ORACLE_COLOUR]:
-            looks[label] = Look(_ORACLE_COLOUR, marker, ":")
-        else:
-            colour = min(palette, key=lambda colour: (near[colour], anywhere[colour]))
-            looks[label] = Look(colour, marker, _DASHES[position % len(_DASHES)])
+    for position, label in enumerate(sorted(labels, key=added.__contains__)):
+        met = [looks[other] for s in summaries if label in s.labels for other in s.labels if other in looks]
+        is_oracle = any(label in summary.oracles for summary in summaries)
+        colours = [_ORACLE_COLOUR] * is_oracle + palette
+        colour = _rarest(colours, *([look.colour for look in group] for group in (met, looks.values())))
+        alike = [look for look in looks.values() if look.colour == colour]
+        marker = _rarest(
+            _MARKERS, *([look.marker for look in group] for group in (alike, met, looks.values()))
+        )
+        looks[label] = Look(colour, marker, ":" if is_oracle else _DASHES[position % len(_DASHES)])
     return looks
+
+
+def _rarest(choices: Sequence[str], *uses: list[str]) -> str:
+    """The least used in the first list; of equals, the least used in the next."""
+    return min(choices, key=lambda choice: [used.count(choice) for used in uses])

@@ -11,7 +11,7 @@ from PIL import Image
 from shotbench.core.arrays import Array
 from shotbench.reports.figures.glyphs import glyph_image
 from shotbench.reports.summary import Summary
-from shotbench.reports.wording import describe_point, number, sentences
+from shotbench.reports.wording import describe_point, listed, number, sentences
 from shotbench.studies.store import CASE_KEY
 
 _GREY_LEVELS, _HEAT_LEVELS, _COLOURS = 128, 64, 224
@@ -70,10 +70,13 @@ class Example:
         if not (found := [array for array in arrays.values() if array is not None]):
             return []
         white = self._percentile(found[:1] if self.reference else found, 99.5)
+        yardstick = "the reference" if self._summary.record.reference else "the truth"
+        yardstick = yardstick if self.reference else "all images"
         caption = sentences(
             f"Volume {self._facts['volume']} (b = {self._facts['bvalue']:g} s/mm²), in units of the 99.5th",
-            f"percentile of {'the first image' if self.reference else 'all images'} inside the mask.",
-            f"Slices {', '.join(map(str, self._slices))} of {len(self._mask)}." * (len(self._mask) > 1),
+            f"percentile of {yardstick} inside the mask.",
+            f"Of {len(self._mask)} slices, counted from 0, these are {listed(map(str, self._slices))}."
+            * (len(self._mask) > _MOST_SLICES),
         )
         magnitudes = self._scaled("Magnitude", arrays, white, 1, "gray", caption)
         return [magnitudes, *(self._errors(arrays, white) if self.reference else self._residuals(white))]
@@ -171,6 +174,7 @@ def _coloured(name: str, arrays: dict[str, Array | None], shape: float | None, c
     indexed = flat.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     frames = dict(zip(found, np.asarray(indexed).reshape(rgb.shape[:-1]), strict=True))
     palette = np.array(indexed.getpalette(), np.uint8).reshape(-1, 3)[:_COLOURS]
+    palette[np.asarray(indexed)[~np.asarray(flat).any(axis=-1)][:1]] = 0  # the background stays black
     shape = shape or rgb.shape[-3] / rgb.shape[-2]
     return [View(name, {title: frames.get(title) for title in arrays}, palette, shape, caption)]
 
