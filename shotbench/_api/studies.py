@@ -14,7 +14,7 @@ from shotbench.reports.tables import describe_failure
 from shotbench.studies import store
 from shotbench.studies.checking import check_study
 from shotbench.studies.execution.cache import Cache
-from shotbench.studies.execution.engine import Estimate, Resources
+from shotbench.studies.execution.engine import Resources
 from shotbench.studies.execution.jobs import source_digest
 from shotbench.studies.gate import CheckResult
 from shotbench.studies.gate_output import check_junit_output, write_junit
@@ -60,17 +60,23 @@ def run(
     By default `out` is results/NAME, and there is a worker for each core, as far as the memory holds them.
     Runs that `out` holds already are not computed again.
     """
-    return run_with_results(study, out, Resources(jobs, scheduler, progress), size, add_methods)[0]
+    return finish(prepare(study, out, Resources(jobs, scheduler, progress), size, add_methods))[0]
 
 
-def run_with_results(
+def prepare(
     study: str | PathLike[str],
     out: str | PathLike[str] | None,
     resources: Resources,
     size: str | None,
     added: Added,
-) -> tuple[StudyResult, Results]:
-    runner, folder = _runner(study, out, resources, size, added)
+) -> Runner:
+    loaded = load_study(Path(study), size, [added] if isinstance(added, str | dict) else added)
+    default = store.default_folder(loaded.name, None if size == DEFAULT_SIZE else size)
+    return Runner(loaded, default if out is None else Path(out), resources)
+
+
+def finish(runner: Runner) -> tuple[StudyResult, Results]:
+    folder = runner.folder
     with runner.run() as finished:
         results = finished.results
         _render_unless_current(results, folder, finished.cache)
@@ -86,16 +92,6 @@ def run_with_results(
     return StudyResult(
         table=table, folder=folder, report=folder / store.HTML, failures=failures, claims=claims
     ), results
-
-
-def estimate(
-    study: str | PathLike[str],
-    out: str | PathLike[str] | None,
-    resources: Resources,
-    size: str | None,
-    added: Added,
-) -> Estimate:
-    return _runner(study, out, resources, size, added)[0].estimate()
 
 
 def report(folder: str | PathLike[str]) -> Path:
@@ -127,22 +123,6 @@ def check(
     if out is not None:
         report(out)
     return result
-
-
-def _runner(
-    study: str | PathLike[str],
-    out: str | PathLike[str] | None,
-    resources: Resources,
-    size: str | None,
-    added: Added,
-) -> tuple[Runner, Path]:
-    loaded = load_study(Path(study), size, [added] if isinstance(added, str | dict) else added)
-    folder = (
-        store.default_folder(loaded.name, None if size == DEFAULT_SIZE else size)
-        if out is None
-        else Path(out)
-    )
-    return Runner(loaded, folder, resources), folder
 
 
 def _render_unless_current(results: Results, folder: Path, cache: Cache) -> None:

@@ -35,17 +35,12 @@ def run(
 
     if full and size not in (None, "full"):
         raise InputError("give either --full or --size")
-    arguments = (
-        study,
-        out,
-        Resources(jobs, scheduler),
-        "full" if full else size,
-        list(map(_method, added or ())),
-    )
+    methods = list(map(_method, added or ()))
+    runner = studies.prepare(study, out, Resources(jobs, scheduler), "full" if full else size, methods)
     if dry_run:
-        print_estimate(studies.estimate(*arguments), local=scheduler is None)
+        print_estimate(runner.estimate(), local=scheduler is None)
         return
-    result, results = studies.run_with_results(*arguments)
+    result, results = studies.finish(runner)
     _print_findings(results)
     print(f"Report: {result.report.resolve()}")
     print_failures(result.failures, f"{len(result.table)} runs")

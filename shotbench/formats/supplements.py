@@ -42,10 +42,6 @@ def option_files(options: ReadOptions) -> list[Path]:
     return with_headers([path for key in PATH_OPTIONS if (path := named_file(options, key))])
 
 
-def has_gradients(options: ReadOptions) -> bool:
-    return any(getattr(options, key) is not None for key in GRADIENT_KEYS)
-
-
 def given_gradients(options: ReadOptions, volumes: int, axes: Array = USUAL_AXES) -> GradientTable | None:
     """Along the image's `axes`, which are columns in scanner coordinates."""
     bval, bvec, table = (named_file(options, key) for key in GRADIENT_KEYS[:3])

@@ -36,7 +36,7 @@ class Runner:
     """Making one checks all that can be checked, and writes nothing."""
 
     def __init__(self, study: Study, folder: Path, resources: Resources) -> None:
-        self._study, self._folder, self._maker = study, folder, Jobs()
+        self._study, self.folder, self._maker = study, folder, Jobs()
         self._engine = Engine(Cache(folder / CACHE), resources)
         self.plans = []
         with located(study.path):
@@ -63,7 +63,7 @@ class Runner:
     @contextmanager
     def run(self, pictures: bool = True) -> Iterator[Finished]:
         """Stores the results. The folder stays locked within the block, for whatever else goes there."""
-        engine, cache, folder = self._engine, self._engine.cache, self._folder
+        engine, cache, folder = self._engine, self._engine.cache, self.folder
         with cache.locked(engine.tell, folder, folder / FIGURES):
             if not (cache.folder / "study").exists():
                 write_text(cache.folder / "study", "The folder above holds the output of `shotbench run`.\n")
@@ -91,7 +91,7 @@ class Runner:
             name=study.name,
             description=study.description,
             outcomes=outcomes,
-            resolved_study=resolved_toml(study, self.plans, self._folder),
+            resolved_study=resolved_toml(study, self.plans, self.folder),
             versions=library_versions() | dict(sorted(footprint.libraries.items())),
             inputs=sorted({(path.name, file_digest(path) or "") for path in footprint.files}),
             claims=[claim.judge(scores) for claim in study.claims],
