@@ -75,7 +75,7 @@ def test_the_map_marks_cells_over_twice_the_oracle(undrawn):
     figure, caption = breakdown.breakdown_map(summary)
     own, oracle, _ = figure.axes
     assert own.get_title() == "a"
-    assert [text.get_text() for text in own.texts][:4] == ["0.40", "0.80", "1.6", "0.20"]
+    assert [text.get_text() for text in own.texts][:4] == ["0.400", "0.800", "1.60", "0.200"]
     assert [[tick.get_text() for tick in axis.get_ticklabels()] for axis in (own.xaxis, own.yaxis)] == [
         ["2", "4", "8"],
         ["5", "10", "20", "40"],
