@@ -19,8 +19,7 @@ SIZES = {
     "leaderboard": "learned",
     "self-gated-unrolling": None,
 }
-# The first two are large, and `shotbench run` makes them again. The third follows from results.csv.
-_LEFT_OUT = (store.HTML, store.IMAGES, store.DIFFERENCES, store.CACHE)
+_LEFT_OUT = (store.HTML, store.IMAGES, store.CACHE)  # for their size
 
 
 def publish(name: str, size: str | None, results: Path, target: Path) -> None:
