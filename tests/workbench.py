@@ -1,6 +1,7 @@
 """Small studies of users' code, run without drawing a report."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -72,7 +73,12 @@ def calls(folder):
 def start(folder, *arguments, **keys):
     command = [sys.executable, "-m", "shotbench", *arguments]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return psutil.Popen(command, cwd=folder, env=os.environ | {"COLUMNS": "200"}, **pipes, **keys)
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return psutil.Popen(command, cwd=folder, env=os.environ | {"COLUMNS": "200"}, **pipes, **keys)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def wait_for(condition):

@@ -101,6 +101,7 @@ def test_an_affine_must_fit_its_case():
         Geometry.of(replace(scan, affine=np.eye(4)))
 
 
+@pytest.mark.slow
 def test_simulated_slices_lie_in_the_template():
     from nilearn.datasets import MNI152_FILE_PATH
 

@@ -117,6 +117,7 @@ def test_damage_is_named(case, folder, name, value, message):
         shotbench.reconstruct(case.acquisition, "unrolled-admm", load_weights=folder / "w.h5")
 
 
+@pytest.mark.slow
 def test_a_study_loads_weights_beside_it_and_reports_the_curves(case, folder, tmp_path_factory, monkeypatch):
     shotbench.save_case(case, folder / "case.h5")
     tiny = ", ".join(f"{key} = {str(value).lower()}" for key, value in TINY_NETWORK.items())

@@ -138,6 +138,7 @@ def test_bad_parameters_are_named(small_case, method, parameters, message):
         shotbench.reconstruct(small_case.acquisition, method, **parameters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["muse", "irls-mussels", "joint-phase"])
 def test_less_noise_never_does_harm_under_partial_fourier_with_estimated_maps(method):
     keys = {"partial_fourier": 0.625, "shots": 3, "coil_maps": "estimated", "matrix": 64}

@@ -15,7 +15,12 @@ CARTESIAN, SPIRAL = ([name for name in METHODS if not METHODS[name].obstacle(kin
 # Each other name of a method is tried on lines only.
 PAIRS = [(m, "epi") for m in CARTESIAN] + [(m, "spiral") for m in SPIRAL if not m.startswith("sms-")]
 BLIND = ("sense", "sms-sense")
-every_method = pytest.mark.parametrize(("method", "trajectory"), PAIRS)
+COSTLY = [("joint-phase", "spiral"), ("unrolled-admm", "epi"), ("coil-mussels", "epi")]
+SLOW = pytest.mark.slow
+every_method = pytest.mark.parametrize(
+    ("method", "trajectory"),
+    [pytest.param(*pair, marks=[SLOW] * (pair in COSTLY or pair[0].startswith("sms-"))) for pair in PAIRS],
+)
 
 
 @cache
@@ -61,13 +66,13 @@ def test_shape_determinism_and_input_left_alone(case, method):
 
 
 @every_method
-@pytest.mark.parametrize("factor", [1e-9, 1e9, np.exp(1j).item()])
+@pytest.mark.parametrize("factor", [1e-9, *(pytest.param(f, marks=SLOW) for f in (1e9, np.exp(1j).item()))])
 def test_images_scale_with_the_data(case, method, factor):
     scaled = {name: getattr(case.acquisition, name) * factor for name in ("kspace", "calibration")}
     assert relative_error(image(case, method, **scaled) / abs(factor), image(case, method)) < 2e-3
 
 
-@every_method
+@pytest.mark.parametrize(("method", "trajectory"), PAIRS)
 def test_phases_and_history_come_with_the_image(case, method):
     found = result(case, method)
     assert found.shot_phase.shape == case.truth.shot_phase.shape
@@ -114,6 +119,7 @@ def test_clean_data_without_shot_phase_is_recovered(method, trajectory):
     assert error(simulate(**CLEAN, trajectory=trajectory), method) < (0.005 if trajectory == "epi" else 0.01)
 
 
+@SLOW
 @every_method
 @pytest.mark.parametrize("keys", [{"coils": 1}, {"matrix": 8, "shots": 8}, {"shots": 1}, {"snr": 0.1}])
 def test_extremes_stay_finite(method, trajectory, keys):
@@ -127,12 +133,12 @@ def test_extremes_stay_finite(method, trajectory, keys):
 @pytest.mark.parametrize(
     ("keys", "bound"),
     [
-        ({}, 0.04),
-        ({"shots": 2, "acceleration": 2}, 0.06),
-        ({"shots": 2, "acceleration": 2, "centre_lines": 8}, 0.06),
-        ({"partial_fourier": 0.75}, 0.06),
-        ({"shots": 4, "skipped_shots": 1}, 0.07),
-        ({"shots": 2, "multiband": 2}, 0.06),
+        pytest.param({}, 0.04, marks=SLOW),
+        pytest.param({"shots": 2, "acceleration": 2}, 0.06, marks=SLOW),
+        pytest.param({"shots": 2, "acceleration": 2, "centre_lines": 8}, 0.06, marks=SLOW),
+        pytest.param({"partial_fourier": 0.75}, 0.06, marks=SLOW),
+        pytest.param({"shots": 4, "skipped_shots": 1}, 0.07, marks=SLOW),
+        pytest.param({"shots": 2, "multiband": 2}, 0.06, marks=SLOW),
         ({"shots": 2, "multiband": 2, "partial_fourier": 0.75}, 0.07),
     ],
     ids=str,

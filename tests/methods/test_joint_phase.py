@@ -10,6 +10,7 @@ from tests.scans import error, seen, simulate
 EIGHT_SHOTS = {"matrix": 64, "coils": 32, "shots": 8, "snr": 40, "phase_strength": 1, "oversampling": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -29,6 +30,7 @@ def test_eight_shots(keys):
     assert error(case, "joint-phase") < 1.3 * error(case, "known-phase") < error(case, "muse")
 
 
+@pytest.mark.slow
 def test_an_object_with_rough_phase_is_left_complex(tmp_path):
     images = seen(simulate(matrix=64, coils=16))[:, 0]
     rough = np.exp(0.5j * np.random.default_rng(0).standard_normal((64, 64)))

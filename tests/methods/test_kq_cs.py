@@ -26,6 +26,7 @@ def result(case):
     return shotbench.reconstruct(case.acquisition, "kq-cs")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("couplings", [(0.15, 1.0), (1.0, 0.3)])
 def test_the_augmented_lagrangian_finds_the_minimum_that_lbfgs_finds(couplings):
     generator = np.random.default_rng(0)
@@ -73,6 +74,7 @@ def test_the_dictionary_holds_dipys_signals(shells):
     assert np.sort(weights)[-5:].sum() > 0.7 * weights.sum()
 
 
+@pytest.mark.slow
 def test_together_the_directions_do_better_than_one_by_one(case, result):
     alone = shotbench.reconstruct(case.acquisition, "cg-sense")
     ours, theirs = (
@@ -84,6 +86,7 @@ def test_together_the_directions_do_better_than_one_by_one(case, result):
     assert np.array_equal(result.image[0], alone.image[0])
 
 
+@pytest.mark.slow
 def test_both_normal_operators_give_one_image(case):
     one, other = (
         shotbench.reconstruct(case.acquisition, "kq-cs", iterations=3, **choice).image
@@ -92,6 +95,7 @@ def test_both_normal_operators_give_one_image(case):
     assert relative_error(one, other) < 1e-4
 
 
+@pytest.mark.slow
 def test_a_volume_without_data_leaves_the_others_in_their_places(case, result):
     kspace = case.acquisition.kspace.copy()
     kspace[3] = 0
@@ -100,6 +104,7 @@ def test_a_volume_without_data_leaves_the_others_in_their_places(case, result):
     assert relative_error(np.delete(image, 3, axis=0), np.delete(result.image, 3, axis=0)) < 0.01
 
 
+@pytest.mark.slow
 def test_each_weight_does_its_part_and_the_brightness_is_kept():
     keys = {"matrix": 32, "coils": 6, "shots": 3, "directions": 6, "snr": 10, "coil_maps": "true"}
     case = shotbench.simulate(shotbench.Scenario(trajectory="spiral", **keys))

@@ -35,11 +35,13 @@ def test_with_full_sampling_it_is_one_shrinkage_of_each_tile():
     assert min(errors) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parameters", [{}, {"phase": "joint-phase"}, {"p": 0}, {"stride": 6}], ids=str)
 def test_it_is_far_better_than_muse_on_noisy_data(case, parameters):
     assert error(case, "llr", **parameters) < 0.6 * error(case, "muse")
 
 
+@pytest.mark.slow
 def test_it_beats_muse_on_undersampled_multi_band_scans():
     case = shotbench.simulate(shotbench.Scenario(**UNDERSAMPLED, partial_fourier=0.625))
     for metric in ("nrmse", "fa_error"):

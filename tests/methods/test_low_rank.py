@@ -13,6 +13,7 @@ def case():
     return simulate(matrix=(32, 31), coils=8, snr=40, phase_strength=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "parameters"),
     [

@@ -28,6 +28,7 @@ def test_total_variation_helps_the_image_and_the_phase():
     assert smoothed < 0.75 * plain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys", [{}, {"multiband": 2, "coils": 16, "noise_correlation": 0.5, "coil_maps": "estimated"}]
 )

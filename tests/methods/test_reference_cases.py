@@ -14,8 +14,8 @@ import shotbench
         ("epi4", "sr-mussels", 0.040),
         ("epi4", "joint-phase", 0.038),
         ("epi4-partial", "muse", 0.070),
-        ("epi4-partial", "joint-phase", 0.057),
-        ("epi8", "sr-mussels", 0.20),
+        pytest.param("epi4-partial", "joint-phase", 0.057, marks=pytest.mark.slow),
+        pytest.param("epi8", "sr-mussels", 0.20, marks=pytest.mark.slow),
         ("epi8", "joint-phase", 0.045),
         ("sms2", "sms-muse", 0.038),
         ("sms2", "sms-mussels", 0.040),
@@ -23,7 +23,7 @@ import shotbench
         ("sms3", "sms-muse", 0.055),
         ("sms3", "sms-mussels", 0.050),
         ("sms3", "joint-phase", 0.032),
-        ("head32", "joint-phase", 0.032),
+        pytest.param("head32", "joint-phase", 0.032, marks=pytest.mark.slow),
         ("epi4-partial", "known-phase", 0.057),
         ("epi4-partial", "irls-mussels", 0.060),
         ("sms2", "known-phase", 0.037),
@@ -44,6 +44,7 @@ def test_a_spiral_case_loads_and_cartesian_methods_refuse_it(test_data):
         shotbench.reconstruct(case.acquisition, "muse")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "path", "others", "bounds"),
     [
@@ -61,6 +62,7 @@ def test_real_scans(test_data, key, path, others, bounds):
         assert corrected[metric] < bound < ghosted[metric] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "method"),
     [({"shots": 2, "multiband": 2, "phase_strength": 0}, "joint-phase"), ({"shots": 8}, "irls-mussels")],

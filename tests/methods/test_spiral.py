@@ -85,6 +85,7 @@ def test_undamped_cg_reaches_the_dense_least_squares_image():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*NAVIGATED, "joint-phase"])
 @pytest.mark.parametrize(
     "keys", [{}, {"shots": 8, "acceleration": 2}, {"multiband": 2, "coils": 12}], ids=str
@@ -95,6 +96,7 @@ def test_shot_phase_is_removed(method, keys):
     assert error(case, method) < 1.4 * yardstick < 0.2 * error(case, "sense")
 
 
+@pytest.mark.slow
 def test_more_components_and_channels_come_closer_to_cg_sense():
     def image(method, **parameters):
         return shotbench.reconstruct(spiral().acquisition, method, **parameters).image[1]
@@ -113,6 +115,7 @@ def test_an_object_with_a_rough_phase_is_not_forced_to_be_real(method):
     assert error(case, method, window=24) < 0.5 * error(case, "cg-sense", window=24, real=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("b0", [1, 0])
 def test_kq_cs_finds_a_rough_phase_with_or_without_b0(b0):
     case = with_rough_phase(spiral(coil_maps="true"))
@@ -125,6 +128,7 @@ def test_kq_cs_finds_a_rough_phase_with_or_without_b0(b0):
     assert error(case, "kq-cs") < 1.3 * error(case, "cg-sense")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("roughness", "worse"), [(0.5, 81), (3, 24)])
 def test_the_window_follows_the_roughness_of_the_phase(roughness, worse):
     case = spiral(matrix=64, phase_roughness=roughness)
@@ -133,6 +137,7 @@ def test_the_window_follows_the_roughness_of_the_phase(roughness, worse):
     assert errors[None] < 0.95 * errors[worse]
 
 
+@pytest.mark.slow
 def test_many_polynomials_stay_accurate():
     case = spiral(matrix=(64, 50), coils=4, shots=2)
     assert error(case, "pca-sense", functions="polynomial", basis=500) < 1.2 * error(case, "cg-sense")

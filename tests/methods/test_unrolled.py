@@ -38,6 +38,7 @@ def run(case, **parameters):
     return shotbench.reconstruct(case.acquisition, "unrolled-admm", **TINY_NETWORK | parameters)
 
 
+@pytest.mark.slow
 def test_it_learns_to_beat_llr_and_its_weights_serve_another_slice(tmp_path):
     here, there = (shotbench.simulate(shotbench.Scenario(**NOISY, slice_mm=z), z) for z in (16, 30))
     own = error(here, "unrolled-admm", **QUICK, save_weights=tmp_path / "w.h5")
@@ -47,6 +48,7 @@ def test_it_learns_to_beat_llr_and_its_weights_serve_another_slice(tmp_path):
         error(simulate(**NOISY | {"snr": 200}), "unrolled-admm", load_weights=tmp_path / "w.h5")
 
 
+@pytest.mark.slow
 def test_the_defaults_hold_for_many_directions():
     case = simulate(matrix=24, coils=8, shots=2, directions=60, snr=10, phase_strength=1)
     assert error(case, "unrolled-admm", epochs=3) < 0.7 * error(case, "muse")
@@ -68,6 +70,7 @@ def test_each_view_is_undone():
         assert all(relative_error(a, b) < 1e-5 for a, b in combinations(views, 2))
 
 
+@pytest.mark.slow
 def test_the_papers_algorithm_learns_too():
     keys = {"matrix": 32, "coils": 8, "shots": 2, "acceleration": 2, "partial_fourier": 0.625, "snr": 20}
     case = shotbench.simulate(shotbench.Scenario(**keys))
@@ -159,6 +162,7 @@ def test_a_resumed_run_equals_an_unbroken_one(small, algorithm, tmp_path, capsys
     )
 
 
+@pytest.mark.slow
 def test_training_stops_early_and_keeps_the_best_epoch(small):
     settings = {"patience": 2, "learning_rate": 0.03, "algorithm": "paper"}
     stopped = run(small, epochs=100, **settings)

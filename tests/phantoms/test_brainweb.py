@@ -90,6 +90,7 @@ def server(monkeypatch):
         mock.shutdown()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subject", NAMES)
 def test_a_cached_subject_lies_as_in_mni_space_and_is_never_read_whole(tmp_path, subject):
     write_cache(tmp_path, subject)

@@ -36,6 +36,7 @@ def test_further_slices_turn_with_their_fibres():
     assert np.allclose(truth.fibre_directions[1, single, 0], np.column_stack([-y, x, z]), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle", [60, 75, 90])
 def test_csd_finds_every_fibre_from_60_degrees_up(angle):
     keys = {"crossing_angle": angle, "bvalue": 3000, "directions": 64, "oversampling": 2}

@@ -93,6 +93,7 @@ def test_a_trajectory_that_runs_the_other_way_is_noticed(keys):
         measured(keys)
 
 
+@pytest.mark.slow
 def test_the_measured_spiral(test_data, keys):
     case = measured(keys, kspace=test_data / "scans" / "spiral60.mat", matrix=400, shots=4)
     assert error(case, "known-phase") < 0.07 < 0.2 < error(case, "sense")

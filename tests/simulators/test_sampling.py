@@ -97,6 +97,7 @@ PAPERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("paper", "shots", "lines"),
     [

@@ -47,7 +47,7 @@ def held(folder):
 def test_a_stopped_study_leaves_no_process_and_goes_on(study, tmp_path, unbroken, number):
     process = held(tmp_path)
     os.killpg(process.pid, number)
-    _, error = process.communicate()
+    _, error = process.communicate(timeout=120)
     wait_for(lambda: is_gone(calls(tmp_path)[0]))
     if number == signal.SIGINT:
         assert (process.returncode, "Traceback" in error, "goes on" in error) == (130, False, True)

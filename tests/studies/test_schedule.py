@@ -31,7 +31,8 @@ def test_workers_are_let_go_when_runs_take_more_memory_than_was_estimated():
     assert sorted(released) == [2, 3]
 
 
-def test_a_worker_has_one_thread_and_tells_warm_up_and_memory_from_the_rest(tmp_path):
+def test_a_worker_has_one_thread_and_tells_warm_up_and_memory_from_the_rest(tmp_path, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
     code = """
         import numpy as np, threadpoolctl
         from shotbench.plugins import functions

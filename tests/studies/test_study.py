@@ -4,11 +4,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 
 import shotbench
 from shotbench.studies.results_files import load_results
 from shotbench.studies.sources import open_source
 from shotbench.studies.study import load_study
+from tests.scans import TINY_NETWORK
+from tests.workbench import compute, write
 
 STUDY = """
 seeds = 2
@@ -121,6 +124,7 @@ def test_bad_studies_are_refused_before_anything_is_written(tmp_path, text, mess
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_single_band_reconstruction_as_the_reference(tmp_path):
     keys = {
         "matrix": 32,
@@ -141,6 +145,7 @@ def test_a_single_band_reconstruction_as_the_reference(tmp_path):
     assert "The reference is muse, single-band" in result.report.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_reference_among_the_methods_is_not_ranked_and_fibres_and_noise_are_drawn(tmp_path):
     text = """
         methods = ["sense", "muse"]
@@ -195,3 +200,20 @@ def test_results_of_version_2_open(tmp_path):
     mean = first.table.loc[first.table["method"] == "sense", "nrmse"].mean()
     assert f"{mean:#.3g}" in shotbench.report(sample).read_text("utf-8")
     assert len(load_study(sample / "study.resolved.toml").claims) == 1
+
+
+@pytest.mark.slow
+def test_a_network_that_trains_on_another_scan(tmp_path):
+    """The same as training there, saving the weights and loading them."""
+    keys = {"matrix": 24, "coils": 4, "shots": 2, "directions": 3, "snr": 10}
+    network = {key: value for key, value in TINY_NETWORK.items() if key != "progress"}
+    methods = [{"name": "unrolled-admm", "train_on": {"slice_mm": 30}}]
+    text = tomli_w.dumps({"scenario": keys, "parameters": network, "methods": methods, "metrics": ["nrmse"]})
+    (outcome,) = compute(write(tmp_path, text)).outcomes
+
+    other = shotbench.simulate(shotbench.Scenario(**keys, slice_mm=30), seed=2_000_000)
+    weights = str(tmp_path / "weights.h5")
+    shotbench.reconstruct(other.acquisition, "unrolled-admm", save_weights=weights, **TINY_NETWORK)
+    case = shotbench.simulate(shotbench.Scenario(**keys))
+    loaded = shotbench.reconstruct(case.acquisition, "unrolled-admm", load_weights=weights)
+    assert outcome.table["nrmse"][0] == pytest.approx(shotbench.score(case, loaded)["nrmse"], rel=1e-6)
