@@ -6,7 +6,7 @@ Such a table stands between the lines `<!-- generated: FUNCTION ARGUMENT... -->`
 import json
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
@@ -84,9 +84,8 @@ def verdicts(prefix: str, *studies: str) -> str:
     kinds, rows = ("holds", "undecided", "fails"), []
     for study in studies:
         found = [c["verdict"] for c in _claims(study) if not c["claim"].startswith("Condition")]
-        rows.append(
-            (f"[`{study}`]({prefix}/reports/{study}/report.md)", *(str(found.count(k)) for k in kinds))
-        )
+        link = f"[`{study}`]({PurePosixPath(prefix, 'reports', study, 'report.md')})"
+        rows.append((link, *(str(found.count(kind)) for kind in kinds)))
     return _table(["study", "claims that hold", "undecided", "fail"], rows)
 
 

@@ -47,3 +47,13 @@ def test_the_tutorial(cli, tmp_path):
 
 def test_the_citation_is_of_this_version():
     assert f"\nversion: {shotbench.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_published_reports_are_whole_and_small():
+    reports = sorted((ROOT / "reports").glob("*/report.md"))
+    assert reports
+    for report in reports:
+        assert "Size run: " in (text := report.read_text("utf-8"))
+        for name in ("results.csv", "claims.csv", "run.json", *re.findall(r"\]\((figures/[^)]+)", text)):
+            assert (report.parent / name).is_file()
+    assert sum(path.stat().st_size for path in (ROOT / "reports").rglob("*")) < 15e6

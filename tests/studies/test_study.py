@@ -26,11 +26,6 @@ filter_size = [3, 5]
 """
 
 
-def write(folder, text):
-    (folder / "study.toml").write_text(text, encoding="utf-8")
-    return folder / "study.toml"
-
-
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
