@@ -53,7 +53,8 @@ def test_the_published_reports_are_whole_and_small():
     reports = sorted((ROOT / "reports").glob("*/report.md"))
     assert reports
     for report in reports:
-        assert "Size run: " in (text := report.read_text("utf-8"))
+        text = report.read_text("utf-8")
+        assert "Size run: " in text
         for name in ("results.csv", "claims.csv", "run.json", *re.findall(r"\]\((figures/[^)]+)", text)):
             assert (report.parent / name).is_file()
     assert sum(path.stat().st_size for path in (ROOT / "reports").rglob("*")) < 15e6

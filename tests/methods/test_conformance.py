@@ -65,8 +65,9 @@ def test_shape_determinism_and_input_left_alone(case, method):
     assert np.array_equal(calibration, case.acquisition.calibration)
 
 
+@SLOW
 @every_method
-@pytest.mark.parametrize("factor", [1e-9, *(pytest.param(f, marks=SLOW) for f in (1e9, np.exp(1j).item()))])
+@pytest.mark.parametrize("factor", [1e-9, 1e9, np.exp(1j).item()])
 def test_images_scale_with_the_data(case, method, factor):
     scaled = {name: getattr(case.acquisition, name) * factor for name in ("kspace", "calibration")}
     assert relative_error(image(case, method, **scaled) / abs(factor), image(case, method)) < 2e-3
@@ -93,6 +94,7 @@ def test_zero_data_gives_zero(case, method):
     assert not image(case, method, kspace=0 * case.acquisition.kspace).any()
 
 
+@SLOW
 @every_method
 def test_double_precision_is_kept(case, method):
     double = image(case, method, kspace=case.acquisition.kspace.astype(complex))
@@ -114,6 +116,7 @@ def test_padding_and_the_order_of_lines_do_not_matter(case, method):
     assert relative_error(image(case, method, **changes), image(case, method)) < 2e-3
 
 
+@SLOW
 @every_method
 def test_clean_data_without_shot_phase_is_recovered(method, trajectory):
     assert error(simulate(**CLEAN, trajectory=trajectory), method) < (0.005 if trajectory == "epi" else 0.01)
@@ -129,16 +132,17 @@ def test_extremes_stay_finite(method, trajectory, keys):
     assert np.isfinite(image(case, method)).all()
 
 
+@SLOW
 @pytest.mark.parametrize("method", [m for m in CARTESIAN if m not in BLIND])
 @pytest.mark.parametrize(
     ("keys", "bound"),
     [
-        pytest.param({}, 0.04, marks=SLOW),
-        pytest.param({"shots": 2, "acceleration": 2}, 0.06, marks=SLOW),
-        pytest.param({"shots": 2, "acceleration": 2, "centre_lines": 8}, 0.06, marks=SLOW),
-        pytest.param({"partial_fourier": 0.75}, 0.06, marks=SLOW),
-        pytest.param({"shots": 4, "skipped_shots": 1}, 0.07, marks=SLOW),
-        pytest.param({"shots": 2, "multiband": 2}, 0.06, marks=SLOW),
+        ({}, 0.04),
+        ({"shots": 2, "acceleration": 2}, 0.06),
+        ({"shots": 2, "acceleration": 2, "centre_lines": 8}, 0.06),
+        ({"partial_fourier": 0.75}, 0.06),
+        ({"shots": 4, "skipped_shots": 1}, 0.07),
+        ({"shots": 2, "multiband": 2}, 0.06),
         ({"shots": 2, "multiband": 2, "partial_fourier": 0.75}, 0.07),
     ],
     ids=str,

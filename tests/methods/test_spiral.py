@@ -109,6 +109,7 @@ def test_more_components_and_channels_come_closer_to_cg_sense():
     assert relative_error(image("pca-sense", basis=8, functions="polynomial"), exact) > by_basis[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["cg-sense", "kq-cs"])
 def test_an_object_with_a_rough_phase_is_not_forced_to_be_real(method):
     case = with_rough_phase(spiral(coil_maps="true"))
@@ -181,6 +182,7 @@ def test_a_trajectory_must_suit_the_matrix(factor, message):
         replace(scan, trajectory=scan.trajectory * factor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("maps", ["espirit", "sos"])
 def test_coil_maps_come_from_a_b0_spiral_as_well_as_from_a_calibration_scan(maps):
     case = spiral(matrix=48)

@@ -126,6 +126,7 @@ def test_shared_lines_have_independent_noise_in_each_set(samples):
     assert np.abs(np.mean(errors, axis=1)).max() < 0.02
 
 
+@pytest.mark.slow
 @each_algorithm
 def test_training_is_seeded_and_leaves_pytorch_as_it_was(small, algorithm):
     state, threads = torch.get_rng_state(), torch.get_num_threads()
@@ -147,6 +148,7 @@ def test_saving_memory_changes_nothing(small, algorithm, monkeypatch):
     assert rebuilt.training["validation_loss"] == pytest.approx(held.training["validation_loss"], 1e-4)
 
 
+@pytest.mark.slow
 @each_algorithm
 def test_a_resumed_run_equals_an_unbroken_one(small, algorithm, tmp_path, capsys):
     unbroken = run(small, algorithm=algorithm, epochs=4)

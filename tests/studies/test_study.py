@@ -53,6 +53,7 @@ def test_a_row_is_what_the_python_api_gives(result):
     )
 
 
+@pytest.mark.slow
 def test_the_resolved_study_gives_the_same_scores_on_more_workers(result, tmp_path):
     again = shotbench.run(result.folder / "study.resolved.toml", tmp_path, jobs=2, progress=False)
     assert again.table.drop(columns="seconds").equals(result.table.drop(columns="seconds"))
