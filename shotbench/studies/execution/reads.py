@@ -5,11 +5,14 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
 from shotbench.plugins.places import is_library
+
+_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/lib", "/var", "/run", sys.prefix, sys.base_prefix)
 
 
 class Reads:
@@ -32,32 +35,8 @@ class Reads:
             self._target = None
 
     def inputs(self, opened: set[str], directory: Path) -> set[Path]:
-        """Leaves out what belongs to the system or to a library, unless it lies in the code's `directory`."""
-        system = (
-            "/proc",
-            "/sys",
-            "/dev",
-            "/etc",
-            "/usr",
-            "/lib",
-            "/var",
-            "/run",
-            sys.prefix,
-            sys.base_prefix,
-        )
-        scratch = [Path(tempfile.gettempdir()), *(Path.home() / name for name in (".cache", ".config"))]
-        paths = set()
-        for name in opened - self._written:
-            with suppress(ValueError):
-                name = source_from_cache(name)
-            path = Path(name)
-            foreign = not path.is_relative_to(directory) and any(map(path.is_relative_to, system))
-            ignored = (
-                is_library(path) or "__pycache__" in path.parts or any(map(path.is_relative_to, scratch))
-            )
-            if not foreign and not ignored and path.is_file():
-                paths.add(path)
-        return paths
+        paths = (_own_path(name, directory) for name in opened - self._written)
+        return {path for path in paths if path is not None and path.is_file()}
 
     def _note(self, event: str, arguments: tuple[Any, ...]) -> None:
         if self._target is None or event not in ("open", "ctypes.dlopen"):
@@ -65,3 +44,15 @@ class Reads:
         if isinstance(arguments[0], str | bytes | os.PathLike):
             writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
             (self._written if writes else self._target).add(os.path.abspath(os.fsdecode(arguments[0])))  # noqa: PTH100
+
+
+@lru_cache(maxsize=2**16)  # every run asks again for all that any import has opened
+def _own_path(name: str, directory: Path) -> Path | None:
+    """None for a file of a library, and for one of the system unless it lies in the code's `directory`."""
+    with suppress(ValueError):
+        name = source_from_cache(name)
+    path = Path(name)
+    scratch = [Path(tempfile.gettempdir()), *(Path.home() / folder for folder in (".cache", ".config"))]
+    foreign = not path.is_relative_to(directory) and any(map(path.is_relative_to, _SYSTEM))
+    ignored = is_library(path) or "__pycache__" in path.parts or any(map(path.is_relative_to, scratch))
+    return None if foreign or ignored else path
