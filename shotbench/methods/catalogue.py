@@ -10,6 +10,7 @@ from shotbench.methods import (
     llr,
     muse,
     mussels,
+    rank_mussels,
     sense,
     shot_llr,
 )
@@ -22,6 +23,7 @@ _MODULES = (
     muse,
     mussels,
     coil_mussels,
+    rank_mussels,
     shot_llr,
     joint_phase,
     llr,

@@ -17,7 +17,7 @@ from shotbench.operators.fourier import low_pass, unit_phase
 from shotbench.operators.low_rank import LowRankPenalty
 
 _START_DAMPING = 0.02
-_USUAL_ALIASING = 4
+USUAL_ALIASING = 4
 _LEAST_SHARE = 0.25
 _LARGEST_GAIN = 1.05
 _ALIGNMENT_WINDOW = 48
@@ -60,24 +60,28 @@ class LowRankParameters(PhaseCorrectingParameters):
         return float(self.solver == "shrinkage") if self.p is None else self.p
 
 
+def unfolded_shots(problem: CartesianProblem) -> Array:
+    """Each shot's damped SENSE image."""
+    return problem.solve_shots(problem.damping(_START_DAMPING))
+
+
 def low_rank_problem(
     problem: CartesianProblem, parameters: LowRankParameters, penalty: LowRankPenalty
 ) -> LowRankProblem:
-    """From each shot's damped SENSE image."""
     strength = parameters.weight * _strength(problem, penalty, parameters.exponent)
     if parameters.filter_updates is not None:
         # Filters that are hardly revised must come from shots that are unfolded already.
         first = muse(problem, MuseParameters())
         start = first.image * first.shots
     else:
-        start = problem.solve_shots(problem.damping(_START_DAMPING))
+        start = unfolded_shots(problem)
     return LowRankProblem(problem, problem.normal, problem.rhs, start, penalty, strength)
 
 
 def solve(problem: LowRankProblem, parameters: LowRankParameters) -> tuple[Array, list[Step]]:
     iterations, cg_iterations = _STEPS[parameters.solver]
     # The more pixels alias, the worse the conditioning.
-    iterations = round(iterations * float(np.clip(problem.data.line_spacing / _USUAL_ALIASING, 1, 3)))
+    iterations = round(iterations * float(np.clip(problem.data.line_spacing / USUAL_ALIASING, 1, 3)))
     steps = parameters.iterations or iterations, parameters.cg_iterations or cg_iterations
     if parameters.solver == "shrinkage":
         shots, history = shrinkage(problem, *steps)
@@ -112,7 +116,7 @@ def _strength(problem: CartesianProblem, penalty: LowRankPenalty, p: float) -> f
     """
     noise = problem.noise_variance * penalty.lifting.rows(problem.rhs.shape)
     share = max(0.45 / (1 + 1.5 * len(problem.rhs) * problem.damping(1)), _LEAST_SHARE)
-    aliasing = problem.line_spacing * problem.rhs.shape[1] ** (p / 2) / _USUAL_ALIASING
+    aliasing = problem.line_spacing * problem.rhs.shape[1] ** (p / 2) / USUAL_ALIASING
     share *= aliasing**-0.7 * max(aliasing, 1) ** -max(p, 0.7 * penalty.derivatives)
     share *= 0.6 ** (1 - p) if penalty.derivatives else 1
     share *= min(len(problem.encoding.coil_maps) / 32, 1) ** (p / 2)

@@ -5,6 +5,8 @@ At p = 0 the penalty is (λ/2) log det(HᴴH + εI), and the factor p/2 becomes 
 
 Shrinkage solves p = 1 by an augmented Lagrangian: it splits off D = H(x), and alternates singular value
 shrinkage for D, CG steps for x, and a step of the multipliers.
+
+Truncation takes the same steps towards a constraint on the rank of D, in place of the penalty.
 """
 
 from dataclasses import dataclass
@@ -27,7 +29,7 @@ _FIRST_THRESHOLD, _LAST_THRESHOLD = 0.1, 0.1
 
 @dataclass(frozen=True, eq=False)
 class LowRankProblem:
-    """`normal` is AᴴA and `rhs` is Aᴴy. `strength` is (p/2) λ."""
+    """`normal` is AᴴA and `rhs` is Aᴴy. `strength` is (p/2) λ, or for truncation the coupling."""
 
     data: CartesianProblem
     normal: Operator
@@ -95,6 +97,20 @@ def shrinkage(problem: LowRankProblem, iterations: int, cg_iterations: int) -> t
         low_rank = penalty.shrunk(target, square**0.5)
         multipliers = coupling * (target - low_rank)
         pull = penalty.split_adjoint(coupling * low_rank - multipliers, problem.start.shape)
+        iterates.advance(partial(_scaled, coupling, penalty.split_normal), pull, cg_iterations)
+    return iterates.shots, iterates.history
+
+
+def truncation(
+    problem: LowRankProblem, rank: int, iterations: int, cg_iterations: int
+) -> tuple[Array, list[Step]]:
+    penalty, coupling, iterates = problem.penalty, problem.strength, _Iterates(problem)
+    scaled_multipliers = np.zeros_like(penalty.split(problem.start))
+    for _ in range(iterations):
+        target = penalty.split(iterates.ahead) + scaled_multipliers
+        low_rank = penalty.truncated(target, rank)
+        scaled_multipliers = target - low_rank
+        pull = penalty.split_adjoint(coupling * (low_rank - scaled_multipliers), problem.start.shape)
         iterates.advance(partial(_scaled, coupling, penalty.split_normal), pull, cg_iterations)
     return iterates.shots, iterates.history
 

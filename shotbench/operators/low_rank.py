@@ -1,4 +1,4 @@
-"""A low-rank penalty on each slice's lifted matrix, in the forms that its two solvers need."""
+"""A low-rank penalty on each slice's lifted matrix, in the forms that its solvers need."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -92,6 +92,15 @@ class LowRankPenalty:
                 one -= lifting.weighted_normal(
                     _spectral(lifting.gram(one), removed) / lifting.redundancy, one
                 )(one)
+        return result
+
+    def truncated(self, variable: Array, rank: int) -> Array:
+        """Images, slice first, as the mean of their copies in H once that is cut down to this rank."""
+        result = np.empty_like(variable)
+        for index, one in enumerate(variable):
+            kept = scipy.linalg.eigh(self.lifting.gram(one), driver="evd")[1][:, -rank:]
+            projector = kept @ kept.conj().T
+            result[index] = self.lifting.weighted_normal(projector / self.lifting.redundancy, one)(one)
         return result
 
     def _features(self, images: Array) -> Array:

@@ -16,6 +16,7 @@ GUARDED = {
     "sr-mussels": "epi",
     "sms-mussels": "multiband",
     "coil-mussels": "epi",
+    "rank-mussels": "epi",
     "shot-llr": "epi",
     "joint-phase": "epi",
     "llr": "epi",

@@ -71,6 +71,11 @@ def test_the_smoothness_of_sr_lowers_the_noise():
     assert error(case, "sr-mussels") < 0.85 * error(case, "irls-mussels")
 
 
+def test_a_fixed_rank_unfolds_shots_that_a_penalty_leaves_aliased():
+    case = simulate(matrix=48, shots=8, coils=16, snr=100, phase_strength=1)
+    assert error(case, "rank-mussels", filter_size=5) < 0.8 * error(case, "irls-mussels", filter_size=5)
+
+
 def test_each_slice_has_its_own_penalty():
     case = simulate(multiband=2, shots=2, coils=16, snr=100, phase_strength=1)
     for solver in ("irls", "shrinkage"):

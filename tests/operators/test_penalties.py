@@ -1,4 +1,4 @@
-"""Derivatives, patches, and the low-rank penalty in both solvers' forms."""
+"""Derivatives, patches, and the low-rank penalty in its solvers' forms."""
 
 import numpy as np
 import pytest
@@ -54,6 +54,19 @@ def test_shrinkage_equals_the_svds():
     left, values, right = np.linalg.svd(3 * variable[0], full_matrices=False)
     threshold = np.median(values)
     assert_close(3 * penalty.shrunk(variable, threshold)[0], left * np.maximum(values - threshold, 0) @ right)
+
+
+@pytest.mark.parametrize("rank", [1, 11, 18, 99])
+def test_truncation_averages_the_truncated_svd_of_the_wrapped_hankel_matrix(rank):
+    images = random_complex(0, (2, 9, 8))
+    kspace, taps = np.fft.fft2(images), list(np.ndindex(2, 3, 3))
+    matrix = np.stack([np.roll(kspace[shot], (y, x), (0, 1)).ravel() for shot, y, x in taps], axis=1)
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    expected = np.zeros_like(kspace)
+    for (shot, y, x), column in zip(taps, (left[:, :rank] * values[:rank] @ right[:rank]).T, strict=True):
+        expected[shot] += np.roll(column.reshape(9, 8), (-y, -x), (0, 1)) / 9
+    truncated = LowRankPenalty(CircularLifting(3, False)).truncated(images[None], rank)
+    assert_close(truncated[0], np.fft.ifft2(expected))
 
 
 @pytest.mark.parametrize("smooth", [False, True])
