@@ -1,7 +1,6 @@
 """MUSSELS with a constraint in place of the penalty: min ‖Ax − y‖² where H(x) has a given rank.
 
-Bilgic et al., "Highly accelerated multishot echo planar imaging through synergistic machine learning and
-joint reconstruction", Magn Reson Med 82, 2019, truncate the SVD likewise. Here the solver is ADMM.
+H is the lifting of `mussels`. Zhengguo Tan's fork of SigPy also runs MUSSELS by ADMM with a hard threshold.
 """
 
 from typing import Literal
