@@ -19,6 +19,7 @@ from shotbench.operators.low_rank import LowRankPenalty
 _START_DAMPING = 0.02
 USUAL_ALIASING = 4
 _LEAST_SHARE = 0.25
+_STRONG_NOISE = 0.17  # its power over the signal's
 _LARGEST_GAIN = 1.05
 _ALIGNMENT_WINDOW = 48
 _STEPS = {"irls": (10, 8), "shrinkage": (20, 4)}
@@ -112,7 +113,8 @@ def _strength(problem: CartesianProblem, penalty: LowRankPenalty, p: float) -> f
 
     The last factors are fitted to simulated scans. The more pixels alias and the fewer the coils, the more
     of the image the data barely holds, and a penalty darkens just that. The nuclear norm must work harder
-    against strong noise.
+    against strong noise. Where noise is strong and many pixels alias, a weak penalty lets the unfolding
+    amplify the noise past the image, so most of that discount is taken back.
     """
     noise = problem.noise_variance * penalty.lifting.rows(problem.rhs.shape)
     share = max(0.45 / (1 + 1.5 * len(problem.rhs) * problem.damping(1)), _LEAST_SHARE)
@@ -121,5 +123,8 @@ def _strength(problem: CartesianProblem, penalty: LowRankPenalty, p: float) -> f
     share *= 0.6 ** (1 - p) if penalty.derivatives else 1
     share *= min(len(problem.encoding.coil_maps) / 32, 1) ** (p / 2)
     share *= min(1 + 13 * problem.damping(1), 4) ** p
+    noisy = 1 / (1 + (_STRONG_NOISE / problem.damping(1)) ** 2)
+    exponent = 1.1 * p + (1 - p) * (2 if penalty.derivatives else 0.5)
+    share *= max(problem.line_spacing / USUAL_ALIASING, 1) ** (exponent * noisy)
     # A NumPy scalar would carry the solver into double precision.
     return float(share * noise / penalty.lifting.redundancy * (25 * noise) ** (-p / 2))

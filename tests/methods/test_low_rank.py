@@ -71,6 +71,12 @@ def test_the_smoothness_of_sr_lowers_the_noise():
     assert error(case, "sr-mussels") < 0.85 * error(case, "irls-mussels")
 
 
+@pytest.mark.parametrize("method", ["irls-mussels", "sr-mussels", "shot-llr"])
+def test_many_noisy_shots_do_not_amplify_the_noise_past_the_image(method):
+    case = shotbench.simulate(shotbench.Scenario(matrix=36, shots=12, coils=32, directions=1, snr=6), seed=0)
+    assert error(case, method, **({} if method == "shot-llr" else {"filter_size": 3})) < 0.9
+
+
 def test_a_fixed_rank_unfolds_shots_that_a_penalty_leaves_aliased():
     case = simulate(matrix=48, shots=8, coils=16, snr=100, phase_strength=1)
     assert error(case, "rank-mussels", filter_size=5) < 0.8 * error(case, "irls-mussels", filter_size=5)
