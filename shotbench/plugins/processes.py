@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import subprocess
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,7 +35,7 @@ class Usage:
 
 def run_command(command: list[str], directory: Path, timeout: float) -> Usage:
     name, peak = Path(command[0]).name, 0
-    family: set[psutil.Process] = set()
+    family: dict[psutil.Process, None] = {}
     with TemporaryFile() as log:
         start = perf_counter()
         try:
@@ -51,7 +52,7 @@ def run_command(command: list[str], directory: Path, timeout: float) -> Usage:
         try:
             while (status := process.poll()) is None and perf_counter() - start < timeout:
                 with suppress(psutil.Error):
-                    family |= (members := {process, *process.children(recursive=True)})
+                    family |= dict.fromkeys(members := [process, *process.children(recursive=True)])
                     peak = max(peak, sum(member.memory_info().rss for member in members))
                 with suppress(psutil.TimeoutExpired):
                     process.wait(_POLL_SECONDS)
@@ -69,12 +70,15 @@ def run_command(command: list[str], directory: Path, timeout: float) -> Usage:
     return Usage(seconds, peak, last_words)
 
 
-def kill_family(process: psutil.Process, known: set[psutil.Process] | None = None) -> None:
-    """`known` are descendants that may since have lost their parent."""
-    members = {process, *(known or ())}
+def kill_family(process: psutil.Process, known: Iterable[psutil.Process] = ()) -> None:
+    """`known` are descendants, in the order they were found, that may since have lost their parent.
+
+    Parents go first: one that outlived its child would carry on, and might hand in half a result.
+    """
+    members = [process, *known]
     with suppress(psutil.Error):
-        members |= set(process.children(recursive=True))
-    for member in members:
+        members += process.children(recursive=True)
+    for member in dict.fromkeys(members):
         with suppress(psutil.Error):
             member.kill()
 

@@ -3,6 +3,7 @@
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import h5py
@@ -147,6 +148,18 @@ def test_a_timeout_ends_the_program_and_its_children(case, write):
         if process.pid == child and process.info["status"] != psutil.STATUS_ZOMBIE:
             process.wait(30)
     assert not psutil.pid_exists(child) or psutil.Process(child).status() == psutil.STATUS_ZOMBIE
+
+
+def test_no_process_goes_on_when_a_timeout_ends_its_child(case, write, monkeypatch):
+    kill = psutil.Process.kill
+    monkeypatch.setattr(psutil.Process, "kill", lambda process: (kill(process), time.sleep(0.05)))
+    Path("nest").write_text(
+        "echo $1 >> begun; if [ $1 = 0 ]; then sleep 600; else sh nest $(($1 - 1)); fi; : > went-on"
+    )
+    with pytest.raises(InputError, match="did not end within its timeout"):
+        run(case, "sh", "nest", "5", *FILES, timeout=0.7)
+    assert Path("begun").read_text().split()[:2] == ["5", "4"]
+    assert not Path("went-on").exists()
 
 
 @pytest.mark.parametrize(
