@@ -5,8 +5,10 @@ H is the lifting of `mussels`. Zhengguo Tan's fork of SigPy also runs MUSSELS by
 
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
+from shotbench.core.acquisition import PADDING
 from shotbench.methods.cartesian_problem import CartesianProblem
 from shotbench.methods.low_rank import USUAL_ALIASING, combined, unfolded_shots
 from shotbench.methods.low_rank_solvers import LowRankProblem, truncation
@@ -16,11 +18,15 @@ from shotbench.methods.problem import Solution
 from shotbench.operators.low_rank import LowRankPenalty
 
 _ITERATIONS = 20
+_UNDERSAMPLED = 0.7
 
 
 class RankMusselsParameters(PhaseCorrectingParameters):
-    rank: float = Field(
-        default=1.5, ge=1, le=1000, description="singular values kept, as a multiple of filter_size²"
+    rank: float | None = Field(
+        default=None,
+        ge=1,
+        le=1000,
+        description="singular values kept, as a multiple of filter_size²: 1.5, or 1 if undersampled",
     )
     weight: float = Field(
         default=1.0, gt=0, le=1e6, description="the coupling, as a multiple of the one derived from the noise"
@@ -51,11 +57,17 @@ def rank_mussels(problem: CartesianProblem, parameters: RankMusselsParameters) -
     )
     shots, history = truncation(
         lifted,
-        round(parameters.rank * parameters.filter_size**2),
+        round((parameters.rank or _rank(problem)) * parameters.filter_size**2),
         parameters.iterations or round(_ITERATIONS * min(_aliasing(problem), 2) ** 2),
         parameters.cg_iterations,
     )
     return combined(shots, history, shared)
+
+
+def _rank(problem: CartesianProblem) -> float:
+    """Where lines are missing from every shot, a spare rank fills with noise and aliasing."""
+    lines = np.unique(problem.encoding.lines[problem.encoding.lines != PADDING])
+    return 1.0 if len(lines) < _UNDERSAMPLED * (np.ptp(lines) + 1) else 1.5
 
 
 def _coupling(problem: CartesianProblem) -> float:

@@ -88,3 +88,11 @@ def test_each_slice_has_its_own_penalty():
         result = shotbench.reconstruct(case.acquisition, "sms-mussels", solver=solver)
         assert np.isfinite(result.history[1]["change"]).all()
         assert shotbench.score(case, result, "phase_error")["phase_error"] < 0.06
+
+
+@pytest.mark.parametrize(
+    ("keys", "rank"), [({"acceleration": 2}, 1), ({}, 1.5), ({"partial_fourier": 0.625}, 1.5)], ids=str
+)
+def test_the_default_rank_is_lower_where_lines_are_skipped(keys, rank):
+    case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1, **keys))
+    assert error(case, "rank-mussels") == error(case, "rank-mussels", rank=rank)
