@@ -24,6 +24,11 @@ EXTRAS_LAYOUT: dict[str, tuple[Kind, tuple[str, ...]]] = {
 }
 
 
+def acquired_lines(lines: Array) -> Array:
+    """The distinct line numbers, in order and without padding."""
+    return np.unique(lines[lines != PADDING])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Acquisition:
     """Multi-shot k-space of one group of slices that were excited together.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shotbench.core.acquisition import PADDING
+from shotbench.core.acquisition import PADDING, acquired_lines
 from shotbench.core.arrays import Array
 from shotbench.methods.problem import LEAST_DAMPING, LEAST_VARIANCE, Problem, edge_variance
 from shotbench.operators.column_normal import ColumnNormal
@@ -47,7 +47,7 @@ class CartesianProblem(Problem):
     @cached_property
     def symmetric_lines(self) -> int:
         ny = self.encoding.coil_maps.shape[2]
-        lines = np.unique(self.encoding.lines[self.encoding.lines != PADDING]) - ny // 2
+        lines = acquired_lines(self.encoding.lines) - ny // 2
         gap = int(np.diff(lines).max(initial=1))
         below, above = -int(lines[0]), int(lines[-1])
         return ny if abs(above - below) <= gap else max(2 * min(below, above) + 1, 1)
@@ -64,7 +64,7 @@ class CartesianProblem(Problem):
     @property
     def line_spacing(self) -> float:
         """The typical distance between a shot's lines: how many pixels of a slice alias."""
-        steps = np.concatenate([np.diff(np.unique(own[own != PADDING])) for own in self.encoding.lines])
+        steps = np.concatenate([np.diff(acquired_lines(own)) for own in self.encoding.lines])
         return float(steps.mean()) if len(steps) else self.encoding.coil_maps.shape[2]
 
     @property

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from shotbench.core.acquisition import PADDING
+from shotbench.core.acquisition import acquired_lines
 from shotbench.methods.cartesian_problem import CartesianProblem
 from shotbench.methods.low_rank import USUAL_ALIASING, combined, unfolded_shots
 from shotbench.methods.low_rank_solvers import LowRankProblem, truncation
@@ -66,7 +66,7 @@ def rank_mussels(problem: CartesianProblem, parameters: RankMusselsParameters) -
 
 def _rank(problem: CartesianProblem) -> float:
     """Where lines are missing from every shot, a spare rank fills with noise and aliasing."""
-    lines = np.unique(problem.encoding.lines[problem.encoding.lines != PADDING])
+    lines = acquired_lines(problem.encoding.lines)
     return 1.0 if len(lines) < _UNDERSAMPLED * (np.ptp(lines) + 1) else 1.5
 
 

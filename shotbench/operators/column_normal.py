@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from shotbench.core.acquisition import PADDING
+from shotbench.core.acquisition import acquired_lines
 from shotbench.core.arrays import Array
 from shotbench.operators.cg import Operator
 from shotbench.operators.encoding import LineEncoding
@@ -98,7 +98,7 @@ class ColumnNormal:
         `gap_damping` is added for the ky that lie well beyond the shot's first and last line.
         """
         # The ramps have moved each shot's first line to the centre.
-        lines = [_acquired(self.encoding.lines[shots[0]]) for shots in self._shots]
+        lines = [acquired_lines(self.encoding.lines[shots[0]]) for shots in self._shots]
         penalties = [self._penalty(damping, gap_damping, own - own[:1]) for own in lines]
         columns = _as_columns(rhs) * self._ramps
         solution = np.zeros(columns.shape, columns.dtype)
@@ -124,7 +124,7 @@ class ColumnNormal:
         column is solved. `gap_damping` is added for the ky that lie beyond all lines.
         """
         ny = self.encoding.coil_maps.shape[2]
-        penalty = self._penalty(damping, gap_damping, _acquired(self.encoding.lines) - ny // 2)
+        penalty = self._penalty(damping, gap_damping, acquired_lines(self.encoding.lines) - ny // 2)
         factors = _as_columns(phases) * self._ramps
         combined = _part(_as_columns((phases.conj() * rhs).sum(axis=0, keepdims=True)), real)
         solution = np.zeros(combined.shape, combined.dtype)
@@ -250,7 +250,3 @@ def _solve(matrices: Array, penalty: Array, rhs: Array) -> Array:
             return np.linalg.solve(matrices + penalty, rhs)
         solution[index] = conjugate.conj()
     return solution
-
-
-def _acquired(lines: Array) -> Array:
-    return np.unique(lines[lines != PADDING])

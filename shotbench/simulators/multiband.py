@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shotbench.core.acquisition import PADDING, Acquisition
+from shotbench.core.acquisition import Acquisition, acquired_lines
 from shotbench.core.arrays import Array, sparse_zeros
 from shotbench.core.case import TRUTH_LAYOUT, Case, Truth
 from shotbench.core.errors import InputError
@@ -92,7 +92,7 @@ def _check_seeds(cases: Sequence[Case]) -> None:
 
 def _acceleration(scan: Acquisition) -> int:
     """The spacing of the first volume's outermost lines."""
-    lines = np.zeros(0) if scan.lines is None else np.unique(scan.lines[0][scan.lines[0] != PADDING])
+    lines = np.zeros(0) if scan.lines is None else acquired_lines(scan.lines[0])
     return int(lines[-1] - lines[-2]) if len(lines) > 1 else 1
 
 
