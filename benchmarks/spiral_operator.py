@@ -9,10 +9,10 @@ import sigpy
 import shotbench
 from benchmarks.measure import Row, timed
 from shotbench.core.arrays import Array
-from shotbench.methods.composite_basis import BasisParameters, toeplitz_system
-from shotbench.methods.nufft_problem import NufftProblem
-from shotbench.methods.self_navigation import navigate
-from shotbench.methods.volumes import volumes
+from shotbench.methods.spiral.composite_basis import BasisParameters, toeplitz_system
+from shotbench.recon.nufft_problem import NufftProblem
+from shotbench.recon.self_navigation import navigate
+from shotbench.recon.volumes import volumes
 
 _TARGETS = {"finufft": 2, "5 components, auto": 9, "10 components, auto": 3}
 _ROUNDS, _CALLS = 7, 3
@@ -22,7 +22,7 @@ def _on_sigpy(problem: NufftProblem, phases: Array) -> Callable[[Array], Array]:
     encoding = problem.encoding
     composites = [encoding.coil_maps[:, 0] * phase for phase in phases]
     shots = [
-        (p, p.conj(), encoding.trajectory[s], encoding.weights[s])
+        (p, p.conj(), encoding.trajectory[s], encoding.sample_weights[s])
         for p, s in zip(composites, encoding.shots, strict=True)
     ]
 

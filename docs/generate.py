@@ -15,12 +15,14 @@ import shotbench
 from shotbench.core.acquisition import EXTRAS_LAYOUT
 from shotbench.core.case import TRUTH_LAYOUT
 from shotbench.core.settings import Settings
-from shotbench.formats import case_file, weights_file
+from shotbench.formats import weights_file
+from shotbench.formats.cases import case_file
 from shotbench.formats.options import ReadOptions
 from shotbench.methods.catalogue import METHODS
-from shotbench.methods.method import Method
 from shotbench.metrics.catalogue import METRICS
-from shotbench.studies import baseline, results_files
+from shotbench.recon.method import Method
+from shotbench.regression import baseline
+from shotbench.studies.analysis import results_files
 
 ROOT = Path(__file__).parents[1]
 _BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.S)

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import shotbench
-from shotbench.studies import store
+from shotbench.studies.analysis import stored_study
 
 HERE = Path(__file__).parent
 SIZES = {
@@ -19,7 +19,7 @@ SIZES = {
     "leaderboard": "learned",
     "self-gated-unrolling": None,
 }
-_LEFT_OUT = (store.HTML, store.IMAGES, store.CACHE)  # for their size
+_LEFT_OUT = (stored_study.HTML, stored_study.IMAGES, stored_study.CACHE)  # for their size
 
 
 def publish(name: str, size: str | None, results: Path, target: Path) -> None:
@@ -35,7 +35,7 @@ def main(names: list[str]) -> None:
     for name in set(names) - SIZES.keys():
         sys.exit(f"{name!r} is not a published study; choose from {', '.join(SIZES)}")
     for name in names or SIZES:
-        publish(name, SIZES[name], HERE.parent / store.default_folder(name, SIZES[name]), HERE / name)
+        publish(name, SIZES[name], HERE.parent / stored_study.default_folder(name, SIZES[name]), HERE / name)
 
 
 if __name__ == "__main__":

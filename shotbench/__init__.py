@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
         score,
         simulate,
     )
+    from shotbench._api.encoding import encoding
     from shotbench._api.files import load_case, save_case
     from shotbench._api.names import available
     from shotbench._api.studies import StudyResult, check, report, run
@@ -26,9 +27,9 @@ if _TYPE_CHECKING:
     from shotbench.core.case import Case, Truth
     from shotbench.core.errors import InputError
     from shotbench.core.scenario import Scenario
-    from shotbench.methods.pipeline import Result
     from shotbench.metrics.noise import NoiseMaps
-    from shotbench.studies.gate import CheckResult
+    from shotbench.recon.result import Result
+    from shotbench.regression.gate import CheckResult
 
 __all__ = [
     "Acquisition",
@@ -44,6 +45,7 @@ __all__ = [
     "available",
     "check",
     "correct_ghosts",
+    "encoding",
     "estimate_coil_maps",
     "fold",
     "load_case",
@@ -63,16 +65,17 @@ _HOMES = {
     "core.case": ("Case", "Truth"),
     "core.errors": ("InputError",),
     "core.scenario": ("Scenario",),
-    "methods.pipeline": ("Result",),
+    "recon.result": ("Result",),
     "metrics.noise": ("NoiseMaps",),
     "_api.cases": (
         *("correct_ghosts", "estimate_coil_maps", "fold", "noise_maps"),
         *("reconstruct", "score", "simulate"),
     ),
+    "_api.encoding": ("encoding",),
     "_api.files": ("load_case", "save_case"),
     "_api.names": ("available",),
     "_api.studies": ("StudyResult", "check", "report", "run"),
-    "studies.gate": ("CheckResult",),
+    "regression.gate": ("CheckResult",),
 }
 
 

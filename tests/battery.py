@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from shotbench.operators.encoding import LineEncoding
+from shotbench.operators.cartesian.encoding import LineEncoding
 from shotbench.testing import assert_adjoint, assert_linear
 from shotbench.testing.strategies import shapes
 
@@ -47,6 +47,18 @@ def battery(forward, adjoint, shape, dtype, real_linear=False):
     assert_adjoint(adjoint, forward, y.shape, dtype=dtype, real_linear=real_linear)
 
 
+def operator_battery(operator, dtype=None):
+    """The same for a LinearOperator, with its shapes, its normal operator and its adjoint's adjoint."""
+    dtype = np.dtype(dtype or operator.dtype)
+    battery(operator.forward, operator.adjoint, operator.input_shape, dtype)
+    x = random_complex(2, operator.input_shape, dtype)
+    y = operator @ x
+    assert y.shape == operator.output_shape == operator.H.input_shape
+    assert operator.H.H is operator
+    assert operator.normal(x).dtype == dtype
+    assert_close(operator.normal(x), operator.H(y), dtype)
+
+
 @st.composite
 def samplings(draw):
     """Coil maps, lines and slice phase: interleaved with CAIPI, or random with repeats and padding."""
@@ -75,5 +87,5 @@ def series(draw):
     moved = np.where(lines < 0, -1, (lines + 1) % maps.shape[2])
     merged = lines.reshape(1, -1), phase.reshape(1, lines.size, -1)
     encodings = [LineEncoding(maps, *own) for own in (merged, (lines, phase), (moved, phase))]
-    phases = [random_complex(seed, own.image_shape, maps.dtype) for seed, own in enumerate(encodings)]
+    phases = [random_complex(seed, own.input_shape, maps.dtype) for seed, own in enumerate(encodings)]
     return encodings, [own / abs(own) for own in phases]

@@ -13,9 +13,9 @@ import shotbench
 from shotbench.core.own_code import Kind
 from shotbench.methods.catalogue import METHODS
 from shotbench.plugins.programs import Program
-from shotbench.studies.keys import ExperimentKeys, MethodKeys, StudyKeys
-from shotbench.studies.study import load_study
-from shotbench.studies.tolerances import tolerance_of
+from shotbench.studies.spec.schema import ExperimentKeys, MethodKeys, StudyKeys
+from shotbench.studies.spec.study import load_study
+from shotbench.studies.spec.tolerances import tolerance_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}

@@ -12,7 +12,7 @@ import psutil
 
 from shotbench.studies.execution.engine import Resources
 from shotbench.studies.runner import Runner
-from shotbench.studies.study import load_study
+from shotbench.studies.spec.study import load_study
 
 SCENARIO = "scenario = { matrix = 16, coils = 4, shots = 2, directions = 1 }\n"
 

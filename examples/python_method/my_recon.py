@@ -1,15 +1,14 @@
 import numpy as np
-from numpy.fft import fft2, fftshift, ifft2, ifftshift
+from scipy.sparse.linalg import lsqr
 
-from shotbench import Acquisition
+import shotbench
 
 
-def reconstruct(scan: Acquisition, iterations: int = 20) -> np.ndarray:
-    """SENSE for each shot by gradient descent, then the mean of the shots' magnitudes."""
-    kspace, masks, maps = (ifftshift(a, (-2, -1)) for a in (scan.zero_filled(), scan.masks(), scan.coil_maps))
-    maps, masks = maps[:, 0], masks[:, :, None]  # of the one slice; the same for every coil
-    shots = np.zeros_like(kspace[:, :, :1])  # (volume, shot, 1, y, x)
-    for _ in range(iterations):
-        residual = kspace - masks * fft2(maps * shots, norm="ortho")
-        shots += (maps.conj() * ifft2(residual, norm="ortho")).sum(axis=2, keepdims=True)
-    return fftshift(abs(shots).mean(axis=1), (-2, -1))  # (volume, slice, y, x)
+def reconstruct(scan: shotbench.Acquisition, iterations: int = 20) -> np.ndarray:
+    """SENSE for each shot alone, then the mean of the shots' magnitudes."""
+    images = []
+    for volume, kspace in enumerate(scan.kspace):
+        A = shotbench.encoding(scan, volume)  # shot images (shot, slice, y, x) -> k-space
+        shots = lsqr(A.to_scipy(), kspace.ravel(), iter_lim=iterations)[0].reshape(A.input_shape)
+        images.append(abs(shots[scan.acquired[volume].any(axis=(1, 2))]).mean(axis=0))
+    return np.stack(images)  # (volume, slice, y, x)

@@ -6,14 +6,13 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from shotbench.calibration.ghosts import without_ghosts
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array, checked
 from shotbench.core.case import Case, Truth
 from shotbench.core.errors import expect_type
 from shotbench.core.scenario import Scenario
-from shotbench.methods.corrections import without_ghosts
-from shotbench.methods.method import Method, Parameters
-from shotbench.methods.pipeline import Result, method_maps, run_method
+from shotbench.formats.weights_file import network_store
 from shotbench.metrics.catalogue import measure, measure_quick
 from shotbench.metrics.comparison import (
     Comparison,
@@ -24,19 +23,23 @@ from shotbench.metrics.comparison import (
     reference_of,
 )
 from shotbench.metrics.noise import NoiseMaps
+from shotbench.metrics.rerunning import compare, method_noise
 from shotbench.plugins.metrics import find_metrics
+from shotbench.plugins.phantoms import simulation_of
 from shotbench.plugins.recipes import find_method
+from shotbench.recon.method import Method
+from shotbench.recon.parameters import Parameters
+from shotbench.recon.pipeline import method_maps, run_method
+from shotbench.recon.result import Result
 from shotbench.simulators import multiband
-from shotbench.studies.comparing import compare, method_noise
-from shotbench.studies.sources import checked_seed, open_source
-from shotbench.studies.workshop import workshop
+from shotbench.simulators.streams import checked_seed
 
 
 def simulate(scenario: Scenario | None = None, seed: int = 0) -> Case:
     """The case that `scenario` and `seed` determine."""
     scenario = Scenario() if scenario is None else scenario
     expect_type("scenario", scenario, Scenario, "shotbench.Scenario(shots=4)")
-    return open_source(scenario).simulate(seed)
+    return simulation_of(scenario).simulate(seed)
 
 
 def estimate_coil_maps(acquisition: Acquisition, maps: Literal["espirit", "sos"] = "espirit") -> Array:
@@ -64,7 +67,7 @@ def run_configured(
     if truth is not None and chosen.oracle:
         Case(acquisition, truth)  # refuses a truth of another shape
         true_phase = truth.shot_phase
-    return run_method(chosen, settings, acquisition, true_phase, workshop=workshop())
+    return run_method(chosen, settings, acquisition, true_phase, store=network_store())
 
 
 def score(

@@ -10,14 +10,14 @@ from shotbench.core.arrays import Array, checked
 from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.geometry import Geometry, voxel_mm
 from shotbench.core.gradients import GradientTable
-from shotbench.formats import cases
-from shotbench.formats.array_set import is_cfl
-from shotbench.formats.cfl import DIMENSIONS, cfl_sizes
+from shotbench.formats import readers, writers
+from shotbench.formats.cases.array_set import is_cfl
+from shotbench.formats.containers.cfl import DIMENSIONS, cfl_sizes
+from shotbench.formats.containers.matlab import mat_shapes
+from shotbench.formats.containers.nifti import fsl_signs, read_as_stored
 from shotbench.formats.files import check_output
 from shotbench.formats.gradients import find_sidecar, read_fsl
 from shotbench.formats.images import image_files, is_nifti, read_image, write_image
-from shotbench.formats.matlab import mat_shapes
-from shotbench.formats.nifti import fsl_signs, read_as_stored
 from shotbench.formats.options import ReadOptions
 
 _IMAGE = "image"
@@ -28,15 +28,15 @@ def convert(
     source: Path, target: Path, values: dict[str, Any], format: str | None, folder: bool
 ) -> list[str]:
     """Returns notes on what was assumed or left out. A `folder` gets a file for each group of slices."""
-    if format is not None and format not in (*cases.FORMATS, _IMAGE):
-        raise unknown_name("format", format, (*cases.FORMATS, _IMAGE))
+    if format is not None and format not in (*writers.FORMATS, _IMAGE):
+        raise unknown_name("format", format, (*writers.FORMATS, _IMAGE))
     if format == _IMAGE or (format is None and not folder and _is_image(source, target, values)):
         return _convert_image(source, target, values)
     if is_nifti(target):
         raise InputError(f"{source}: holds k-space, and {target.name} names an image; use `shotbench recon`")
-    if format is None and not folder and target.suffix.lower() not in (*cases.FORMATS.values(), ".hdf5"):
+    if format is None and not folder and target.suffix.lower() not in (*writers.FORMATS.values(), ".hdf5"):
         raise InputError(
-            f"{target}: ends in none of {', '.join(cases.FORMATS.values())}; give --format, "
+            f"{target}: ends in none of {', '.join(writers.FORMATS.values())}; give --format, "
             "or end it in / for a folder"
         )
     return _convert_cases(source, target, ReadOptions(**values), format, folder)
@@ -49,7 +49,7 @@ def _is_image(source: Path, target: Path, values: dict[str, Any]) -> bool:
     if (
         values
         or not (is_nifti(target) or target.suffix.lower() in _EITHER)
-        or cases.layout_of(source) != "plain"
+        or readers.reader_of(source) is not readers.PLAIN_KSPACE
     ):
         return False
     if is_cfl(source):
@@ -60,17 +60,17 @@ def _is_image(source: Path, target: Path, values: dict[str, Any]) -> bool:
 def _convert_cases(
     source: Path, target: Path, options: ReadOptions, format: str | None, folder: bool
 ) -> list[str]:
-    inputs = cases.case_files(source, options)
+    inputs = readers.case_files(source, options)
     if not folder:
-        _check_outputs(cases.written_files(target, format), inputs)
-    contents = cases.open_cases(source, options)
+        _check_outputs(writers.written_files(target, format), inputs)
+    contents = readers.open_cases(source, options)
     if not folder:
-        lost = cases.write_any_case(target, cases.only_case(source, contents), format)
+        lost = writers.write_any_case(target, readers.only_case(source, contents), format)
     else:
-        suffix, lost = cases.FORMATS[format or "hdf5"], []
+        suffix, lost = writers.FORMATS[format or "hdf5"], []
         paths = {group: target / f"{source.stem}_{group:03}{suffix}" for group in contents.groups}
         _check_outputs(
-            [file for path in paths.values() for file in cases.written_files(path, format)], inputs
+            [file for path in paths.values() for file in writers.written_files(path, format)], inputs
         )
         earlier = set(target.glob(f"{glob.escape(source.stem)}_[0-9][0-9][0-9]{suffix}")) - set(
             paths.values()
@@ -81,7 +81,7 @@ def _convert_cases(
                 "remove it, or choose another folder"
             )
         for group, path in paths.items():
-            lost += cases.write_any_case(path, contents.read(group), format)
+            lost += writers.write_any_case(path, contents.read(group), format)
     notes = [f"{source}: {note}" for note in contents.notes]
     return list(dict.fromkeys([*notes, *(f"{target}: leaves out {part}" for part in lost)]))
 
@@ -91,8 +91,8 @@ def _convert_image(source: Path, target: Path, values: dict[str, Any]) -> list[s
     values, inputs, geometry = dict(values), image_files(source), None
     if (case := values.pop("case", None)) is not None:
         options = ReadOptions(**values)
-        geometry = Geometry.of(cases.read_any_case(Path(str(case)), options).acquisition)
-        inputs += cases.case_files(Path(str(case)), options)
+        geometry = Geometry.of(readers.read_any_case(Path(str(case)), options).acquisition)
+        inputs += readers.case_files(Path(str(case)), options)
     elif values:
         raise InputError(f"the option {next(iter(values))} does not apply to an image, which takes only case")
     if not (is_nifti(target) or target.suffix.lower() in _EITHER):

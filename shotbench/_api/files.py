@@ -6,7 +6,9 @@ from typing import Any
 
 from shotbench.core.case import Case
 from shotbench.core.errors import expect_type
-from shotbench.formats.cases import ReadOptions, read_any_case, write_any_case
+from shotbench.formats.options import ReadOptions
+from shotbench.formats.readers import read_any_case
+from shotbench.formats.writers import write_any_case
 
 
 def load_case(path: str | PathLike[str], **options: Any) -> Case:

@@ -3,10 +3,10 @@
 from shotbench.core.own_code import Kind, registered
 from shotbench.core.registry import Registry
 from shotbench.core.scenario import PHANTOMS
-from shotbench.formats.toml import read_toml
+from shotbench.formats.containers.toml import read_toml
 from shotbench.methods.catalogue import METHODS
 from shotbench.metrics.catalogue import METRICS
-from shotbench.studies.study import bundled_studies
+from shotbench.studies.spec.study import bundled_studies
 
 
 def _with_registered(kind: Kind, built_in: dict[str, str]) -> dict[str, str]:

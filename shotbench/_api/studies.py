@@ -10,18 +10,18 @@ from typing import Any
 import pandas as pd
 
 from shotbench.core.digests import digest, file_digest
+from shotbench.regression.gate import CheckResult
+from shotbench.regression.output import check_junit_output, write_junit
+from shotbench.regression.study_check import check_study
 from shotbench.reports.tables import describe_failure
-from shotbench.studies import store
-from shotbench.studies.checking import check_study
+from shotbench.studies.analysis import stored_study
+from shotbench.studies.analysis.results_files import claims_table, joined, load_results
+from shotbench.studies.analysis.stored_study import StoredStudy
 from shotbench.studies.execution.cache import Cache
 from shotbench.studies.execution.engine import Resources
-from shotbench.studies.execution.jobs import source_digest
-from shotbench.studies.gate import CheckResult
-from shotbench.studies.gate_output import check_junit_output, write_junit
-from shotbench.studies.results_files import claims_table, joined, load_results
+from shotbench.studies.execution.job_factory import source_digest
 from shotbench.studies.runner import Runner
-from shotbench.studies.store import Results
-from shotbench.studies.study import DEFAULT_SIZE, load_study
+from shotbench.studies.spec.study import DEFAULT_SIZE, load_study
 
 Added = Iterable[str | dict[str, Any]]
 
@@ -71,11 +71,11 @@ def prepare(
     added: Added,
 ) -> Runner:
     loaded = load_study(Path(study), size, [added] if isinstance(added, str | dict) else added)
-    default = store.default_folder(loaded.name, None if size == DEFAULT_SIZE else size)
+    default = stored_study.default_folder(loaded.name, None if size == DEFAULT_SIZE else size)
     return Runner(loaded, default if out is None else Path(out), resources)
 
 
-def finish(runner: Runner) -> tuple[StudyResult, Results]:
+def finish(runner: Runner) -> tuple[StudyResult, StoredStudy]:
     folder = runner.folder
     with runner.run() as finished:
         results = finished.results
@@ -90,7 +90,7 @@ def finish(runner: Runner) -> tuple[StudyResult, Results]:
     ]
     claims = claims_table(results)
     return StudyResult(
-        table=table, folder=folder, report=folder / store.HTML, failures=failures, claims=claims
+        table=table, folder=folder, report=folder / stored_study.HTML, failures=failures, claims=claims
     ), results
 
 
@@ -125,12 +125,14 @@ def check(
     return result
 
 
-def _render_unless_current(results: Results, folder: Path, cache: Cache) -> None:
+def _render_unless_current(results: StoredStudy, folder: Path, cache: Cache) -> None:
     """Drawing takes far longer than reading a cached study."""
 
     def state() -> str:
-        paths = [folder / name for name in store.FILES] + sorted((folder / store.FIGURES).glob("*"))
-        return digest([source_digest(("reports", "studies")), [(p.name, file_digest(p)) for p in paths]])
+        paths = [folder / name for name in stored_study.FILES] + sorted(
+            (folder / stored_study.FIGURES).glob("*")
+        )
+        return digest([source_digest(excluded=()), [(p.name, file_digest(p)) for p in paths]])
 
     if cache.read(key := digest("report")) != state():
         from shotbench.reports.render import render

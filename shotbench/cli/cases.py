@@ -19,14 +19,14 @@ def simulate(
     seed: Annotated[int | None, typer.Option(metavar="N", help="By default 0.")] = None,
 ) -> None:
     """Simulate one case."""
-    from shotbench.formats.cases import write_any_case, written_files
+    from shotbench.formats.containers.toml import parse_assignments
     from shotbench.formats.files import check_output
-    from shotbench.formats.toml import parse_assignments
-    from shotbench.studies.scenario_file import load_scenario
-    from shotbench.studies.sources import open_source
+    from shotbench.formats.writers import write_any_case, written_files
+    from shotbench.plugins.phantoms import simulation_of
+    from shotbench.simulators.scenario_file import load_scenario
 
     chosen, written_seed = load_scenario(scenario, parse_assignments(assignments or []))
-    source = open_source(chosen)
+    source = simulation_of(chosen)
     for path in written_files(out):
         check_output(path, source.files + ([scenario] if scenario else []))
     _note_losses(out, write_any_case(out, source.simulate(written_seed if seed is None else seed)))
@@ -50,8 +50,8 @@ def score(
     from shotbench._api.cases import scores
     from shotbench._api.files import load_case
     from shotbench.core.geometry import Geometry
+    from shotbench.formats.containers.toml import parse_assignments
     from shotbench.formats.images import read_image
-    from shotbench.formats.toml import parse_assignments
 
     options = parse_assignments(assignments or [])
     loaded = load_case(case, **parse_assignments(read or [], "--read"))
@@ -79,16 +79,17 @@ def fold(
 ) -> None:
     """Fold single-band cases into one multi-band case."""
     from shotbench._api import cases as api
-    from shotbench.formats import cases as formats
+    from shotbench.formats import readers, writers
+    from shotbench.formats.containers.toml import parse_assignments
     from shotbench.formats.files import check_output
-    from shotbench.formats.toml import parse_assignments
+    from shotbench.formats.options import ReadOptions as Options
 
-    options = formats.ReadOptions(**parse_assignments(read or [], "--read"))
-    inputs = [file for path in cases for file in formats.case_files(path, options)]
-    for path in formats.written_files(out):
+    options = Options(**parse_assignments(read or [], "--read"))
+    inputs = [file for path in cases for file in readers.case_files(path, options)]
+    for path in writers.written_files(out):
         check_output(path, inputs)
-    folded = api.fold([formats.read_any_case(path, options) for path in cases], caipi_shift)
-    _note_losses(out, formats.write_any_case(out, folded))
+    folded = api.fold([readers.read_any_case(path, options) for path in cases], caipi_shift)
+    _note_losses(out, writers.write_any_case(out, folded))
 
 
 def convert(
@@ -104,7 +105,7 @@ def convert(
 ) -> None:
     """Convert a case or an image to another format."""
     from shotbench._api import convert as api
-    from shotbench.formats.toml import parse_assignments
+    from shotbench.formats.containers.toml import parse_assignments
 
     folder = target.endswith(("/", os.sep)) or Path(target).is_dir()
     for note in api.convert(source, Path(target), parse_assignments(assignments or []), format, folder):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from shotbench.studies.execution.engine import Estimate
+    from shotbench.studies.execution.engine import Workload
 
 FAILED, BAD_INPUT = 1, 2
 _FAILURES_SHOWN = 10
@@ -31,7 +31,7 @@ Scheduler = Annotated[
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Count the runs, the cached ones, and the memory.")]
 
 
-def print_estimate(estimate: "Estimate", local: bool) -> None:
+def print_estimate(estimate: "Workload", local: bool) -> None:
     each = estimate.memory_bytes / 1e9
     memory = f"about {each:.1f} GB per worker"
     memory += f", and {each * estimate.workers:.1f} GB for {estimate.workers} on this machine" * local

@@ -18,7 +18,7 @@ from shotbench.cli.common import (
 from shotbench.core.errors import InputError, located
 
 if TYPE_CHECKING:
-    from shotbench.studies.data import CaseFile
+    from shotbench.studies.spec.case_origin import CaseFile
 
 
 def recon(
@@ -36,8 +36,8 @@ def recon(
     dry_run: DryRun = False,
 ) -> None:
     """Reconstruct one case, or a whole brain from a folder of them."""
-    from shotbench.formats.toml import parse_assignments
-    from shotbench.studies.data import read_case_entry
+    from shotbench.formats.containers.toml import parse_assignments
+    from shotbench.studies.spec.case_origin import read_case_entry
 
     parameters = parse_assignments(assignments or [])
     options = parse_assignments(read or [], "--read")
@@ -48,26 +48,28 @@ def recon(
         _one_case(data, method, parameters, out)
         return
 
-    from shotbench.studies.brain import Brain
-    from shotbench.studies.entries import read_entry
+    from shotbench._api.folder_recon import FolderReconstruction
     from shotbench.studies.execution.engine import Resources
+    from shotbench.studies.spec.entries import read_entry
 
     if "tune" in parameters:
         raise InputError("tune needs a truth to tune against; use it in a study")
     entry = read_entry(parameters | {"name": method}, Path.cwd())
-    brain = Brain(data, entry, out, Resources(jobs, scheduler))
+    folder = FolderReconstruction(data, entry, out, Resources(jobs, scheduler))
     if dry_run:
-        print_estimate(brain.estimate(), local=scheduler is None)
+        print_estimate(folder.estimate(), local=scheduler is None)
     else:
-        print_failures(brain.run(), f"{brain.cases} cases", "; no image is written, and the others are kept")
+        print_failures(
+            folder.run(), f"{folder.cases} cases", "; no image is written, and the others are kept"
+        )
 
 
 def _one_case(data: "CaseFile", name: str, values: dict[str, Any], out: Path) -> None:
     from shotbench._api.cases import run_configured
     from shotbench.core.geometry import Geometry
-    from shotbench.formats.cases import only_case, open_cases
     from shotbench.formats.files import check_output
     from shotbench.formats.images import check_image_output, image_files, write_image
+    from shotbench.formats.readers import only_case, open_cases
     from shotbench.plugins.recipes import find_method
 
     method, settings = find_method(name, values)

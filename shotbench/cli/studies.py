@@ -10,7 +10,7 @@ from shotbench.cli.common import FAILED, DryRun, Jobs, Scheduler, print_estimate
 from shotbench.core.errors import InputError
 
 if TYPE_CHECKING:
-    from shotbench.studies.store import Results
+    from shotbench.studies.analysis.stored_study import StoredStudy
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
 Size = Annotated[str | None, typer.Option(metavar="NAME", help="One of the study's sizes.")]
@@ -65,7 +65,7 @@ def check(
 ) -> None:
     """Fail if a study's scores are worse than a baseline."""
     from shotbench._api import studies
-    from shotbench.studies.gate_output import summary
+    from shotbench.regression.output import summary
 
     result = studies.check(
         study, baseline, update=update, junit=junit, out=out, jobs=jobs, scheduler=scheduler, size=size
@@ -76,7 +76,7 @@ def check(
 
 
 def _method(text: str) -> str | dict[str, Any]:
-    from shotbench.formats.toml import parse_assignments
+    from shotbench.formats.containers.toml import parse_assignments
 
     if not text.lstrip().startswith("{"):
         return text
@@ -87,7 +87,7 @@ def _method(text: str) -> str | dict[str, Any]:
     return table
 
 
-def _print_findings(results: "Results") -> None:
+def _print_findings(results: "StoredStudy") -> None:
     from shotbench.reports.answers import edge_warnings, ranks_of_added
 
     for warning in edge_warnings(results):

@@ -26,7 +26,10 @@ def checked(name: str, value: object, kind: Kind, *, finite: bool = True, **axes
         size not in (None, n) for size, n in zip(axes.values(), array.shape, strict=True)
     ):
         expected = ", ".join(axis if size is None else f"{axis}={size}" for axis, size in axes.items())
-        raise InputError(f"{name} has shape {array.shape}, but its axes must be ({expected})")
+        shape = (
+            "" if None in axes.values() or len(axes) < 2 else f", which is the shape {tuple(axes.values())}"
+        )
+        raise InputError(f"{name} has shape {array.shape}, but its axes must be ({expected}){shape}")
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}")
     if finite:

@@ -78,6 +78,11 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
     def source(self) -> Source:
         return _source(self.phantom, self.kspace, self.axes)
 
+    @property
+    def has_own_phantom(self) -> bool:
+        """Whether the phantom is a function that the user wrote."""
+        return self.source == "phantom" and self.phantom not in PHANTOMS
+
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_source(cls, values: dict[str, Any]) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""Readers and writers, one file per format."""
+"""Readers and writers of files. `readers` has the table through which every case is opened."""

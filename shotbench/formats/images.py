@@ -5,11 +5,11 @@ from pathlib import Path
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.geometry import Geometry
-from shotbench.formats.cfl import header_path, read_cfl_image, write_cfl_image
+from shotbench.formats.containers.cfl import header_path, read_cfl_image, write_cfl_image
+from shotbench.formats.containers.matlab import read_mat, write_mat
+from shotbench.formats.containers.nifti import gradient_texts, read_nifti_image, write_nifti_image
+from shotbench.formats.containers.npy import read_npy, write_npy
 from shotbench.formats.gradients import fsl_files
-from shotbench.formats.matlab import read_mat, write_mat
-from shotbench.formats.nifti import gradient_texts, read_nifti_image, write_nifti_image
-from shotbench.formats.npy import read_npy, write_npy
 
 _SUFFIXES = (".npy", ".nii.gz", ".nii", ".cfl", ".mat")
 

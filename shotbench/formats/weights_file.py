@@ -10,9 +10,9 @@ from shotbench.core.arrays import Array, checked
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.limits import check_array_size
-from shotbench.core.weights import CURVES, Weights
+from shotbench.core.trained_network import CURVES, NetworkStore, TrainedNetwork
+from shotbench.formats.containers.hdf5 import check_format, find_dataset, read_dataset, scalar
 from shotbench.formats.files import check_output, reading, replacing
-from shotbench.formats.hdf5 import check_format, find_dataset, read_dataset, scalar
 
 FORMAT = "shotbench-weights"
 VERSION = 1
@@ -20,7 +20,7 @@ VERSION = 1
 _GROUPS = {"arrays": "network", "curves": "curves", "state": "state", "fingerprint": "fingerprint"}
 
 
-def read_weights(path: Path) -> Weights:
+def read_weights(path: Path) -> TrainedNetwork:
     with reading(path, "an HDF5 file of shotbench weights"), h5py.File(path, "r") as file:
         check_format(file, FORMAT, VERSION, "file of weights")
         names: list[str] = []
@@ -41,10 +41,12 @@ def read_weights(path: Path) -> Weights:
         settings = {
             key: scalar(value) for key, value in file.attrs.items() if key not in ("format", "version")
         }
-        return Weights(settings=settings, gradients=GradientTable(arrays["bvals"], arrays["bvecs"]), **groups)
+        return TrainedNetwork(
+            settings=settings, gradients=GradientTable(arrays["bvals"], arrays["bvecs"]), **groups
+        )
 
 
-def write_weights(path: Path, weights: Weights) -> None:
+def write_weights(path: Path, weights: TrainedNetwork) -> None:
     arrays = {"bvals": weights.gradients.bvals, "bvecs": weights.gradients.bvecs}
     for field, group in _GROUPS.items():
         arrays |= {f"{group}/{name}": array for name, array in getattr(weights, field).items()}
@@ -69,3 +71,8 @@ def _numbers(name: str, dataset: h5py.Dataset) -> Array:
     if dataset.dtype.kind not in "fiu" or not np.isfinite(array := read_dataset(dataset)).all():
         raise InputError(f"{name} must hold finite real numbers")
     return array.astype(array.dtype.newbyteorder("="))
+
+
+def network_store(progress: bool = True, trained: TrainedNetwork | None = None) -> NetworkStore:
+    """Return a store through which a method reads and writes weights files."""
+    return NetworkStore(read_weights, write_weights, check_weights_output, progress, trained)

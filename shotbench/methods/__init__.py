@@ -1,1 +1,1 @@
-"""Reconstruction methods, one file each, and the calibration that they share."""
+"""The built-in reconstruction methods, by family. `catalogue` lists them all."""

@@ -1,21 +1,13 @@
 """Every method, by name."""
 
 from shotbench.core.registry import Registry
-from shotbench.methods import (
-    cg_sense,
-    coil_mussels,
-    joint_phase,
-    known_phase,
-    kq_cs,
-    llr,
-    muse,
-    mussels,
-    rank_mussels,
-    sense,
-    shot_llr,
-)
-from shotbench.methods.method import Method
-from shotbench.methods.unrolled import method as unrolled
+from shotbench.methods.baselines import known_phase, sense
+from shotbench.methods.learned import unrolled_admm
+from shotbench.methods.low_rank import coil_mussels, mussels, rank_mussels, shot_llr
+from shotbench.methods.multi_volume import kq_cs, llr
+from shotbench.methods.phase_based import joint_phase, muse
+from shotbench.methods.spiral import cg_sense
+from shotbench.recon.method import Method
 
 _MODULES = (
     sense,
@@ -27,7 +19,7 @@ _MODULES = (
     shot_llr,
     joint_phase,
     llr,
-    unrolled,
+    unrolled_admm,
     cg_sense,
     kq_cs,
 )

@@ -17,8 +17,8 @@ from shotbench.metrics.leakage import slice_leakage
 from shotbench.metrics.odf import odf_obstacle
 from shotbench.metrics.peaks import angles
 from shotbench.metrics.phase import phase_error
-from shotbench.metrics.tensor import tensor_obstacle
 from shotbench.metrics.tracts import tract_overlap
+from shotbench.solvers.tensor_fit import tensor_obstacle
 
 _DIRECTED_FA = 0.3
 

@@ -14,14 +14,14 @@ from shotbench.core.errors import InputError
 from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.settings import Settings
 from shotbench.methods.catalogue import METHODS
-from shotbench.methods.method import Parameters
-from shotbench.methods.pipeline import method_maps, run_method
 from shotbench.metrics.noise import NoiseMaps
 from shotbench.metrics.odf import OdfModel, odf_model
 from shotbench.metrics.peaks import Matches, clear_fibres, match_peaks
 from shotbench.metrics.residual import Misfit, misfit
-from shotbench.metrics.tensor import Tensors, fit_tensors
 from shotbench.phantoms.masks import object_mask
+from shotbench.recon.parameters import Parameters
+from shotbench.recon.pipeline import method_maps, run_method
+from shotbench.solvers.tensor_fit import Tensors, fit_tensors
 
 _FIBRE_FA = 0.2
 _FAINT = 0.2
@@ -36,7 +36,7 @@ class MetricOptions(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class DwiSeries:
     """Magnitudes `dwi` (volume, slice, y, x), their gradients, and the `mask` where errors count."""
 
     dwi: Array
@@ -59,7 +59,7 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Reference(Series):
+class Reference(DwiSeries):
     """What the images of one case are measured against: its truth, or another reconstruction.
 
     A `blind` one is neither, but a rough image that gives only the mask and a scale for pictures.
@@ -109,7 +109,7 @@ class Reference(Series):
 class Comparison:
     """All but the first two are there when the method that made the image is known, and has them."""
 
-    image: Series
+    image: DwiSeries
     reference: Reference
     shot_phase: Array | None = None
     find_noise: Callable[[], NoiseMaps] | None = None
@@ -137,8 +137,8 @@ class Comparison:
         return self.find_noise()
 
 
-def beside(reference: Reference, image: object) -> Series:
-    return Series(_magnitude("the image", image, reference.dwi.shape), reference.gradients, reference.mask)
+def beside(reference: Reference, image: object) -> DwiSeries:
+    return DwiSeries(_magnitude("the image", image, reference.dwi.shape), reference.gradients, reference.mask)
 
 
 def reference_of(case: Case, options: MetricOptions | None = None, image: object = None) -> Reference:

@@ -9,7 +9,7 @@ from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array, sparse_zeros
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError
-from shotbench.methods.pipeline import estimated_noise
+from shotbench.recon.pipeline import estimated_noise
 from shotbench.simulators.streams import complex_noise, stream
 
 # A full dose would double the noise that the method sees, and with it the weights that it derives.

@@ -13,7 +13,7 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.metrics.peaks import MOST_PEAKS, RELATIVE_THRESHOLD, SEPARATION_DEGREES, monomials, refined
-from shotbench.metrics.tensor import fit_tensors
+from shotbench.solvers.tensor_fit import fit_tensors
 
 # The highest order of spherical harmonics, by the number of directions that it needs.
 _ORDERS = {45: 8, 28: 6, 15: 4}

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shotbench.calibration.ghosts import without_ghosts
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
-from shotbench.methods.corrections import without_ghosts
-from shotbench.methods.volumes import volumes
-from shotbench.operators.cg import Operator, conjugate_gradient, inner
 from shotbench.operators.fourier import filtered, hann_window, phasor, unit_phase
+from shotbench.operators.linear import LinearMap
+from shotbench.recon.volumes import volumes
+from shotbench.solvers.cg import conjugate_gradient, inner
 
 _WINDOW = 48
 _FIELD_STEPS, _REFINEMENTS, _PHASE_STEPS = 60, 2, 10
@@ -31,7 +32,7 @@ def misfit(scan: Acquisition, maps: Array, dwi: Array) -> Misfit:
     left, total, image = 0.0, 0.0, np.zeros(dwi.shape, np.float32)
     for volume in volumes(without_ghosts(scan), maps, np.zeros(scan.volumes, bool)):
         problem = volume.problem
-        normal: Operator = problem.normal  # type: ignore[attr-defined]
+        normal: LinearMap = problem.normal  # type: ignore[attr-defined]
         magnitude = (dwi[volume.index] / volume.image_scale).astype(problem.rhs.real.dtype)
         shots = _phased(magnitude, normal, problem.rhs)
         gradient, energy = normal(shots) - problem.rhs, inner(problem.kspace, problem.kspace)
@@ -41,7 +42,7 @@ def misfit(scan: Acquisition, maps: Array, dwi: Array) -> Misfit:
     return Misfit(float(left / total) ** 0.5 if total else 0.0, image)
 
 
-def _phased(magnitude: Array, normal: Operator, rhs: Array) -> Array:
+def _phased(magnitude: Array, normal: LinearMap, rhs: Array) -> Array:
     """(shot, slice, y, x): the phase of a smooth complex field, refined by Gauss–Newton steps.
 
     The image's scale has no say in it: steps would overshoot for a dark image, and would let the shots

@@ -1,1 +1,1 @@
-"""Linear operators and solvers. Speed tricks live here, each tested against its plain form."""
+"""Linear operators. Each fast route is tested against its plain form."""

@@ -8,10 +8,11 @@ from numpy.typing import DTypeLike
 from shotbench.core.arrays import Array
 from shotbench.core.grid import centred
 from shotbench.operators.fourier import fourier_rows
+from shotbench.operators.linear import LinearOperator
 
 
 @dataclass(frozen=True, eq=False)
-class SmoothBasis:
+class SmoothBasis(LinearOperator):
     """Maps coefficients (..., ky, kx) to fields (..., y, x). Each function's modulus peaks at 1.
 
     Attributes:
@@ -23,6 +24,18 @@ class SmoothBasis:
     along_x: Array
     ky: Array
     kx: Array
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        return (len(self.along_y), len(self.along_x))
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        return (self.along_y.shape[1], self.along_x.shape[1])
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.along_x.dtype
 
     def forward(self, coefficients: Array) -> Array:
         rows = self.along_y.T @ coefficients

@@ -38,7 +38,7 @@ class BrainWeb:
         return (-90.25, -126.25, -72.25) if self.subject else (-90.0, -126.0, -72.0)
 
     def planes(self, wanted: slice) -> tuple[Array, Array, Array]:
-        stored = self._open()
+        stored = self.open()
         try:
             csf, grey, white = (_tissue(stored, label, wanted) for label in (_CSF, _GREY, _WHITE))
             # Subject 0 alone has a thin lining of the ventricles as a tissue of its own.
@@ -46,7 +46,8 @@ class BrainWeb:
         except (OSError, EOFError, ValueError, zlib.error) as error:
             raise self._damaged(error) from None
 
-    def _open(self) -> Any:
+    def open(self) -> Any:
+        """Check the file, and return its array, which is read only where it is indexed."""
         import nibabel
 
         try:
@@ -88,7 +89,7 @@ def brainweb(subject: int) -> BrainWeb:
                 f"BrainWeb subject {subject} is not cached and could not be downloaded ({error}). Copy "
                 f'{name} to {folder}, set BRAINWEB_DIR to its folder, or use phantom = "brain"'
             ) from None
-    anatomy._open()
+    anatomy.open()
     return anatomy
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.errors import RunError
-from shotbench.formats.cfl import read_cfl_image, write_cfl_image
+from shotbench.formats.containers.cfl import read_cfl_image, write_cfl_image
 from shotbench.plugins.processes import run_command
 
 _SIDE, _SECONDS = 5, 60

@@ -6,10 +6,10 @@ from time import perf_counter
 
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.errors import InputError, located
-from shotbench.methods.method import Output
-from shotbench.methods.pipeline import Result
 from shotbench.plugins.loading import Code
 from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output
+from shotbench.recon.method import TimedImage
+from shotbench.recon.result import Result
 
 _Parameter = inspect.Parameter
 
@@ -17,7 +17,7 @@ _Parameter = inspect.Parameter
 def function_method(name: str, code: Code) -> OwnMethod:
     """Its parameters after the first are the method's. Its attribute `takes` may name one trajectory."""
 
-    def solve(scan: Acquisition, parameters: OwnParameters) -> Output:
+    def solve(scan: Acquisition, parameters: OwnParameters) -> TimedImage:
         # Copies, since other methods get the same arrays, and a function may work in place.
         own, arguments = deepcopy((scan, parameters.arguments))
         start = perf_counter()
@@ -26,7 +26,7 @@ def function_method(name: str, code: Code) -> OwnMethod:
         if isinstance(returned, Result):
             returned = returned.image, returned.shot_phase
         image, phase = returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, None)
-        return Output(*checked_output(image, phase, scan), seconds)
+        return TimedImage(*checked_output(image, phase, scan), seconds)
 
     with located(name):
         takes = getattr(code.function, "takes", "both")

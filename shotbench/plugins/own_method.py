@@ -8,7 +8,8 @@ import numpy as np
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array, checked, with_all_axes
 from shotbench.core.errors import InputError, RunError, located, unknown_name
-from shotbench.methods.method import Method, Parameters
+from shotbench.recon.method import AcquisitionMethod
+from shotbench.recon.parameters import Parameters
 
 _SHARED = ("maps", "ghost_correction")
 
@@ -23,14 +24,13 @@ class OwnParameters(Parameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OwnMethod(Method):
+class OwnMethod(AcquisitionMethod[OwnParameters]):
     """It takes the `arguments` of these names, or `any_argument`, and says why some are `required`."""
 
     arguments: tuple[str, ...]
     required: dict[str, str]
     any_argument: bool = False
-    parameters: type[Parameters] = OwnParameters
-    whole: bool = True
+    parameters: type[OwnParameters] = OwnParameters
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -39,7 +39,7 @@ class OwnMethod(Method):
     def takes_key(self, key: str) -> bool:
         return self.any_argument or key in self.keys
 
-    def configure(self, values: dict[str, Any]) -> Parameters:
+    def configure(self, values: dict[str, Any]) -> OwnParameters:
         shared = {key: values[key] for key in _SHARED if key in values and key not in self.arguments}
         arguments = {key: value for key, value in values.items() if key not in shared}
         with located(f"method {self.name}"):

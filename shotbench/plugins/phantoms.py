@@ -1,21 +1,34 @@
 """A Python function as a phantom."""
 
+from functools import partial
+
 import numpy as np
 
 from shotbench.core.arrays import Array, checked
 from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
+from shotbench.core.scenario import Scenario
 from shotbench.phantoms.brain import coil_heights
 from shotbench.phantoms.phantom import Phantom
 from shotbench.plugins.functions import signature
 from shotbench.plugins.loading import Code, load
+from shotbench.simulators.from_scenario import Simulation, prepare_simulation
 
 _FAINTEST = 0.05
 
 
-def phantom_code(name: str) -> Code:
-    code = load(name, "phantoms")
+def simulation_of(scenario: Scenario) -> Simulation:
+    """Prepare the simulation of any scenario, whether its phantom is built in or the user's function."""
+    code = phantom_code(scenario)
+    return prepare_simulation(scenario, None if code is None else partial(own_phantom, code))
+
+
+def phantom_code(scenario: Scenario) -> Code | None:
+    """Load the user's function that the scenario names as its phantom. Return None if it names none."""
+    if not scenario.has_own_phantom:
+        return None
+    code = load(str(scenario.phantom), "phantoms")
     with located(f"phantom {code.name}"):
         signature(code, "x, y, z, bvalue and direction", 5)
     return code

@@ -15,15 +15,15 @@ from shotbench.core.arrays import Array
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError, RunError
 from shotbench.core.settings import Settings, user_path
-from shotbench.formats.cases import write_any_case
-from shotbench.formats.cfl import read_cfl_shots
+from shotbench.formats.containers.cfl import read_cfl_shots
+from shotbench.formats.containers.hdf5 import find_dataset, read_dataset
 from shotbench.formats.files import reading
-from shotbench.formats.hdf5 import find_dataset, read_dataset
 from shotbench.formats.images import read_image
-from shotbench.methods.method import Output
+from shotbench.formats.writers import write_any_case
 from shotbench.plugins.bart import check_pics
 from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output
 from shotbench.plugins.processes import run_command
+from shotbench.recon.method import TimedImage
 
 DEFAULT_TIMEOUT = 3600.0
 
@@ -64,7 +64,7 @@ def program_method(name: str, program: Program, directory: Path, timeout: float 
         if key not in _FILES
     }
 
-    def solve(scan: Acquisition, parameters: OwnParameters) -> Output:
+    def solve(scan: Acquisition, parameters: OwnParameters) -> TimedImage:
         with TemporaryDirectory(prefix="shotbench-") as temporary:
             files = {file: Path(temporary, file + _SUFFIXES[program.format]) for file in _FILES}
             _write_input(files["input"], scan, program.format)
@@ -78,7 +78,7 @@ def program_method(name: str, program: Program, directory: Path, timeout: float 
             except InputError as error:
                 reason = str(error).replace(str(files["output"]), "its output")
                 raise RunError(f"{executable.name} ended, but {reason}{usage.last_words}") from None
-        return Output(*checked_output(image, None, scan), usage.seconds, usage.peak_bytes)
+        return TimedImage(*checked_output(image, None, scan), usage.seconds, usage.peak_bytes)
 
     return OwnMethod(
         name=name,

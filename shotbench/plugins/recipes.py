@@ -12,12 +12,13 @@ from shotbench.core.errors import located, unknown_name
 from shotbench.core.own_code import is_own, registered
 from shotbench.core.settings import Settings
 from shotbench.methods.catalogue import METHODS
-from shotbench.methods.method import Method, Parameters
 from shotbench.plugins import footprint
 from shotbench.plugins.footprint import Footprint
 from shotbench.plugins.functions import function_method
 from shotbench.plugins.loading import Code, load
 from shotbench.plugins.programs import Program, program_method
+from shotbench.recon.method import Method
+from shotbench.recon.parameters import Parameters
 
 
 class Limit(Settings):

@@ -13,13 +13,13 @@ from shotbench.reports.wording import (
     number,
     sentences,
 )
-from shotbench.studies.store import FAILS, HOLDS, UNDECIDED, Record, Results, Verdict
+from shotbench.studies.analysis.stored_study import FAILS, HOLDS, UNDECIDED, Record, StoredStudy, Verdict
 
 _SUPERLATIVES = {"low": "the lowest mean {}", "high": "the highest mean {}", "one": "the {} nearest 1"}
 _DECISIVE_SHARE = 0.8
 
 
-def edge_warnings(results: Results) -> list[str]:
+def edge_warnings(results: StoredStudy) -> list[str]:
     """One for each method and parameter whose best value lay at the edge of its grid."""
     return [warning for outcome in results.outcomes for warning in edges_of(outcome.record)]
 
@@ -40,7 +40,7 @@ def edges_of(record: Record) -> list[str]:
     return warnings
 
 
-def ranks_of_added(results: Results) -> list[str]:
+def ranks_of_added(results: StoredStudy) -> list[str]:
     """A line for each method of --add-method in each experiment."""
     summaries = (Summary(outcome, results.added) for outcome in results.outcomes if results.added)
     return [standing(summary, label) for summary in summaries for label in summary.added]

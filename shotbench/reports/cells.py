@@ -7,7 +7,7 @@ from typing import Any
 from shotbench.reports.document import Cell
 from shotbench.reports.summary import Points, Summary
 from shotbench.reports.wording import as_number, digits_apart, number, span
-from shotbench.studies.statistics import Estimate
+from shotbench.studies.analysis.statistics import Estimate
 
 _MARKS = {"low": "↓", "high": "↑", "one": "→ 1"}
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from shotbench.reports import answers, overview, tables
-from shotbench.reports.document import Block, Code, Picture, Section, Text
+from shotbench.reports.document import Block, Listing, Picture, Section, Text
 from shotbench.reports.figures.breakdown import breakdown_map
 from shotbench.reports.figures.curves import score_figures, time_figure
 from shotbench.reports.figures.gallery import Gallery
@@ -16,12 +16,12 @@ from shotbench.reports.summary import Summary
 from shotbench.reports.timing import timing_blocks
 from shotbench.reports.tuning import tuning_blocks
 from shotbench.reports.wording import counted, sentences
-from shotbench.studies.store import RESOLVED, Results
+from shotbench.studies.analysis.stored_study import RESOLVED, StoredStudy
 
 _MOST_WITH_TIME_FIGURES = 3
 
 
-def report_of(results: Results, summaries: list[Summary]) -> Section:
+def report_of(results: StoredStudy, summaries: list[Summary]) -> Section:
     """The whole report as one section, whose own blocks are the answer."""
     looks, first = method_looks(summaries), summaries[0]
     names = [summary.record.name for summary in summaries]
@@ -42,7 +42,7 @@ def report_of(results: Results, summaries: list[Summary]) -> Section:
     return Section(results.name, _opening(results, summaries), parts=[part for part in body if part.blocks])
 
 
-def _opening(results: Results, summaries: list[Summary]) -> list[Block]:
+def _opening(results: StoredStudy, summaries: list[Summary]) -> list[Block]:
     first, runs = summaries[0], sum(len(summary.outcome.table) for summary in summaries)
     where = f"In {first.record.name}: " * (len(summaries) > 1)
     answer = answers.tally(results.claims) if results.claims else where + answers.headline(first)
@@ -119,14 +119,14 @@ def _findings(summary: Summary, looks: dict[str, Look], prefix: str, experiments
     return [section for section in sections if section.blocks]
 
 
-def _provenance(results: Results) -> Section:
+def _provenance(results: StoredStudy) -> Section:
     versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
     blocks: list[Block] = [
         Text(
             f"{RESOLVED}, beside this report, is the study with every default filled in. In that folder, run:"
         ),
-        Code(f"shotbench run {RESOLVED} --out again", "sh"),
-        Code(results.resolved_study, "toml", RESOLVED),
+        Listing(f"shotbench run {RESOLVED} --out again", "sh"),
+        Listing(results.resolved_study, "toml", RESOLVED),
         Text(f"Made with {versions}.", "note"),
         *(Text(f"Input {name}: SHA-256 {digest}", "note") for name, digest in results.inputs),
     ]

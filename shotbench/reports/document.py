@@ -51,7 +51,7 @@ class Text:
 
 
 @dataclass(frozen=True)
-class Code:
+class Listing:
     """With a `title`, it is folded."""
 
     text: str
@@ -76,7 +76,7 @@ class Viewer:
     examples: list[dict[str, Any]]
 
 
-Block = Table | Text | Code | Picture | Viewer
+Block = Table | Text | Listing | Picture | Viewer
 
 
 @dataclass(frozen=True)

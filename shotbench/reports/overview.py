@@ -6,7 +6,7 @@ from itertools import groupby
 from shotbench.reports.document import Cell, Table
 from shotbench.reports.summary import Summary
 from shotbench.reports.wording import digits_apart, number, span
-from shotbench.studies.store import Verdict
+from shotbench.studies.analysis.stored_study import Verdict
 
 _EXACT_DIGITS = 17
 

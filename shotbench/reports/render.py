@@ -15,12 +15,12 @@ from shotbench.reports.figures.style import styled
 from shotbench.reports.spreadsheets import write_spreadsheets
 from shotbench.reports.summary import Summary
 from shotbench.reports.wording import first_few
-from shotbench.studies.store import FIGURES, HTML, MARKDOWN, Results
+from shotbench.studies.analysis.stored_study import FIGURES, HTML, MARKDOWN, StoredStudy
 
 _OWN_FIGURE = re.compile(r"(e\d+-)?(time|map|(scores|images|fa|odf|noise|training)-\d+)\.(png|svg)")
 
 
-def render(results: Results, folder: Path) -> Path:
+def render(results: StoredStudy, folder: Path) -> Path:
     """Returns the path of the HTML report."""
     summaries = [Summary(outcome, results.added) for outcome in results.outcomes]
     with styled():

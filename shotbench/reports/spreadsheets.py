@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from shotbench.reports.summary import Points, Summary
-from shotbench.studies.results_files import joined, write_csv
-from shotbench.studies.statistics import Estimate
-from shotbench.studies.store import DIFFERENCES, SUMMARY
+from shotbench.studies.analysis.results_files import joined, write_csv
+from shotbench.studies.analysis.statistics import Estimate
+from shotbench.studies.analysis.stored_study import DIFFERENCES, SUMMARY
 
 _MOST_PAIRS = 2000
 _SPREAD = ("low", "high", "runs", "failed")

@@ -7,8 +7,8 @@ from functools import cache, cached_property
 from typing import Any
 
 from shotbench.reports.wording import as_number, counted, shortened
-from shotbench.studies.statistics import Estimate, Scores
-from shotbench.studies.store import CASE_KEY, Outcome
+from shotbench.studies.analysis.statistics import Estimate, Scores
+from shotbench.studies.analysis.stored_study import CASE_KEY, StoredExperiment
 
 Points = tuple[int, ...] | None
 
@@ -19,7 +19,7 @@ _LONGEST_REASON = 240
 class Summary:
     """`names` are the methods' labels as they are shown: an oracle or the reference is always marked."""
 
-    def __init__(self, outcome: Outcome, added: Sequence[str] = ()) -> None:
+    def __init__(self, outcome: StoredExperiment, added: Sequence[str] = ()) -> None:
         self.outcome, self.record, self.scores = outcome, outcome.record, Scores(outcome)
         self.points, self.labels = self.scores.points, self.scores.labels
         self.metric: dict[str, Any] = self.record.metrics[0]

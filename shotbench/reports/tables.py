@@ -23,7 +23,7 @@ from shotbench.reports.wording import (
     shortened,
     with_unit,
 )
-from shotbench.studies.store import CASE_KEY, DIFFERENCES, RECORD, SCENARIO_KEY, SUMMARY
+from shotbench.studies.analysis.stored_study import CASE_KEY, DIFFERENCES, RECORD, SCENARIO_KEY, SUMMARY
 
 MOST_ROWS = 40
 _LONGEST_REASON = 600

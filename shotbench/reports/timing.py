@@ -8,7 +8,7 @@ from shotbench.reports.cells import estimate_cell, method_cell, number_cell
 from shotbench.reports.document import Block, Cell, Table, Text
 from shotbench.reports.summary import Summary
 from shotbench.reports.wording import sentences
-from shotbench.studies.store import OK, TIMING
+from shotbench.studies.analysis.stored_study import OK, TIMING
 
 _MEANS = {
     "seconds": "Reconstruction (s)",

@@ -6,7 +6,7 @@ from shotbench.reports.document import Block, Cell, Table, Text
 from shotbench.reports.summary import Summary
 from shotbench.reports.tables import MOST_ROWS, capped
 from shotbench.reports.wording import describe_point, sentences, with_unit
-from shotbench.studies.store import TUNING
+from shotbench.studies.analysis.stored_study import TUNING
 
 _MOST_WARNINGS = 8
 

@@ -7,30 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from shotbench.calibration.kspace_centre import calibration_data
 from shotbench.core.acquisition import Acquisition, acquired_lines
 from shotbench.core.arrays import Array, sparse_zeros
+from shotbench.core.caipi import caipi_phase, default_shift, navigator_phase
 from shotbench.core.case import TRUTH_LAYOUT, Case, Truth
 from shotbench.core.errors import InputError
-from shotbench.core.grid import centred
-from shotbench.operators.calibration import calibration_data
 from shotbench.operators.fourier import phasor, resize
 from shotbench.simulators.placement import folded_affine
 
 _SHARED = ("matrix", "fov_mm", "coils", "bvals", "bvecs", "lines", "trajectory", "polarity")
-
-
-def caipi_phase(steps: Array, slices: int, shift: float) -> Array:
-    """(..., slice), wrapped to ±π: moves slice b by b · `shift` fields of view towards larger y.
-
-    `steps` is each line's ky, counted from the centre. For a spiral it is the interleaf's number.
-    """
-    cycles = -shift * np.multiply.outer(steps, np.arange(slices))
-    return (2 * np.pi * (cycles - np.round(cycles))).astype(np.float32)
-
-
-def default_shift(slices: int, acceleration: int) -> float:
-    """Spreads the slices evenly over the field of view that undersampling leaves."""
-    return 1 / (slices * acceleration)
 
 
 def fold(cases: Sequence[Case], shift: float | None = None, steps: Array | None = None) -> Case:
@@ -119,11 +105,6 @@ def _side_scans(scans: list[Acquisition], shift: float) -> dict[str, Any]:
         name: None if p is None else p.sum(axis=0) for name, p in (parts | {"navigator": navigators}).items()
     }
     return sums | {"navigator_slice_phase": phase}
-
-
-def navigator_phase(lines: int, slices: int, shift: float) -> Array:
-    """(ky, slice)."""
-    return caipi_phase(centred(lines), slices, shift)
 
 
 def _truth(truths: list[Truth | None]) -> Truth | None:

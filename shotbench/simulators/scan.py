@@ -7,6 +7,7 @@ import numpy as np
 
 from shotbench.core.acquisition import PADDING, Acquisition
 from shotbench.core.arrays import Array, sparse_zeros
+from shotbench.core.caipi import caipi_phase, default_shift, navigator_phase
 from shotbench.core.case import Case, Truth
 from shotbench.core.grid import at_pixels, centred
 from shotbench.operators.fourier import phasor
@@ -14,7 +15,7 @@ from shotbench.phantoms.microstructure import NOMINAL
 from shotbench.simulators.epi import read_lines
 from shotbench.simulators.fields import eddy_field, static_field
 from shotbench.simulators.motion import moved
-from shotbench.simulators.multiband import caipi_phase, default_shift, fold, navigator_phase
+from shotbench.simulators.multiband import fold
 from shotbench.simulators.noise import Noise, coil_correlation
 from shotbench.simulators.phase import PhaseModel
 from shotbench.simulators.placement import slice_affine

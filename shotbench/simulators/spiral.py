@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.grid import Grid
-from shotbench.operators.nufft import Nufft
+from shotbench.operators.noncartesian.nufft import Nufft
 from shotbench.simulators.fields import precession
 from shotbench.simulators.relaxation import GAMMA_HZ_PER_T
 

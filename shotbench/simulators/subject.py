@@ -10,14 +10,14 @@ from shotbench.core.errors import InputError
 from shotbench.core.grid import Grid, at_pixels, centred
 from shotbench.core.limits import check_array_size
 from shotbench.operators.fourier import fft, ifft, resample
-from shotbench.operators.gridding import gridded
-from shotbench.operators.nufft import Nufft
+from shotbench.operators.noncartesian.nufft import Nufft
 from shotbench.phantoms.masks import object_mask
 from shotbench.phantoms.microstructure import Contrast
 from shotbench.phantoms.phantom import Phantom
 from shotbench.simulators.coils import loop_array, loop_centres
 from shotbench.simulators.protocol import Protocol
 from shotbench.simulators.spiral import in_shots
+from shotbench.solvers.gridding import gridded
 
 _NOMINAL_GAP_MM = 120.0
 

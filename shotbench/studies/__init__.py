@@ -1,1 +1,1 @@
-"""Study files, sweeps and their execution."""
+"""Studies: read the study file (`spec`), compute its runs (`execution`) and summarise them (`analysis`)."""

@@ -8,27 +8,27 @@ from pathlib import Path
 from shotbench.core.digests import file_digest
 from shotbench.core.errors import located
 from shotbench.formats.files import write_text
+from shotbench.studies.analysis.results_files import check_folder, save_results
+from shotbench.studies.analysis.rows import Rows
+from shotbench.studies.analysis.statistics import Scores
+from shotbench.studies.analysis.stored_study import CACHE, FIGURES, StoredStudy
+from shotbench.studies.analysis.tuning import Tuning
 from shotbench.studies.execution.cache import Cache
-from shotbench.studies.execution.engine import Engine, Estimate, Resources
-from shotbench.studies.execution.job import Done, Job
-from shotbench.studies.execution.jobs import Jobs, library_versions
-from shotbench.studies.preflight import preflight
-from shotbench.studies.resolved import resolved_toml
-from shotbench.studies.results_files import check_folder, save_results
-from shotbench.studies.rows import Rows
-from shotbench.studies.statistics import Scores
-from shotbench.studies.store import CACHE, FIGURES, Results
-from shotbench.studies.study import Study, within
-from shotbench.studies.tuning import Tuning
+from shotbench.studies.execution.engine import Engine, Resources, Workload
+from shotbench.studies.execution.job import Job, JobResult
+from shotbench.studies.execution.job_factory import JobFactory, library_versions
+from shotbench.studies.spec.preflight import preflight
+from shotbench.studies.spec.resolved import resolved_toml
+from shotbench.studies.spec.study import Study, within
 
 
 @dataclass(frozen=True, eq=False)
-class Finished:
+class StudyRun:
     """`rows` has each experiment's jobs, and `done` what became of them."""
 
-    results: Results
+    results: StoredStudy
     rows: list[Rows]
-    done: dict[str, Done]
+    done: dict[str, JobResult]
     cache: Cache
 
 
@@ -36,7 +36,7 @@ class Runner:
     """Making one checks all that can be checked, and writes nothing."""
 
     def __init__(self, study: Study, folder: Path, resources: Resources) -> None:
-        self._study, self.folder, self._maker = study, folder, Jobs()
+        self._study, self.folder, self._maker = study, folder, JobFactory()
         self._engine = Engine(Cache(folder / CACHE), resources)
         self.plans = []
         with located(study.path):
@@ -47,7 +47,7 @@ class Runner:
             self._untuned = [Rows(plan, self._maker, {}) for plan in self.plans]
         check_folder(folder, study.path, list(self._maker.footprint.files))
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> Workload:
         known: list[Job] = []
         unknown: list[Job] = []
         for plan, tuning in zip(self.plans, self._tunings, strict=True):
@@ -61,7 +61,7 @@ class Runner:
         return self._engine.estimate(known, unknown)
 
     @contextmanager
-    def run(self, pictures: bool = True) -> Iterator[Finished]:
+    def run(self, pictures: bool = True) -> Iterator[StudyRun]:
         """Stores the results. The folder stays locked within the block, for whatever else goes there."""
         engine, cache, folder = self._engine, self._engine.cache, self.folder
         with cache.locked(engine.tell, folder, folder / FIGURES):
@@ -78,16 +78,16 @@ class Runner:
                 done = engine.finish(job for own in rows for job in own.jobs)
             results = self._results(rows, done)
             save_results(folder, results, self._study.path)
-            yield Finished(results, rows, done, cache)
+            yield StudyRun(results, rows, done, cache)
 
-    def _results(self, rows: list[Rows], done: dict[str, Done]) -> Results:
+    def _results(self, rows: list[Rows], done: dict[str, JobResult]) -> StoredStudy:
         study, footprint = self._study, self._maker.footprint
         outcomes = [
             own.outcome(done, self._engine.cache, tuning.description)
             for own, tuning in zip(rows, self._tunings, strict=True)
         ]
         scores = [Scores(outcome) for outcome in outcomes] if study.claims else []
-        return Results(
+        return StoredStudy(
             name=study.name,
             description=study.description,
             outcomes=outcomes,

@@ -16,23 +16,25 @@ from shotbench.core.digests import digest
 from shotbench.core.errors import InputError, RunError
 from shotbench.core.registry import Registry
 from shotbench.core.scenario import Scenario
-from shotbench.methods.pipeline import run_method
+from shotbench.core.scenario_paths import from_folder
+from shotbench.formats.weights_file import network_store
 from shotbench.metrics.catalogue import measure
 from shotbench.metrics.comparison import blind_reference, has_truth, reference_of
+from shotbench.metrics.rerunning import compare
 from shotbench.plugins.metrics import Named, find_metrics
+from shotbench.plugins.phantoms import simulation_of
 from shotbench.plugins.recipes import find_method
-from shotbench.studies import gate
-from shotbench.studies.baseline import Baseline, check_baseline_output
-from shotbench.studies.checking import check_study
-from shotbench.studies.comparing import compare
-from shotbench.studies.data import moved
+from shotbench.recon.pipeline import run_method
+from shotbench.regression import gate
+from shotbench.regression.baseline import Baseline, check_baseline_output
+from shotbench.regression.output import summary
+from shotbench.regression.study_check import check_study
+from shotbench.simulators.streams import checked_seed
+from shotbench.studies.execution.case_signature import signature
 from shotbench.studies.execution.engine import Resources
-from shotbench.studies.gate_output import summary
-from shotbench.studies.signature import signature
-from shotbench.studies.sources import checked_seed, from_folder, open_source
-from shotbench.studies.study import load_study
-from shotbench.studies.tolerances import read_tolerances
-from shotbench.studies.workshop import workshop
+from shotbench.studies.spec.case_origin import moved
+from shotbench.studies.spec.study import load_study
+from shotbench.studies.spec.tolerances import read_tolerances
 
 _FLAG = "--shotbench-update"
 _SMALL: dict[str, Any] = {"matrix": (48, 45), "coils": 8, "shots": 2, "directions": 6}
@@ -56,7 +58,7 @@ def ready_case(name: str = "epi", seed: int = 0) -> Case:
 
 @lru_cache(maxsize=16)
 def _simulated(scenario: Scenario, seed: int) -> Case:
-    return open_source(scenario).simulate(seed)
+    return simulation_of(scenario).simulate(seed)
 
 
 def baseline_name(module: Path, test: str) -> Path:
@@ -109,7 +111,7 @@ class Gate:
                 phase = getattr(case.truth, "shot_phase", None)
                 try:
                     result = run_method(
-                        chosen, settings, case.acquisition, phase, workshop=workshop(progress=False)
+                        chosen, settings, case.acquisition, phase, store=network_store(progress=False)
                     )
                 except RunError as error:
                     raise error.__cause__ or error from None

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import shotbench
-from shotbench.formats.datasets import datasets_of
+from shotbench.formats.cases.named_arrays import datasets_of
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 

@@ -11,9 +11,11 @@ import scipy.io
 
 import shotbench
 from shotbench import Case, InputError, load_case, save_case
-from shotbench.formats.cases import FORMATS, ReadOptions, case_files, write_any_case, written_files
-from shotbench.formats.cfl import read_cfl_image, read_cfl_shots
-from shotbench.formats.datasets import datasets_of, flat_name
+from shotbench.formats.cases.named_arrays import datasets_of, flat_name
+from shotbench.formats.containers.cfl import read_cfl_image, read_cfl_shots
+from shotbench.formats.options import ReadOptions
+from shotbench.formats.readers import case_files
+from shotbench.formats.writers import FORMATS, write_any_case, written_files
 from tests.formats.alike import SAMPLES, differences, needs, relative_error, tiny
 from tests.scans import coil_images
 

@@ -12,7 +12,8 @@ from ismrmrd import ACQ_IS_REVERSE as REVERSE
 
 import shotbench
 from shotbench import InputError, load_case
-from shotbench.formats.cases import ReadOptions, open_cases
+from shotbench.formats.options import ReadOptions
+from shotbench.formats.readers import open_cases
 from tests.formats import scanner
 from tests.formats.alike import blobs, centred_fft, needs, relative_error, smooth_maps
 from tests.formats.scanner import COILS, FOV, NX, NY, encoding, lines, readout, write

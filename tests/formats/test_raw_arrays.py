@@ -10,8 +10,9 @@ import scipy.io
 import shotbench
 from shotbench import InputError, load_case
 from shotbench.core.geometry import Geometry, stacked
-from shotbench.formats.cases import ReadOptions, case_files
-from shotbench.formats.cfl import read_cfl_image
+from shotbench.formats.containers.cfl import read_cfl_image
+from shotbench.formats.options import ReadOptions
+from shotbench.formats.readers import case_files
 from tests.formats.alike import blobs, centred_fft, needs, relative_error, smooth_maps
 
 NY, NX = 24, 13

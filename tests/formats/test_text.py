@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from shotbench import InputError
+from shotbench.formats.containers.toml import parse_assignments, read_toml
 from shotbench.formats.gradients import read_fsl, read_mrtrix
-from shotbench.formats.toml import parse_assignments, read_toml
 
 BVECS = np.array([[0, 0, 0], [1, 0, 0], [0, 0.6, -0.8], [0, 0, 1]])
 ROWS = "0 1 0 0\n0 0 0.6 0\n0 0 -0.8 1\n"

@@ -37,7 +37,7 @@ def saved(tmp_path_factory):
         (folder / name).write_text(text, "utf-8")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "shotbench.studies.checking.TemporaryDirectory", lambda **_: nullcontext(folder / "out")
+            "shotbench.regression.study_check.TemporaryDirectory", lambda **_: nullcontext(folder / "out")
         )
         result = shotbench.check(
             folder / "study.toml", folder / "b.json", update=True, jobs=1, progress=False

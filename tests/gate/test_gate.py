@@ -9,10 +9,10 @@ import pytest
 
 import shotbench
 from shotbench import InputError
-from shotbench.studies.baseline import read_baseline, write_baseline
-from shotbench.studies.gate import Measured, compare, update
-from shotbench.studies.signature import alike, signature
-from shotbench.studies.sources import Source
+from shotbench.regression.baseline import read_baseline, write_baseline
+from shotbench.regression.gate import Measured, compare, update
+from shotbench.simulators.from_scenario import Simulation
+from shotbench.studies.execution.case_signature import alike, signature
 from shotbench.testing import _gate
 from shotbench.testing._gate import Gate, baseline_name
 
@@ -39,10 +39,10 @@ def test_version_1_opens_and_is_written_back_alike(tmp_path):
 
 def test_a_changed_simulator_is_not_taken_for_a_changed_method(gate, monkeypatch):
     gate("muse", TINY, update=True)
-    simulate = Source.simulate
+    simulate = Simulation.simulate
     monkeypatch.setattr(_gate, "_simulated", _gate._simulated.__wrapped__)
     assert gate("muse", TINY).findings == []
-    monkeypatch.setattr(Source, "simulate", lambda self, seed: simulate(self, seed + 1))
+    monkeypatch.setattr(Simulation, "simulate", lambda self, seed: simulate(self, seed + 1))
     with pytest.raises(pytest.fail.Exception, match=r"data changed .* the simulator"):
         gate("muse", TINY)
 

@@ -5,11 +5,11 @@ import pytest
 from sigpy.mri.app import SenseRecon
 
 import shotbench
-from shotbench.methods.cartesian_problem import CartesianProblem
-from shotbench.operators.column_normal import ColumnNormal
-from shotbench.operators.encoding import Encoding, LineEncoding
+from shotbench.operators.cartesian.column_normal import ColumnNormal
+from shotbench.operators.cartesian.encoding import CartesianEncoding, LineEncoding
 from shotbench.operators.fourier import ifft
-from shotbench.operators.hankel import ExplicitLifting
+from shotbench.operators.liftings.hankel import ExplicitLifting
+from shotbench.recon.cartesian_problem import CartesianProblem
 from tests.battery import relative_error
 from tests.scans import error
 
@@ -86,7 +86,9 @@ def test_irls_at_p_1_thresholds_singular_values():
     """With full sampling and 1 × 1 filters, min ‖x − y‖² + λ‖x‖_* has the closed form s − λ/2."""
     left, _, right = np.linalg.svd(np.random.default_rng(0).standard_normal((64, 3)), full_matrices=False)
     images = ifft(((left * [30, 20, 10]) @ right).T.reshape(3, 8, 8) + 0j)
-    encoding = Encoding(np.ones((1, 1, 8, 8), complex), np.tile(np.arange(8), (3, 1)), np.zeros((3, 8, 1)))
+    encoding = CartesianEncoding(
+        np.ones((1, 1, 8, 8), complex), np.tile(np.arange(8), (3, 1)), np.zeros((3, 8, 1))
+    )
     scan = shotbench.Acquisition(
         kspace=encoding.forward(images[:, None])[None],
         lines=encoding.lines[None],

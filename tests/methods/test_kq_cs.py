@@ -9,9 +9,9 @@ from scipy.optimize import minimize, nnls
 
 import shotbench
 from shotbench.core.gradients import GradientTable
-from shotbench.methods.fibre_dictionary import fibre_dictionary
-from shotbench.methods.sparse_mixture import SparseMixture
+from shotbench.methods.multi_volume.fibre_dictionary import fibre_dictionary
 from shotbench.phantoms.directions import even_shells
+from shotbench.solvers.sparse_mixture import SparseMixture
 from tests.battery import relative_error
 
 
@@ -53,8 +53,8 @@ def test_the_augmented_lagrangian_finds_the_minimum_that_lbfgs_finds(couplings):
         lambda x: back(forward(x)), back(data), np.ones((1, 4, 5)), dictionary, 0.05, 0.1, *couplings
     )
     *_, last = islice(mixture.iterates(3), 600)
-    assert 0.995 * best.fun < cost(last.weights) < 1.0005 * best.fun
-    assert relative_error(last.images, np.tensordot(dictionary, last.weights, 1)) < 1e-3
+    assert 0.995 * best.fun < cost(last.fractions) < 1.0005 * best.fun
+    assert relative_error(last.images, np.tensordot(dictionary, last.fractions, 1)) < 1e-3
     assert last.energy == pytest.approx(np.sum(forward(last.images) ** 2))
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import shotbench
-from shotbench.operators.hankel import CircularLifting
-from shotbench.operators.low_rank import LowRankPenalty
+from shotbench.operators.liftings.hankel import CircularLifting
+from shotbench.solvers.low_rank_penalty import LowRankPenalty
 from tests.battery import relative_error
 from tests.scans import error, simulate
 

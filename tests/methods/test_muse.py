@@ -5,7 +5,7 @@ import pytest
 from skimage.restoration import denoise_tv_chambolle
 
 import shotbench
-from shotbench.methods.total_variation import total_variation
+from shotbench.solvers.total_variation import total_variation
 from tests.battery import random_complex, relative_error
 from tests.methods.test_algorithms import problem_of
 from tests.scans import error, simulate

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import shotbench
-from shotbench.methods.composite_basis import BasisParameters, toeplitz_system
-from shotbench.methods.nufft_problem import nufft_problem
-from shotbench.methods.self_navigation import Navigation
-from shotbench.operators.nufft_encoding import NufftEncoding
+from shotbench.methods.spiral.composite_basis import BasisParameters, toeplitz_system
+from shotbench.operators.noncartesian.encoding import NufftEncoding
+from shotbench.recon.nufft_problem import nufft_problem
+from shotbench.recon.self_navigation import Navigation
 from tests.battery import matrices, random_complex, relative_error, seeds
 from tests.scans import error, exact_dft, random_points, with_rough_phase
 

@@ -8,12 +8,12 @@ import pytest
 import torch
 
 import shotbench
-from shotbench.core.weights import CURVES
-from shotbench.methods.joint_model import JointParameters, joint_model
-from shotbench.methods.unrolled import network, trials
-from shotbench.methods.unrolled.parameters import UnrolledParameters
-from shotbench.methods.unrolled.splits import Samples
-from shotbench.methods.volumes import volumes
+from shotbench.core.trained_network import CURVES
+from shotbench.methods.learned import network, trials
+from shotbench.methods.learned.parameters import UnrolledParameters
+from shotbench.methods.learned.splits import Samples
+from shotbench.methods.multi_volume.model import MultiVolumeParameters, multi_volume_model
+from shotbench.recon.volumes import volumes
 from tests.battery import dense, relative_error
 from tests.scans import TINY_NETWORK, error, simulate
 
@@ -30,7 +30,7 @@ def small():
 @pytest.fixture(scope="module")
 def samples(small):
     scan = small.acquisition
-    model = joint_model(volumes(scan, scan.coil_maps, scan.bvals == 0), JointParameters())
+    model = multi_volume_model(volumes(scan, scan.coil_maps, scan.bvals == 0), MultiVolumeParameters())
     return model, Samples.of(model, 2.0, True, torch.device("cpu"))
 
 

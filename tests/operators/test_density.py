@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from shotbench.operators.density import covered_radius, sample_density
 from shotbench.operators.derivatives import differences, differences_adjoint, differences_spectrum
 from shotbench.operators.fourier import filtered
-from shotbench.operators.gridding import gridded
 from shotbench.operators.interpolation import interpolated
+from shotbench.operators.noncartesian.density import covered_radius, sample_density
+from shotbench.solvers.gridding import gridded
 from shotbench.testing import exact_dft
 from tests.battery import assert_close, matrices, random_complex, relative_error, seeds
 from tests.scans import random_points

@@ -4,21 +4,29 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from shotbench.operators import column_normal
-from shotbench.operators.coil_images import CoilAnnihilation, CoilSampling
-from shotbench.operators.column_normal import ColumnNormal
-from shotbench.operators.encoding import Encoding, LineEncoding
-from tests.battery import assert_close, battery, dense, random_complex, relative_error, samplings
+from shotbench.operators.cartesian import column_normal
+from shotbench.operators.cartesian.coil_images import CoilAnnihilation, CoilSampling
+from shotbench.operators.cartesian.column_normal import ColumnNormal
+from shotbench.operators.cartesian.encoding import CartesianEncoding, LineEncoding
+from tests.battery import (
+    assert_close,
+    battery,
+    dense,
+    operator_battery,
+    random_complex,
+    relative_error,
+    samplings,
+)
 
 
-@pytest.mark.parametrize("kind", [Encoding, LineEncoding])
+@pytest.mark.parametrize("kind", [CartesianEncoding, LineEncoding])
 @given(samplings())
 def test_encoding_is_the_sum_that_the_case_file_defines(kind, sampling):
     maps, lines, phase = sampling
     encoding = kind(*sampling)
-    battery(encoding.forward, encoding.adjoint, encoding.image_shape, maps.dtype)
+    operator_battery(encoding)
 
-    images = random_complex(0, encoding.image_shape, maps.dtype)
+    images = random_complex(0, encoding.input_shape, maps.dtype)
     y, x = (np.arange(n) - n // 2 for n in maps.shape[2:])
     along_y = np.exp(-2j * np.pi * (lines - len(y) // 2)[..., None] * y / len(y)) * (lines >= 0)[..., None]
     along_x = np.exp(-2j * np.pi * np.outer(x, x) / len(x))
@@ -29,16 +37,20 @@ def test_encoding_is_the_sum_that_the_case_file_defines(kind, sampling):
 
 @given(samplings())
 def test_column_normal_equals_the_plain_one(sampling):
-    normal, plain, dtype = ColumnNormal(LineEncoding(*sampling)), Encoding(*sampling), sampling[0].dtype
-    battery(normal, normal, plain.image_shape, dtype)
-    images = random_complex(0, plain.image_shape, dtype)
+    normal, plain, dtype = (
+        ColumnNormal(LineEncoding(*sampling)),
+        CartesianEncoding(*sampling),
+        sampling[0].dtype,
+    )
+    battery(normal, normal, plain.input_shape, dtype)
+    images = random_complex(0, plain.input_shape, dtype)
     assert_close(normal(images), plain.normal(images), dtype)
 
 
 @pytest.mark.parametrize("stored", [True, False])
 @given(samplings())
 def test_direct_solves_equal_dense_least_squares(stored, sampling):
-    plain = Encoding(*sampling)
+    plain = CartesianEncoding(*sampling)
     with pytest.MonkeyPatch.context() as patch:
         if not stored:
             patch.setattr(column_normal, "_STORED_BYTES", 0)
@@ -46,13 +58,13 @@ def test_direct_solves_equal_dense_least_squares(stored, sampling):
         else:
             patch.setattr(column_normal, "_LARGE_BLOCK", 4)
         normal = ColumnNormal(LineEncoding(*sampling))
-        data = plain.forward(random_complex(0, plain.image_shape, sampling[0].dtype))
-        rhs, phases = plain.adjoint(data), random_complex(1, plain.image_shape, sampling[0].dtype)
+        data = plain.forward(random_complex(0, plain.input_shape, sampling[0].dtype))
+        rhs, phases = plain.adjoint(data), random_complex(1, plain.input_shape, sampling[0].dtype)
         shots = normal.solve_shots(rhs, 0.5)
         assert relative_error(normal(shots) + 0.5 * shots, rhs) < 1e-4
         assert relative_error(plain.normal(shots) + 0.5 * shots, rhs) < 1e-4
 
-        matrix = dense(lambda image: plain.forward(phases * image), plain.image_shape[1:])
+        matrix = dense(lambda image: plain.forward(phases * image), plain.input_shape[1:])
         gram, target = (
             matrix.conj().T @ matrix + 0.5 * np.eye(matrix.shape[1]),
             matrix.conj().T @ data.ravel(),
@@ -71,9 +83,9 @@ def test_direct_solves_equal_dense_least_squares(stored, sampling):
 
 def test_gap_damping_weighs_the_lines_that_partial_fourier_leaves_out():
     ny, lines = 16, np.arange(6, 16).reshape(-1, 2).T
-    plain = Encoding(random_complex(0, (3, 1, ny, 1)), lines, np.zeros((2, 5, 1)))
+    plain = CartesianEncoding(random_complex(0, (3, 1, ny, 1)), lines, np.zeros((2, 5, 1)))
     normal = ColumnNormal(LineEncoding(plain.coil_maps, lines, plain.slice_phase))
-    rhs, phases = random_complex(1, plain.image_shape), np.ones(plain.image_shape, complex)
+    rhs, phases = random_complex(1, plain.input_shape), np.ones(plain.input_shape, complex)
     gap = np.exp(-2j * np.pi * np.outer(np.arange(6) - 8, np.arange(ny) - 8) / ny) / 4
     matrix = dense(lambda image: plain.forward(phases * image), (1, ny, 1))
     gram = matrix.conj().T @ matrix + 0.1 * np.eye(ny) + 2 * gap.conj().T @ gap
@@ -83,12 +95,12 @@ def test_gap_damping_weighs_the_lines_that_partial_fourier_leaves_out():
 
 @given(samplings())
 def test_coil_images(sampling):
-    maps, plain = sampling[0], Encoding(*sampling)
+    maps, plain = sampling[0], CartesianEncoding(*sampling)
     factors = random_complex(5, maps.shape, maps.dtype)
     sampled, coils = CoilSampling(LineEncoding(*sampling), factors), CoilAnnihilation(maps / factors)
-    shots = random_complex(0, plain.image_shape, maps.dtype)
+    shots = random_complex(0, plain.input_shape, maps.dtype)
     images = random_complex(1, coils.expanded(shots).shape, maps.dtype)
-    battery(sampled.forward, sampled.adjoint, images.shape, maps.dtype)
+    operator_battery(sampled)
     assert_close(sampled.forward(coils.expanded(shots)), plain.forward(shots), maps.dtype)
     assert_close(sampled.normal(images), sampled.adjoint(sampled.forward(images)), maps.dtype)
     if len(maps) > 1:

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shotbench.operators.filter_bank import lag_matrix, lag_sums, to_lags, to_pixels, to_real_pixels
 from shotbench.operators.fourier import fft, ifft, resize
-from shotbench.operators.hankel import CircularLifting, ExplicitLifting
+from shotbench.operators.liftings.filter_bank import lag_matrix, lag_sums, to_lags, to_pixels, to_real_pixels
+from shotbench.operators.liftings.hankel import CircularLifting, ExplicitLifting
 from tests.battery import assert_close, battery, matrices, precisions, random_complex
 
 sizes, shot_counts, stacks = st.integers(1, 4), st.integers(1, 3), st.integers(1, 2)

@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shotbench.operators.joint_normal import JointNormal
-from shotbench.operators.patch_shrinkage import shrink_patches
+from shotbench.operators.cartesian.multi_volume_normal import MultiVolumeNormal
+from shotbench.solvers.patch_shrinkage import shrink_patches
 from tests.battery import assert_close, battery, matrices, random_complex, seeds, series
 
 
 @given(series())
 def test_joint_normal_equals_the_plain_encodings(scan):
     encodings, phases = scan
-    normal, dtype = JointNormal(*scan), phases[0].dtype
+    normal, dtype = MultiVolumeNormal(*scan), phases[0].dtype
     shape = (len(phases), *phases[0].shape[1:])
     battery(normal, normal, shape, dtype)
     for images in (random_complex(0, shape, dtype), random_complex(0, shape, dtype).real):

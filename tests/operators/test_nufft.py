@@ -4,10 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shotbench.operators.fourier import fft, ifft
-from shotbench.operators.nufft import Nufft
-from shotbench.operators.nufft_encoding import NufftEncoding
+from shotbench.operators.noncartesian.encoding import NufftEncoding
+from shotbench.operators.noncartesian.nufft import Nufft
 from shotbench.testing import assert_matches_dft, exact_dft
-from tests.battery import battery, matrices, precisions, random_complex, relative_error, seeds
+from tests.battery import (
+    battery,
+    matrices,
+    operator_battery,
+    precisions,
+    random_complex,
+    relative_error,
+    seeds,
+)
 from tests.scans import random_points
 
 
@@ -19,6 +27,7 @@ def tolerance(dtype):
 def test_nufft_equals_the_exact_dft(seed, matrix, dtype):
     nufft, shape = Nufft(random_points(seed, 40, matrix), matrix), (2, *matrix)
     battery(nufft.forward, nufft.adjoint, shape, dtype)
+    operator_battery(nufft, dtype)
     keywords = {"dtype": dtype, "rtol": tolerance(dtype), "trials": 1, "seed": seed}
     assert_matches_dft(nufft, shape, trajectory=nufft.trajectory, **keywords)
 
@@ -38,8 +47,8 @@ def test_encoding_is_the_sum_that_the_case_file_defines(seed, matrix, counts, sl
     )
     factors = random_complex(seed, (slices, sum(counts)), dtype)
     encoding = NufftEncoding(maps, trajectory, factors, tuple(counts))
-    battery(encoding.forward, encoding.adjoint, encoding.image_shape, dtype)
-    images = random_complex(1, encoding.image_shape, dtype)
+    operator_battery(encoding)
+    images = random_complex(1, encoding.input_shape, dtype)
     every = (exact_dft(maps * images[:, None], trajectory) * factors).sum(axis=2)
     expected = every[np.repeat(range(len(counts)), counts), :, range(sum(counts))].T
     assert relative_error(encoding.forward(images), expected) < tolerance(dtype)

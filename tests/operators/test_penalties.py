@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shotbench.operators import derivatives
-from shotbench.operators.hankel import CircularLifting, ExplicitLifting
-from shotbench.operators.low_rank import LowRankPenalty
-from shotbench.operators.patches import PatchLifting
+from shotbench.operators.liftings.hankel import CircularLifting, ExplicitLifting
+from shotbench.operators.liftings.patches import PatchLifting
+from shotbench.solvers.low_rank_penalty import LowRankPenalty
 from tests.battery import assert_close, battery, matrices, precisions, random_complex
 
 

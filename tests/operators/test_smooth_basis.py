@@ -4,8 +4,8 @@ from hypothesis import given
 
 from shotbench.operators.fourier import ifft, resize
 from shotbench.operators.smooth_basis import cosines, waves
-from shotbench.operators.unwrapping import unwrapped
-from tests.battery import assert_close, battery, matrices, precisions, random_complex
+from shotbench.solvers.unwrapping import unwrapped
+from tests.battery import assert_close, battery, matrices, operator_battery, precisions, random_complex
 
 
 @given(matrices, precisions)
@@ -13,6 +13,7 @@ def test_bases_equal_the_fft_and_the_dct(matrix, dtype):
     complex_basis, real_basis = waves(matrix, 2, dtype), cosines(matrix, 2, np.finfo(dtype).dtype)
     for basis in (complex_basis, real_basis, *real_basis.differences()):
         battery(basis.forward, basis.adjoint, (2, *basis.energies.shape), dtype)
+        operator_battery(basis, dtype)
     values = random_complex(0, complex_basis.energies.shape, dtype)
     assert_close(complex_basis.forward(values), ifft(resize(values, matrix)) * np.prod(matrix) ** 0.5, dtype)
     field = random_complex(1, matrix, dtype)

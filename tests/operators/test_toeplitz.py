@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shotbench.operators.toeplitz import BasisNormal, toeplitz_kernel
+from shotbench.operators.noncartesian.toeplitz import BasisNormal, toeplitz_kernel
 from shotbench.testing import exact_dft
 from tests.battery import battery, matrices, precisions, random_complex, relative_error, seeds
 from tests.scans import random_points

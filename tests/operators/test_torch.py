@@ -6,10 +6,10 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shotbench.operators.encoding import Encoding
+from shotbench.operators.cartesian.encoding import CartesianEncoding
 from shotbench.operators.fourier import ifft
-from shotbench.operators.torch_encoding import TorchEncoding
-from shotbench.operators.torch_solvers import ColumnInverse, conjugate_gradient
+from shotbench.operators.torch.encoding import TorchEncoding
+from shotbench.solvers.torch_solvers import ColumnInverse, conjugate_gradient
 from tests.battery import assert_close, battery, dense, random_complex, relative_error, series
 
 few = settings(max_examples=6)
@@ -39,7 +39,7 @@ def test_it_equals_the_numpy_encoding(scan, hybrid):
     encoding, dtype = TorchEncoding.of(*scan, False, hybrid), phases[0].dtype
     images = random_complex(0, (len(phases), *phases[0].shape[1:]), dtype)
     for own, factors, image, samples in zip(*scan, images, on_arrays(encoding.forward)(images), strict=True):
-        expected = Encoding(own.coil_maps, own.lines, own.slice_phase).forward(factors * image)
+        expected = CartesianEncoding(own.coil_maps, own.lines, own.slice_phase).forward(factors * image)
         part = tuple(map(slice, expected.shape))
         assert_close(samples[part], ifft(expected, axes=(-1,)) if hybrid else expected, dtype)
         samples[part] = 0

@@ -5,9 +5,9 @@ from dipy.sims.voxel import multi_tensor
 
 import shotbench
 from shotbench.core.gradients import GradientTable
-from shotbench.metrics.tensor import fit_tensors
 from shotbench.phantoms.directions import even_directions, even_shells
 from shotbench.phantoms.microstructure import CSF, Microstructure
+from shotbench.solvers.tensor_fit import fit_tensors
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ from dipy.data import get_fnames
 
 import shotbench
 from shotbench.core.gradients import GradientTable
-from shotbench.metrics.tensor import fit_tensors
 from shotbench.phantoms.directions import even_shells
+from shotbench.solvers.tensor_fit import fit_tensors
 
 # The direction in scanner space (right, anterior, superior) of each axis of the file.
 LAYOUTS = {

@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from shotbench.metrics.catalogue import METRICS
-from shotbench.studies.store import TIMING_COLUMNS, Outcome, Record, Results, Verdict
+from shotbench.studies.analysis.stored_study import (
+    TIMING_COLUMNS,
+    Record,
+    StoredExperiment,
+    StoredStudy,
+    Verdict,
+)
 
 ORACLE = "known-phase"
 HOSTILE = '<img src=x onerror="alert(1)"></script> $\\x$ | 50%_a & {b} 中'
@@ -57,12 +63,12 @@ def outcome(methods, sweep=None, seeds=3, metrics=("nrmse",), examples=0, side=1
         "reference": None,
         "odf": "csd",
     }
-    return Outcome(Record(**facts | record), table, timing, images)
+    return StoredExperiment(Record(**facts | record), table, timing, images)
 
 
 def results(*outcomes, **study):
     facts = {"name": "made", "description": "", "resolved_study": "seeds = 3\n", "inputs": []}
-    return Results(outcomes=list(outcomes), versions={"shotbench": "1"}, **facts | study)
+    return StoredStudy(outcomes=list(outcomes), versions={"shotbench": "1"}, **facts | study)
 
 
 def verdict(**changes):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from shotbench.core.weights import CURVES
+from shotbench.core.trained_network import CURVES
 from shotbench.reports.figures import breakdown, curves
 from shotbench.reports.figures.gallery import Gallery
 from shotbench.reports.figures.glyphs import glyph_image

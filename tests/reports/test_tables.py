@@ -10,7 +10,7 @@ from shotbench.reports.summary import Summary
 from shotbench.reports.timing import timing_blocks
 from shotbench.reports.tuning import tuning_blocks
 from shotbench.reports.wording import number
-from shotbench.studies.statistics import Scores
+from shotbench.studies.analysis.statistics import Scores
 from tests.reports.made import ORACLE, failing, outcome, results, steady, verdict
 from tests.reports.reading import read_rows
 

@@ -1,7 +1,7 @@
 import pytest
 
 import shotbench
-from shotbench.studies.study import load_study
+from shotbench.studies.spec.study import load_study
 
 NAMES = list(shotbench.available("studies"))
 

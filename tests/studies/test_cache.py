@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import shotbench
-from shotbench.studies.execution import jobs
+from shotbench.studies.execution import job_factory
 from shotbench.studies.execution.worker import Worker
 from tests.workbench import calls, compute, runner, scores, to_compute, write
 
@@ -96,7 +96,7 @@ def test_keys_come_from_content(study, file, old, new, runs):
 
 @pytest.mark.parametrize("source", ["library_versions", "source_digest"])
 def test_other_software_computes_everything_again(study, monkeypatch, source):
-    monkeypatch.setattr(jobs, source, lambda: {"numpy": "0.1"})
+    monkeypatch.setattr(job_factory, source, lambda: {"numpy": "0.1"})
     assert to_compute(study) == 8
 
 
@@ -142,3 +142,16 @@ def test_dry_run(cli, study):
     status, out, _ = cli("run", study, "--out", study.parent / "out", "--dry-run")
     assert (status, out.split()[:7]) == (0, ["runs", "12", "cached", "8", "to", "compute", "4"])
     assert "GB per worker" in out
+
+
+def test_a_new_package_enters_the_keys_and_a_report_does_not(tmp_path, monkeypatch):
+    def digest_with(name):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text("x = 1")
+        return job_factory.source_digest.__wrapped__()
+
+    monkeypatch.setattr(job_factory, "PACKAGE", tmp_path)
+    first = digest_with("core/old.py")
+    assert digest_with("reports/plots.py") == first
+    later = [digest_with(name) for name in ("brand_new/code.py", "brand_new/table.toml", "top.py")]
+    assert len({first, *later}) == 4

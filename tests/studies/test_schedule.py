@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from shotbench.studies.execution import local
-from shotbench.studies.execution.job import Done
+from shotbench.studies.execution import local, machine
+from shotbench.studies.execution.job import JobResult
 from shotbench.studies.execution.schedule import schedule
 from tests.workbench import SCENARIO, compute, write
 
@@ -14,7 +14,7 @@ GB = 10**9
 
 @pytest.mark.parametrize(("jobs", "need", "workers"), [(None, 1, 8), (None, 4, 2), (None, 50, 1), (3, 50, 3)])
 def test_workers_are_limited_by_cores_and_memory(monkeypatch, jobs, need, workers):
-    monkeypatch.setattr(local.joblib, "cpu_count", lambda: 8)
+    monkeypatch.setattr(local, "usable_cores", lambda: 8)
     monkeypatch.setattr(local, "available_bytes", lambda: 10 * GB)
     assert len(local.Local(jobs).slots(need * GB)) == workers
 
@@ -23,7 +23,7 @@ def test_workers_are_let_go_when_runs_take_more_memory_than_was_estimated():
     released = []
     executor = SimpleNamespace(
         slots=lambda need: list(range(min(4, 10 * GB // need))),
-        open=lambda slot: lambda job: Done(timing={"peak_memory_mb": 5000}),
+        open=lambda slot: lambda job: JobResult(timing={"peak_memory_mb": 5000}),
         release=released.append,
     )
     jobs = [SimpleNamespace(case=number // 5, need=GB, number=number) for number in range(100)]
@@ -53,3 +53,26 @@ def test_a_worker_has_one_thread_and_tells_warm_up_and_memory_from_the_rest(tmp_
     assert timing["calibration_seconds"][0] == timing["calibration_seconds"][1] > 0
     assert timing["threads"].tolist() == [1, 1]
     assert timing["peak_memory_mb"][0] - timing["peak_memory_mb"][1] == pytest.approx(300, abs=40)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("0::/job", {"job/cpu.max": "250000 100000"}, 3),
+        ("0::/job/step", {"job/cpu.max": "100000 100000", "job/step/cpu.max": "max 100000"}, 1),
+        (
+            "3:cpu,cpuacct:/",
+            {"cpu,cpuacct/cpu.cfs_quota_us": "200\n", "cpu,cpuacct/cpu.cfs_period_us": "100"},
+            2,
+        ),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000"}, 8),
+    ],
+)
+def test_a_container_limits_the_cores(tmp_path, monkeypatch, membership, files, cores):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
+    assert machine.usable_cores() == cores

@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 import shotbench
-from shotbench.studies.statistics import Scores, interval
-from shotbench.studies.store import Outcome, Record
-from shotbench.studies.study import load_study
+from shotbench.studies.analysis.statistics import Scores, interval
+from shotbench.studies.analysis.stored_study import Record, StoredExperiment
+from shotbench.studies.spec.study import load_study
 from tests.workbench import write
 
 
@@ -22,7 +22,9 @@ def scores(best="low", oracle=None, **methods):
     listed = [{"label": label, "oracle": label == oracle, "reference": False} for label in cubes]
     seeds, metrics = sorted(set(table["seed"])), [{"name": "nrmse", "best": best}]
     return Scores(
-        Outcome(Record("", "", ["shots"], seeds, metrics, listed, [], [], None, "csd"), table, None, {})
+        StoredExperiment(
+            Record("", "", ["shots"], seeds, metrics, listed, [], [], None, "csd"), table, None, {}
+        )
     )
 
 

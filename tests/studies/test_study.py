@@ -7,9 +7,9 @@ import pytest
 import tomli_w
 
 import shotbench
-from shotbench.studies.results_files import load_results
-from shotbench.studies.sources import open_source
-from shotbench.studies.study import load_study
+from shotbench.plugins.phantoms import simulation_of
+from shotbench.studies.analysis.results_files import load_results
+from shotbench.studies.spec.study import load_study
 from tests.scans import TINY_NETWORK
 from tests.workbench import compute, write
 
@@ -133,7 +133,7 @@ def test_a_single_band_reconstruction_as_the_reference(tmp_path):
     text = 'methods = ["muse"]\nreference = { name = "muse", single_band = true }\n[scenario]\n'
     text += "".join(f"{key} = {value!r}\n" for key, value in keys.items())
     result = shotbench.run(write(tmp_path, text), tmp_path / "out", jobs=1, progress=False)
-    bands = open_source(shotbench.Scenario(**keys)).single_bands(0)
+    bands = simulation_of(shotbench.Scenario(**keys)).single_bands(0)
     reference = np.concatenate([shotbench.reconstruct(b.acquisition, "muse").image for b in bands], axis=1)
     folded = shotbench.fold(bands)
     expected = shotbench.score(folded, shotbench.reconstruct(folded.acquisition, "muse"), reference=reference)

@@ -3,8 +3,8 @@ import pytest
 
 import shotbench
 from shotbench.reports.answers import edge_warnings
-from shotbench.studies.results_files import load_results
-from shotbench.studies.study import load_study
+from shotbench.studies.analysis.results_files import load_results
+from shotbench.studies.spec.study import load_study
 from tests.workbench import SCENARIO, compute, runner, write
 
 # With true maps and no noise, its error is least at a gain of shots / 2.

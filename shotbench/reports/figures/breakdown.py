@@ -15,7 +15,7 @@ from shotbench.reports.document import Picture
 from shotbench.reports.figures.canvas import LETTER, picture, place, wrapped
 from shotbench.reports.summary import Summary
 from shotbench.reports.wording import DIGITS, counted, number, sentences, shortened, with_unit
-from shotbench.studies.store import SUMMARY
+from shotbench.studies.analysis.stored_study import SUMMARY
 
 _FEWEST_VALUES, _MOST_ANNOTATED = 3, 8
 _BROKEN = 2

@@ -11,7 +11,7 @@ from shotbench.reports.figures.canvas import LETTER, label, panels, picture, sca
 from shotbench.reports.figures.style import Look
 from shotbench.reports.summary import Points, Summary
 from shotbench.reports.wording import describe_point, listed, sentences, shortened, with_unit
-from shotbench.studies.store import CASE_KEY
+from shotbench.studies.analysis.stored_study import CASE_KEY
 
 _MOST_FACETS, _MOST_PANELS, _MOST_KEYS, _MOST_TICKS = 4, 12, 3, 24
 _LEAST_GAP = 0.08

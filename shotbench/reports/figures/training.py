@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from shotbench.core.weights import CURVES
+from shotbench.core.trained_network import CURVES
 from shotbench.reports.document import Picture
 from shotbench.reports.figures.canvas import label, panels, picture
 from shotbench.reports.figures.style import Look

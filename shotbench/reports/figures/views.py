@@ -12,7 +12,7 @@ from shotbench.core.arrays import Array
 from shotbench.reports.figures.glyphs import glyph_image
 from shotbench.reports.summary import Summary
 from shotbench.reports.wording import describe_point, listed, number, sentences
-from shotbench.studies.store import CASE_KEY
+from shotbench.studies.analysis.stored_study import CASE_KEY
 
 _GREY_LEVELS, _HEAT_LEVELS, _COLOURS = 128, 64, 224
 _GREATEST_ERROR = 0.25

@@ -15,7 +15,7 @@ from shotbench.core.digests import digest, file_digest
 from shotbench.core.errors import InputError
 from shotbench.formats.files import replacing, write_text
 from shotbench.metrics.catalogue import FROM_REPLICAS
-from shotbench.studies.execution.job import Done, Job
+from shotbench.studies.execution.job import Job, JobResult
 
 FORMAT = "shotbench-run"
 VERSION = 1
@@ -53,13 +53,13 @@ class Cache:
         finally:
             lock.release()
 
-    def find(self, job: Job) -> Done | None:
+    def find(self, job: Job) -> JobResult | None:
         """Without its pictures."""
         if (entry := self._valid(job)) is None:
             return None
         if job.scoring is not None and not job.scoring.metrics.keys() <= entry["values"].keys():
             return None
-        return Done(**{name: entry[name] for name in _STORED})
+        return JobResult(**{name: entry[name] for name in _STORED})
 
     def has_pictures(self, job: Job) -> bool:
         if (entry := self._valid(job)) is None or entry["pictures"] is None:
@@ -67,11 +67,11 @@ class Cache:
         wanted = set(FROM_REPLICAS).intersection(job.scoring.metrics) if job.scoring else set()
         return wanted <= set(entry["kinds"]) and file_digest(self._path(job.key, ".npz")) == entry["pictures"]
 
-    def with_pictures(self, job: Job, done: Done) -> Done:
+    def with_pictures(self, job: Job, done: JobResult) -> JobResult:
         with np.load(self._path(job.key, ".npz"), allow_pickle=False) as archive:
             return replace(done, pictures=dict(archive))
 
-    def store(self, job: Job, done: Done) -> None:
+    def store(self, job: Job, done: JobResult) -> None:
         """Other metrics and pictures of the same run stay."""
         old = self._valid(job) or {"values": {}, "read": {}, "pictures": None, "kinds": [], "shown": {}}
         entry = old | {name: getattr(done, name) for name in _STORED}

@@ -30,9 +30,9 @@ def main() -> None:
         pickle.dump(message, outgoing)
         outgoing.flush()
 
-    from shotbench.studies.execution.bench import Bench
+    from shotbench.studies.execution.job_runner import JobRunner
 
-    bench = Bench(lambda stage, seconds: send((stage, seconds)))
+    bench = JobRunner(lambda stage, seconds: send((stage, seconds)))
     while True:
         send(bench.perform(pickle.loads(jobs.get())))
 

@@ -10,7 +10,7 @@ from time import monotonic
 
 from shotbench.core.errors import InputError
 from shotbench.studies.execution import remote
-from shotbench.studies.execution.job import Done, Job
+from shotbench.studies.execution.job import Job, JobResult
 
 _CONNECT_SECONDS, _REFRESH_SECONDS = 10, 1
 _SENT_UNASKED = 2**18
@@ -53,7 +53,7 @@ class Cluster:
         # A cluster that adapts starts a worker only once a task waits for one.
         return slots[: self._jobs] or [(None, 0)]
 
-    def open(self, slot: Hashable) -> Callable[[Job], Done]:
+    def open(self, slot: Hashable) -> Callable[[Job], JobResult]:
         assert isinstance(slot, tuple)
         return partial(self._perform, slot[0])
 
@@ -63,12 +63,16 @@ class Cluster:
     def close(self) -> None:
         with suppress(Exception):  # the scheduler may be gone
             self._client.sync(
-                self._client._run, remote.close, self._session, on_error="ignore", callback_timeout=5
+                self._client._run,  # noqa: SLF001  (the public Client.run takes no timeout)
+                remote.close,
+                self._session,
+                on_error="ignore",
+                callback_timeout=5,
             )
         with suppress(Exception):
             self._client.close(timeout=5)
 
-    def _perform(self, address: str | None, job: Job) -> Done:
+    def _perform(self, address: str | None, job: Job) -> JobResult:
         from distributed import KilledWorker
 
         files = remote.files_of(job)
@@ -81,12 +85,12 @@ class Cluster:
             try:
                 answer = self._client.submit(remote.perform, parcel.packed(), pure=False, **place).result()
             except KilledWorker:
-                return Done(failure="each of the cluster's workers that took it died")
+                return JobResult(failure="each of the cluster's workers that took it died")
             except (CancelledError, OSError):
                 raise self._lost() from None
             except ImportError as error:
                 raise InputError(f"the cluster's workers must have shotbench installed ({error})") from None
-            if isinstance(answer, Done):
+            if isinstance(answer, JobResult):
                 return answer
             wanted = list(files)  # another worker may take it, which lacks other files
 

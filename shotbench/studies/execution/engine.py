@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from shotbench.core.errors import InputError
 from shotbench.studies.execution.cache import Cache
 from shotbench.studies.execution.cluster import Cluster
-from shotbench.studies.execution.job import Done, Job
+from shotbench.studies.execution.job import Job, JobResult
 from shotbench.studies.execution.local import Local
 from shotbench.studies.execution.schedule import Executor, schedule
 
@@ -31,7 +31,7 @@ class Resources:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Workload:
     """What is left to do.
 
     Attributes:
@@ -58,16 +58,16 @@ class Engine:
     def tell(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
 
-    def cached(self, job: Job) -> Done | None:
+    def cached(self, job: Job) -> JobResult | None:
         return self.cache.find(job) if not job.pictured or self.cache.has_pictures(job) else None
 
-    def estimate(self, jobs: list[Job], unknown: list[Job]) -> Estimate:
+    def estimate(self, jobs: list[Job], unknown: list[Job]) -> Workload:
         """The `unknown` ones stand in for jobs that depend on others' results."""
         need = max(job.need for job in jobs + unknown)
         cached = sum(self.cached(job) is not None for job in jobs)
-        return Estimate(len(jobs) + len(unknown), cached, need, len(Local(self._resources.jobs).slots(need)))
+        return Workload(len(jobs) + len(unknown), cached, need, len(Local(self._resources.jobs).slots(need)))
 
-    def finish(self, jobs: Iterable[Job], title: str = "runs") -> dict[str, Done]:
+    def finish(self, jobs: Iterable[Job], title: str = "runs") -> dict[str, JobResult]:
         """By key, and without pictures. A failure is not cached, since it may have been the machine's."""
         distinct = _distinct(jobs)
         finished = {key: done for key, job in distinct.items() if (done := self.cached(job)) is not None}

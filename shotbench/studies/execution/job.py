@@ -9,7 +9,7 @@ from shotbench.core.arrays import Array
 from shotbench.core.own_code import names_code
 from shotbench.metrics.comparison import MetricOptions
 from shotbench.plugins.recipes import Recipe
-from shotbench.studies.data import Data, moved
+from shotbench.studies.spec.case_origin import CaseOrigin, moved
 
 Change = Callable[[str], str]
 
@@ -77,7 +77,7 @@ class Job:
 
     key: str
     case: str
-    data: Data
+    data: CaseOrigin
     seed: int
     run: Run
     scoring: Scoring | None
@@ -103,7 +103,7 @@ class Job:
 
 
 @dataclass(frozen=True, eq=False)
-class Done:
+class JobResult:
     """A finished run, or its `failure`.
 
     Attributes:

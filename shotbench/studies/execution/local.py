@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Hashable
 
-import joblib
-
-from shotbench.studies.execution.job import Done, Job
-from shotbench.studies.execution.memory import available_bytes
+from shotbench.studies.execution.job import Job, JobResult
+from shotbench.studies.execution.machine import available_bytes, usable_cores
 from shotbench.studies.execution.worker import Worker
 
 _USABLE_SHARE = 0.9
@@ -15,13 +13,13 @@ class Local:
     """`jobs` workers; or else one per core, as far as the memory holds them."""
 
     def __init__(self, jobs: int | None) -> None:
-        self._jobs, self._cores, self._memory = jobs, joblib.cpu_count(), available_bytes()
+        self._jobs, self._cores, self._memory = jobs, usable_cores(), available_bytes()
         self._workers: dict[Hashable, Worker] = {}
 
     def slots(self, need: int) -> list[Hashable]:
         return list(range(self._jobs or max(1, min(self._cores, int(_USABLE_SHARE * self._memory // need)))))
 
-    def open(self, slot: Hashable) -> Callable[[Job], Done]:
+    def open(self, slot: Hashable) -> Callable[[Job], JobResult]:
         return self._workers.setdefault(slot, Worker()).perform
 
     def release(self, slot: Hashable) -> None:

@@ -6,10 +6,10 @@ import numpy as np
 
 from shotbench.core.arrays import Array
 from shotbench.metrics.catalogue import FROM_REPLICAS
-from shotbench.metrics.comparison import Comparison, Reference, Series
+from shotbench.metrics.comparison import Comparison, DwiSeries, Reference
 from shotbench.metrics.glyphs import busiest_patch, outlines
 from shotbench.metrics.odf import odf_obstacle
-from shotbench.metrics.tensor import tensor_obstacle
+from shotbench.solvers.tensor_fit import tensor_obstacle
 
 
 def reference_pictures(reference: Reference) -> tuple[dict[str, Array], dict[str, Any]]:
@@ -34,12 +34,12 @@ def run_pictures(pair: Comparison, metrics: list[str]) -> dict[str, Array]:
     return pictures
 
 
-def _shown_volume(series: Series) -> int:
+def _shown_volume(series: DwiSeries) -> int:
     """The first diffusion-weighted one."""
     return int(np.argmax(series.weighted))
 
 
-def _of_series(series: Series, reference: Reference) -> dict[str, Array]:
+def _of_series(series: DwiSeries, reference: Reference) -> dict[str, Array]:
     pictures = {"dwi": series.dwi[_shown_volume(series)].astype(np.float32)}
     if tensor_obstacle(series.gradients) is None:
         pictures["colour_fa"] = series.tensors.colour_fa().astype(np.float16)

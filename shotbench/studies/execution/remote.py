@@ -11,8 +11,8 @@ from threading import Lock, Timer
 from shotbench.core.digests import file_digest
 from shotbench.core.errors import InputError
 from shotbench.formats.files import replacing
-from shotbench.studies.execution.job import Done, Job
-from shotbench.studies.execution.jobs import library_versions, source_digest
+from shotbench.studies.execution.job import Job, JobResult
+from shotbench.studies.execution.job_factory import library_versions, source_digest
 from shotbench.studies.execution.worker import Worker
 
 _IDLE_SECONDS = 120
@@ -58,7 +58,7 @@ def files_of(job: Job) -> dict[str, str | None]:
     return named | {path: known for path, known in job.files.items() if Path(path).is_file()}
 
 
-def perform(packed: tuple[dict[str, str], bytes]) -> Done | None:
+def perform(packed: tuple[dict[str, str], bytes]) -> JobResult | None:
     """None asks for the contents of the job's files."""
     for name, theirs in packed[0].items():
         if (ours := _software().get(name)) != theirs:

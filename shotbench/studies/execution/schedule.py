@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Hashable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Protocol
 
-from shotbench.studies.execution.job import Done, Job
+from shotbench.studies.execution.job import Job, JobResult
 
 _MOST_SLOTS = 4096
 _LOOK_SECONDS = 1
@@ -15,7 +15,7 @@ class Executor(Protocol):
     def slots(self, need: int) -> list[Hashable]:
         """The places where a job can run now, if each may need so many bytes."""
 
-    def open(self, slot: Hashable) -> Callable[[Job], Done]:
+    def open(self, slot: Hashable) -> Callable[[Job], JobResult]:
         """A call that does a job there, and blocks until it is done."""
 
     def release(self, slot: Hashable) -> None:
@@ -25,7 +25,7 @@ class Executor(Protocol):
         """Ends what still runs."""
 
 
-def schedule(jobs: Iterable[Job], executor: Executor) -> Generator[tuple[Job, Done], None, None]:
+def schedule(jobs: Iterable[Job], executor: Executor) -> Generator[tuple[Job, JobResult], None, None]:
     """Yields each job as it ends. The memory that runs have taken counts as much as what was estimated."""
     cases: dict[str, deque[Job]] = {}
     need = 1
@@ -34,7 +34,7 @@ def schedule(jobs: Iterable[Job], executor: Executor) -> Generator[tuple[Job, Do
         need = max(need, job.need)
     untouched = deque(cases.values())
     held: dict[Hashable, deque[Job]] = {}
-    running: dict[Future[Done], tuple[Hashable, Job]] = {}
+    running: dict[Future[JobResult], tuple[Hashable, Job]] = {}
     threads = ThreadPoolExecutor(_MOST_SLOTS)
     try:
         while running or untouched or any(held.values()):

@@ -14,7 +14,7 @@ import psutil
 
 from shotbench.plugins.places import PACKAGE
 from shotbench.plugins.processes import ONE_THREAD, ending, kill_family, timed_out
-from shotbench.studies.execution.job import Done, Job
+from shotbench.studies.execution.job import Job, JobResult
 
 _KILLED = -getattr(signal, "SIGKILL", 9)
 _GRACE_SECONDS = 2
@@ -28,7 +28,7 @@ class Worker:
         self._process: psutil.Popen | None = None
         self._scratch, self._closed, self._lock = "", False, RLock()
 
-    def perform(self, job: Job) -> Done:
+    def perform(self, job: Job) -> JobResult:
         done, killed = self._attempt(job)
         # That signal comes from outside, as when memory ran out, and may not be this run's fault.
         return self._attempt(job)[0] if killed else done
@@ -50,10 +50,10 @@ class Worker:
                         pipe.close()
                 shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _attempt(self, job: Job) -> tuple[Done, bool]:
+    def _attempt(self, job: Job) -> tuple[JobResult, bool]:
         with self._lock:
             if self._closed:
-                return Done(failure="the study was stopped"), False
+                return JobResult(failure="the study was stopped"), False
             process = self._process = self._process or self._start()
         stage, limit, clock, expired = "the worker's start", None, None, Event()
 
@@ -64,7 +64,7 @@ class Worker:
         try:
             pickle.dump(pickle.dumps(job), process.stdin)
             process.stdin.flush()
-            while not isinstance(message := pickle.load(process.stdout), Done):
+            while not isinstance(message := pickle.load(process.stdout), JobResult):
                 if clock is not None:
                     clock.cancel()
                 stage, limit = message
@@ -79,10 +79,12 @@ class Worker:
                 process.wait(_GRACE_SECONDS)
             self.release()
             if expired.is_set():
-                return Done(failure=f"{stage} {timed_out(limit or 0)}"), False
+                return JobResult(failure=f"{stage} {timed_out(limit or 0)}"), False
             status = int(process.wait())
             hint = "; it may have run out of memory" * (status == _KILLED)
-            return Done(failure=f"{stage} crashed: its process {ending(status)}{hint}"), status == _KILLED
+            return JobResult(
+                failure=f"{stage} crashed: its process {ending(status)}{hint}"
+            ), status == _KILLED
         finally:
             if clock is not None:
                 clock.cancel()

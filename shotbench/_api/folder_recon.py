@@ -1,0 +1,87 @@
+"""One method on every case of a folder, resumably, into one image."""
+
+import re
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+
+from shotbench.core.errors import InputError, located
+from shotbench.core.geometry import Geometry, stacked
+from shotbench.core.limits import check_array_size
+from shotbench.formats.files import check_output
+from shotbench.formats.images import check_image_output, image_files, write_image
+from shotbench.formats.options import ReadOptions
+from shotbench.formats.readers import SUFFIXES, case_files
+from shotbench.studies.analysis.stored_study import CACHE
+from shotbench.studies.execution.cache import Cache
+from shotbench.studies.execution.engine import Engine, Resources, Workload
+from shotbench.studies.execution.job_factory import JobFactory
+from shotbench.studies.spec.case_origin import CaseFile, moved
+from shotbench.studies.spec.entries import Entry
+from shotbench.studies.spec.preflight import survey_of_file
+
+
+class FolderReconstruction:
+    """The path of `source` is the folder. Making one checks every case, and writes nothing."""
+
+    def __init__(self, source: CaseFile, entry: Entry, out: Path, resources: Resources) -> None:
+        folder, options = source.path, source.options
+        self._out, self._paths = out, cases_in(folder, options, image_files(out))
+        self._engine = Engine(Cache(out.parent / CACHE), resources)
+        maker, values, geometries, self._jobs = JobFactory(), entry.placed(entry.values), [], []
+        entry.method.configure(values)
+        for path in self._paths:
+            data = moved(CaseFile(path, options), lambda name: str(Path(name).absolute()))
+            assert isinstance(data, CaseFile)
+            case = data.read()
+            scan = case.acquisition
+            if obstacle := entry.method.obstacle(scan.lines is not None, scan.volumes):
+                raise InputError(f"{path}: {obstacle}")
+            geometries.append(Geometry.of(scan))
+            self._jobs.append(
+                maker.job(data, survey_of_file(data, case, referenced=True), 0, entry, values, None)
+            )
+        with located(folder):
+            self._geometry, self._order = stacked(geometries, [path.name for path in self._paths])
+            check_array_size("the image", self._geometry.shape, 4, "reconstruct fewer slices at a time")
+        for path in image_files(out):
+            check_output(path, maker.footprint.files)
+        check_image_output(out, self._geometry)
+
+    @property
+    def cases(self) -> int:
+        return len(self._paths)
+
+    def estimate(self) -> Workload:
+        return self._engine.estimate(self._jobs, [])
+
+    def run(self) -> list[str]:
+        """Returns a message for each case that failed. No image is written unless there is none."""
+        engine, cache = self._engine, self._engine.cache
+        with cache.locked(engine.tell):
+            with closing(engine):
+                done = engine.finish(self._jobs, "cases")
+            reasons = [done[job.key].failure for job in self._jobs]
+            if any(reasons):
+                return [
+                    f"{path}: {reason}" for path, reason in zip(self._paths, reasons, strict=True) if reason
+                ]
+            image, places = np.empty(self._geometry.shape, np.float32), iter(np.argsort(self._order))
+            for job in self._jobs:
+                for plane in cache.with_pictures(job, done[job.key]).pictures["image"].swapaxes(0, 1):
+                    image[:, next(places)] = plane
+            write_image(self._out, image, self._geometry)
+        return []
+
+
+def cases_in(folder: Path, options: ReadOptions, outputs: list[Path]) -> list[Path]:
+    """By name, with slice2 before slice10. A file that is part of another case is left out."""
+    files = [p for p in folder.iterdir() if p.is_file() and p.suffix.lower() in SUFFIXES and p.name[0] != "."]
+    others = {path.resolve() for path in outputs}
+    for path in files:
+        with suppress(InputError):  # it is told when the file is read
+            others |= {part.resolve() for part in case_files(path, options)} - {path.resolve()}
+    if not (cases := [path for path in files if path.resolve() not in others]):
+        raise InputError(f"{folder}: holds no case file; their names end in {', '.join(SUFFIXES)}")
+    return sorted(cases, key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path.name))

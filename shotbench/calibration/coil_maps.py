@@ -1,0 +1,99 @@
+"""Coil maps from the centre of k-space, by sum of squares or by ESPIRiT.
+
+ESPIRiT: Uecker et al., Magn Reson Med 71:990, 2014.
+"""
+
+from typing import Literal
+
+import numpy as np
+import scipy.linalg
+
+from shotbench.calibration.kspace_centre import calibration_data
+from shotbench.core.acquisition import Acquisition
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
+from shotbench.core.threads import one_thread
+from shotbench.operators.background import with_smooth_background
+from shotbench.operators.fourier import hann_window, ifft, resize, unit_phase
+from shotbench.operators.liftings.filter_bank import lag_sums, to_pixels
+
+Estimator = Literal["auto", "espirit", "sos"]
+
+_KERNEL = 6
+_SMALLEST_ESPIRIT = 16
+_LARGEST_ESPIRIT = 32
+_THRESHOLD_RANGE = (0.01, 0.04)
+_EIGENVALUE_CROP = 0.9
+_POWER_STEPS = 8
+
+
+@one_thread()
+def coil_maps(acquisition: Acquisition, estimator: Estimator = "auto") -> Array:
+    """(coil, slice, y, x). "auto" takes the acquisition's own maps where it has them, else ESPIRiT."""
+    if estimator == "auto" and acquisition.coil_maps is not None:
+        return acquisition.coil_maps.astype(acquisition.kspace.dtype, copy=False)
+    estimate = sum_of_squares_maps if estimator == "sos" else espirit_maps
+    centre = calibration_data(acquisition)
+    if not centre.any(axis=(0, 2, 3)).all():
+        raise InputError("the calibration data is zero, so coil maps cannot be estimated")
+    centre = (centre / np.abs(centre).max()).astype(np.complex64)
+    maps = [estimate(centre[:, index], acquisition.matrix) for index in range(acquisition.slices)]
+    return np.stack(maps, axis=1).astype(acquisition.kspace.dtype, copy=False)
+
+
+def sum_of_squares_maps(centre: Array, matrix: tuple[int, int]) -> Array:
+    """(coil, y, x): low-resolution coil images over their root sum of squares, from (coil, ky, kx)."""
+    return _normalised(_coil_images(centre, matrix))
+
+
+def _coil_images(centre: Array, matrix: tuple[int, int]) -> Array:
+    return ifft(resize(centre * hann_window(centre.shape[1:], [n + 1 for n in centre.shape[1:]]), matrix))
+
+
+def espirit_maps(centre: Array, matrix: tuple[int, int]) -> Array:
+    """(coil, y, x): at each pixel, the leading eigenvector of the projection onto the calibration subspace.
+
+    Maps are zero where its eigenvalue shows no object. Their phase makes the calibration image
+    real, so no coil is a reference and none leaves singularities in the image's phase.
+    """
+    if min(centre.shape[1:]) < _SMALLEST_ESPIRIT:
+        raise InputError(
+            f"ESPIRiT needs calibration data of at least {_SMALLEST_ESPIRIT} × {_SMALLEST_ESPIRIT}, not "
+            f'{centre.shape[1]} × {centre.shape[2]}; use a larger calibration_size, or maps = "sos"'
+        )
+    basis = _signal_subspace(resize(centre, [min(n, _LARGEST_ESPIRIT) for n in centre.shape[1:]]))
+    lags = np.ascontiguousarray(lag_sums(basis @ basis.conj().T, _KERNEL)) / _KERNEL**2
+    start = _normalised(with_smooth_background(_coil_images(centre, matrix)))
+    maps = np.empty_like(start)
+    for y in range(matrix[0]):
+        projection = np.ascontiguousarray(
+            to_pixels(lags, matrix, slice(y, y + 1))[:, :, 0].transpose(2, 0, 1)
+        )
+        vectors = start[:, y].T[..., None]
+        for _ in range(_POWER_STEPS):
+            vectors = projection @ vectors
+            eigenvalue = np.linalg.norm(vectors, axis=1, keepdims=True)
+            vectors /= np.maximum(eigenvalue, 1e-20)
+        maps[:, y] = (vectors * (eigenvalue > _EIGENVALUE_CROP))[..., 0].T
+    if not maps.any():
+        raise InputError('ESPIRiT found no object above the noise of the calibration data; try maps = "sos"')
+    return maps * unit_phase((maps.conj() * start).sum(axis=0))
+
+
+def _signal_subspace(centre: Array) -> Array:
+    """(coil · tap, vector): an orthonormal basis of the k-space patches, less those that are only noise."""
+    windows = np.lib.stride_tricks.sliding_window_view(centre, (_KERNEL, _KERNEL), axis=(1, 2))
+    # In single precision the small singular values are rounding error, and the data's scale would move them.
+    patches = windows.transpose(0, 3, 4, 1, 2).reshape(len(centre) * _KERNEL**2, -1).astype(complex)
+    wide = patches.shape[0] <= patches.shape[1]
+    gram = patches @ patches.conj().T if wide else patches.conj().T @ patches
+    energies, vectors = scipy.linalg.eigh(gram, driver="evd")
+    values = np.sqrt(np.maximum(energies, 0))
+    # With four coils or more, the median is a singular value of the noise, whose largest is 2 to 3 times it.
+    noise = (1.5 + 1.4 * min(patches.shape) / max(patches.shape)) * np.median(values) * (len(centre) >= 4)
+    kept = values > np.clip(noise, *(share * values[-1] for share in _THRESHOLD_RANGE))
+    return (vectors[:, kept] if wide else patches @ vectors[:, kept] / values[kept]).astype(centre.dtype)
+
+
+def _normalised(coil_images: Array) -> Array:
+    return coil_images / np.maximum(np.linalg.norm(coil_images, axis=0), 1e-20)

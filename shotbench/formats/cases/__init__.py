@@ -1,0 +1,1 @@
+"""Formats that store a whole case, with its truth."""

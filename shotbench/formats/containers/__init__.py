@@ -1,0 +1,1 @@
+"""General file formats that hold arrays or text, whatever those mean."""

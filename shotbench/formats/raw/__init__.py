@@ -1,0 +1,1 @@
+"""Raw data as scanners, converters and labs save it."""

@@ -1,0 +1,109 @@
+"""Fully sampled multi-coil k-space, with axes named by the user."""
+
+from pathlib import Path
+
+import numpy as np
+
+from shotbench.core.arrays import Array, require_finite
+from shotbench.core.errors import InputError, located, unknown_name
+from shotbench.core.grid import centred, choose_slices
+from shotbench.core.limits import MAX_COILS, check_matrix
+from shotbench.core.scenario_keys import SMALLEST_MATRIX, axis_name
+from shotbench.formats.containers.matlab import read_mat
+from shotbench.formats.containers.npy import read_npy
+
+_AXES = ("volume", "coil", "slice", "y", "x")
+_UNEVEN_BORDER = 0.03
+_CENTRAL_ENERGY = 0.6
+
+
+def read_kspace(
+    path: Path,
+    axes: tuple[str, ...],
+    variable: str | None,
+    slice_index: int | tuple[int, ...] | None,
+    slices: int,
+) -> Array:
+    """(volume, coil, slice, ky, kx)."""
+    kspace, place = read_in_order(path, axes, _AXES, variable, slice_index, slices)
+    with located(place):
+        _check_fully_sampled(kspace)
+        _check_centred(kspace)
+    return kspace
+
+
+def read_in_order(
+    path: Path,
+    axes: tuple[str, ...],
+    order: tuple[str, ...],
+    variable: str | None,
+    slice_index: int | tuple[int, ...] | None,
+    slices: int,
+) -> tuple[Array, str]:
+    """The chosen slices, with axes (volume, coil, slice, and two more); and the file's name for errors."""
+    names, array = axis_names(axes, order), read_array(path, variable, "kspace")
+    if path.suffix.lower() == ".mat":  # MATLAB drops trailing axes of size 1
+        array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
+    with located(path):
+        if array.ndim != len(names):
+            raise InputError(f"has shape {array.shape}, but axes names {len(names)} axes: {list(axes)}")
+        if array.dtype.kind != "c":
+            raise InputError(f"holds {array.dtype} values, but k-space is complex")
+        described = ", ".join(f"{name}={size}" for name, size in zip(names, array.shape, strict=True))
+        absent = [name for name in order if name not in names]
+        array = np.expand_dims(array, tuple(range(array.ndim, len(order))))
+        array = array.transpose([(names + absent).index(name) for name in order])
+        with located(f"with axes {described}"):
+            if order == _AXES:
+                check_matrix(array.shape[-2:], SMALLEST_MATRIX)
+            if not 1 <= array.shape[1] <= MAX_COILS or array.size == 0:
+                raise InputError(f"there must be data from 1 to {MAX_COILS} coils")
+            kspace = array[:, :, choose_slices(slice_index, array.shape[2], slices)].astype(np.complex64)
+        require_finite("k-space", kspace)
+    return kspace, f"{path}: with axes {described}"
+
+
+def read_array(path: Path, variable: str | None, what: str) -> Array:
+    """`what` it is also names the array that a .mat file is searched for."""
+    if path.suffix.lower() == ".mat":
+        return read_mat(path, variable, fallback=what)
+    if path.suffix.lower() == ".npy" and variable is None:
+        return read_npy(path)
+    raise InputError(f"{path}: {what} must be a .mat file, or a .npy file with no variable key")
+
+
+def axis_names(axes: tuple[str, ...], known: tuple[str, ...]) -> list[str]:
+    """The last two `known` ones are required."""
+    names = [axis_name(axis) for axis in axes]
+    for name in names:
+        if name not in known:
+            raise unknown_name("axis", name, known)
+    if len(set(names)) < len(names) or not set(known[-2:]) <= set(names):
+        raise InputError(f"axes = {list(axes)} must name {known[-2]} and {known[-1]}, and no axis twice")
+    return names
+
+
+def _check_fully_sampled(kspace: Array) -> None:
+    for name, other in (("y", -1), ("x", -2)):
+        for filled in np.vstack(list(np.asarray(kspace.any(axis=(1, other))))):
+            if not filled.any():
+                raise InputError("k-space is zero everywhere")
+            # A border that is even on both sides is only padding to a finer matrix.
+            lines = np.flatnonzero(filled)
+            lopsided = abs(lines[0] - (len(filled) - 1 - lines[-1])) > _UNEVEN_BORDER * len(filled) + 1
+            if lopsided or not np.trim_zeros(filled).all():
+                raise InputError(f"k-space has empty lines along {name}, but it must be fully sampled")
+
+
+def _check_centred(kspace: Array) -> None:
+    """Images, unshifted k-space and misnamed axes all have their energy elsewhere."""
+    power = np.abs(kspace[0] / np.abs(kspace[0]).max()) ** 2
+    for name, others in (("y", (0, 1, 3)), ("x", (0, 1, 2))):
+        profile = power.sum(axis=others)
+        above_noise = np.maximum(profile - np.median(profile), 0)
+        middle = np.abs(centred(len(profile))) <= max(len(profile) / 12, 1)
+        if above_noise[middle].sum() < _CENTRAL_ENERGY * above_noise.sum():
+            raise InputError(
+                f"the energy does not peak in the middle of {name}. This must be k-space, not images, "
+                "with its centre in the middle (fftshift); check the order of the axes too"
+            )

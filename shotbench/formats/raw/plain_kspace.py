@@ -1,0 +1,130 @@
+"""K-space that is only an array: BART's dimensions in a .cfl file, or named axes in a .npy or .mat file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shotbench.core.acquisition import Acquisition
+from shotbench.core.arrays import Array, checked
+from shotbench.core.case import Case
+from shotbench.core.errors import InputError, located
+from shotbench.core.geometry import placed
+from shotbench.core.scenario import pair
+from shotbench.formats.cases.array_set import GRID, OFF_GRID, POINTS, is_cfl
+from shotbench.formats.containers.cfl import cfl_sizes, read_cfl
+from shotbench.formats.contents import Contents
+from shotbench.formats.options import ReadOptions, allow_only, named_file
+from shotbench.formats.raw.measured_kspace import axis_names, read_array
+from shotbench.formats.raw.supplements import (
+    GRADIENT_FIX,
+    GRADIENT_KEYS,
+    field_of_view,
+    given_gradients,
+    given_maps,
+    maps_of_group,
+    unweighted,
+)
+from shotbench.formats.raw.zero_filled import acquired_lines, check_centred
+
+_KEYS = ("group", "shots", "maps_file", *GRADIENT_KEYS, "fov_mm", "slice_spacing_mm")
+_AXES = ("slice", "volume", "shot", "coil", "y", "x")
+_NOT_CENTRED = (
+    "this must be k-space, not images, with its centre in the middle (fftshift); "
+    "check the order of the axes too"
+)
+
+
+def open_plain(path: Path, options: ReadOptions) -> Contents:
+    """Each slice is a group of its own."""
+    data, points = _read_bart(path, options) if is_cfl(path) else (_read_named(path, options), None)
+    maps, notes = given_maps(options), list[str]()
+
+    def read(group: int) -> Case:
+        with located(path):
+            own_maps = maps_of_group(maps, [group], len(data), options.group is not None)
+            parts = (
+                _on_grid(data[group], options)
+                if points is None
+                else _off_grid(data[group], points, options, maps)
+            )
+            (volumes, shots), matrix = parts["kspace"].shape[:2], parts["matrix"]
+            table = given_gradients(options, volumes)
+            if table is None and volumes > 1:
+                raise InputError(f"has {volumes} volumes but no b-values; {GRADIENT_FIX}")
+            table = unweighted(volumes, shots, notes) if table is None else table
+            fov_mm = field_of_view(options, matrix, notes)
+            if (spacing := options.slice_spacing_mm) is not None:
+                parts["affine"] = placed(matrix, fov_mm, (0, 0, (group - len(data) // 2) * spacing), spacing)
+            return Case(
+                Acquisition(**parts, fov_mm=fov_mm, bvals=table.bvals, bvecs=table.bvecs, coil_maps=own_maps)
+            )
+
+    return Contents(list(range(len(data))), read, notes)
+
+
+def _read_bart(path: Path, options: ReadOptions) -> tuple[Array, Array | None]:
+    """(slice, volume, shot, coil, line, sample), and the trajectory if there is one."""
+    trajectory, sizes = named_file(options, "trajectory_file"), cfl_sizes(path)
+    with located(path):
+        if trajectory is None and sizes[0] == 1:
+            raise InputError(
+                "has size 1 along dimension 0, as k-space off the grid has; give trajectory_file"
+            )
+        if trajectory is None and sizes[2] > 1:
+            raise InputError(
+                "has a second phase-encoding dimension, and 3D is not supported; slices go on 13"
+            )
+        keys = _KEYS if trajectory is None else (*_KEYS, "trajectory_file", "matrix")
+        allow_only(options, keys, "Cartesian BART k-space" if trajectory is None else "BART k-space")
+    if trajectory is None:
+        return read_cfl(path, ("slice", *GRID), "k-space"), None
+    return read_cfl(path, ("slice", *OFF_GRID), "k-space"), read_cfl(trajectory, POINTS, "a trajectory")
+
+
+def _read_named(path: Path, options: ReadOptions) -> Array:
+    with located(path):
+        allow_only(options, (*_KEYS, "axes", "variable"), "an array of k-space")
+    array = read_array(path, options.variable, "kspace")
+    with located(path):
+        if options.axes is None:
+            raise InputError(
+                f"holds an array of shape {array.shape}; if it is zero-filled k-space, name its axes from "
+                f'{", ".join(_AXES)}, as in axes=["coil","y","x"]'
+            )
+        names = axis_names(options.axes, _AXES)
+        if path.suffix.lower() == ".mat":  # MATLAB drops trailing axes of size 1
+            array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
+        if array.dtype.kind != "c":
+            raise InputError(f"holds {array.dtype} values, but k-space is complex")
+        array = checked("k-space", array, "complex", finite=True, **dict.fromkeys(names))
+    names += [name for name in _AXES if name not in names]
+    return array.reshape(array.shape + (1,) * (len(_AXES) - array.ndim)).transpose([*map(names.index, _AXES)])
+
+
+def _on_grid(grid: Array, options: ReadOptions) -> dict[str, Any]:
+    kspace, lines = acquired_lines(grid, options.shots)
+    check_centred(kspace, lines, grid.shape[3], _NOT_CENTRED)
+    return {"kspace": kspace, "lines": lines, "matrix": grid.shape[3:]}
+
+
+def _off_grid(kspace: Array, points: Array, options: ReadOptions, maps: Array | None) -> dict[str, Any]:
+    shape = (*kspace.shape[:2], *kspace.shape[3:], 3)
+    if points.shape[2:] != shape[2:] or any(
+        n not in (1, m) for n, m in zip(points.shape, shape, strict=True)
+    ):
+        raise InputError(
+            f"needs a trajectory whose (volume, shot, readout, sample, 3) are {shape}, not {points.shape}"
+        )
+    if points.imag.any() or points[..., 2].any():
+        raise InputError("has a trajectory that is complex or leaves the plane kz = 0; 3D is not supported")
+    if options.matrix is None and maps is None:
+        raise InputError("has a trajectory, which does not fix the image's size; give matrix or maps_file")
+    trajectory = np.broadcast_to(points.real, shape)[..., 1::-1].copy()
+    if (shots := options.shots) is not None:
+        if kspace.shape[1] > 1 or kspace.shape[3] % shots:
+            raise InputError(f"shots = {shots} must divide the {kspace.shape[3]} readouts of a single shot")
+        kspace = np.stack([kspace[:, 0, :, shot::shots] for shot in range(shots)], axis=1)
+        trajectory = np.stack([trajectory[:, 0, shot::shots] for shot in range(shots)], axis=1)
+    matrix = pair(options.matrix) if options.matrix or maps is None else maps.shape[2:]
+    return {"kspace": np.ascontiguousarray(kspace), "trajectory": trajectory, "matrix": matrix}

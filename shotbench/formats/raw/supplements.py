@@ -1,0 +1,114 @@
+"""What raw data often lacks, from options and from the files that they name."""
+
+from pathlib import Path
+
+import numpy as np
+
+from shotbench.core.arrays import Array, checked
+from shotbench.core.errors import InputError, located
+from shotbench.core.geometry import USUAL_AXES
+from shotbench.core.gradients import GradientTable
+from shotbench.core.scenario import pair
+from shotbench.formats.cases.array_set import is_cfl, member, with_headers
+from shotbench.formats.containers.cfl import read_cfl
+from shotbench.formats.containers.hdf5 import find_dataset, open_hdf5, read_dataset
+from shotbench.formats.containers.matlab import read_mat
+from shotbench.formats.containers.npy import read_npy
+from shotbench.formats.files import in_any_case, reading
+from shotbench.formats.gradients import checked_bvals, find_sidecar, read_fsl, read_mrtrix
+from shotbench.formats.options import PATH_OPTIONS, ReadOptions, named_file
+
+GRADIENT_KEYS = ("bval_file", "bvec_file", "gradient_file", "bvalue")
+GRADIENT_FIX = "give bval_file and bvec_file, or gradient_file, or else bvalue"
+
+
+def with_sidecars(path: Path, options: ReadOptions) -> ReadOptions:
+    """`options`, naming also the files that lie beside `path` under their customary names."""
+    found: dict[str, Path | None] = {}
+    # Beside a NIfTI image, the table is that image's, and follows its axes.
+    image = any(in_any_case(path.with_suffix(suffix)).exists() for suffix in (".nii", ".nii.gz"))
+    if options.gradient_file is None and options.bvalue is None and not image:
+        found |= {f"{kind}_file": find_sidecar(path, kind) for kind in ("bval", "bvec")}
+    if path.suffix.lower() in (".cfl", ".npy"):
+        found["maps_file"] = in_any_case(member(path, "coil_maps"))
+    if is_cfl(path):
+        found["trajectory_file"] = in_any_case(member(path, "trajectory"))
+    return options.model_copy(
+        update={k: str(p) for k, p in found.items() if p and p.is_file() and getattr(options, k) is None}
+    )
+
+
+def option_files(options: ReadOptions) -> list[Path]:
+    return with_headers([path for key in PATH_OPTIONS if (path := named_file(options, key))])
+
+
+def given_gradients(options: ReadOptions, volumes: int, axes: Array = USUAL_AXES) -> GradientTable | None:
+    """Along the image's `axes`, which are columns in scanner coordinates."""
+    bval, bvec, table = (named_file(options, key) for key in GRADIENT_KEYS[:3])
+    if sum(map(bool, (bval or bvec, table, options.bvalue is not None))) > 1:
+        raise InputError(f"the gradients are given twice; {GRADIENT_FIX}")
+    if table is not None:
+        scanner = read_mrtrix(table, volumes)
+        return GradientTable(scanner.bvals, scanner.bvecs @ axes)
+    if bval and bvec:
+        return read_fsl(bval, bvec, volumes)
+    if bval or bvec:
+        raise InputError(f"has {bval or bvec}, but no {'bvec' if bval else 'bval'}_file to go with it")
+    if options.bvalue is None:
+        return None
+    if isinstance(options.bvalue, tuple) and len(options.bvalue) != volumes:
+        raise InputError(f"bvalue lists {len(options.bvalue)} values, but there are {volumes} volumes")
+    return GradientTable(checked_bvals(np.full(volumes, options.bvalue, float)), np.zeros((volumes, 3)))
+
+
+def unweighted(volumes: int, shots: int, notes: list[str]) -> GradientTable:
+    """For data without gradients. Methods trust a b=0 volume's shots to agree, so those are not guessed."""
+    if shots > 1:
+        raise InputError(f"has {shots} shots but no b-values; {GRADIENT_FIX}")
+    notes.append("there are no b-values, so b=0 is assumed")
+    return GradientTable(np.zeros(volumes), np.zeros((volumes, 3)))
+
+
+def field_of_view(options: ReadOptions, matrix: tuple[int, int], notes: list[str]) -> tuple[float, float]:
+    if options.fov_mm is not None:
+        return pair(options.fov_mm)
+    notes.append("there is no field of view, so pixels of 1 mm are assumed; fov_mm sets it")
+    return float(matrix[0]), float(matrix[1])
+
+
+def given_maps(options: ReadOptions) -> Array | None:
+    """(coil, slice, y, x)."""
+    if (path := named_file(options, "maps_file")) is None:
+        return None
+    match path.suffix.lower():
+        case ".cfl":
+            maps = read_cfl(path, ("coil", "slice", "y", "x"), "a single set of coil maps (ecalib -m1)")
+        case ".npy":
+            maps = read_npy(path)
+        case ".mat":
+            maps = read_mat(path, fallback="coil_maps")
+        case _:
+            with reading(path, "HDF5 with coil maps"), open_hdf5(path) as file:
+                found = [d for name in ("coil", "coil_maps") if (d := find_dataset(file, name)) is not None]
+                if not found:
+                    raise InputError("has no dataset coil or coil_maps")
+                maps = read_dataset(found[0])
+    with located(path):
+        axes = dict.fromkeys(("coil", "slice", "y", "x"))
+        return checked(
+            "the coil maps", maps[:, None] if maps.ndim == 3 else maps, "complex", finite=True, **axes
+        )
+
+
+def maps_of_group(maps: Array | None, slices: list[int], total: int, chosen: bool = True) -> Array | None:
+    """`maps` are of all `total` slices, or of these `slices` alone if the user has `chosen` their group."""
+    if maps is None:
+        return None
+    if maps.shape[1] == total:
+        return maps[:, slices]
+    if maps.shape[1] == len(slices) and chosen:
+        return maps
+    raise InputError(
+        f"has {total} slice(s), but maps_file has {maps.shape[1]}; its axes must be (coil, slice, y, x), "
+        "with all slices, or with those of the group that the option group names"
+    )

@@ -1,0 +1,180 @@
+"""The table of readers, through which every case is opened.
+
+To add a format, add a Reader to READERS. The first one that recognises a file reads it.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import h5py
+
+from shotbench.core.case import Case
+from shotbench.core.errors import InputError, located
+from shotbench.formats.cases import array_set
+from shotbench.formats.cases.case_file import read_case
+from shotbench.formats.cases.mat_case import is_mat_case, read_mat_case
+from shotbench.formats.containers.hdf5 import open_hdf5
+from shotbench.formats.contents import Contents
+from shotbench.formats.files import reading
+from shotbench.formats.images import is_nifti
+from shotbench.formats.options import ReadOptions, allow_only
+from shotbench.formats.raw.mrd.reader import open_ismrmrd, scans_in
+from shotbench.formats.raw.naviepi import open_naviepi
+from shotbench.formats.raw.plain_kspace import open_plain
+from shotbench.formats.raw.supplements import option_files, with_sidecars
+
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A file whose reader is being looked for.
+
+    Attributes:
+        container: "array" for .cfl and .npy, "matlab" for MATLAB's own files, and otherwise "hdf5".
+        hdf5: the open file, if the container is "hdf5".
+    """
+
+    path: Path
+    container: Literal["array", "matlab", "hdf5"]
+    hdf5: h5py.File | None = None
+
+    def has(self, name: str) -> bool:
+        """Tell whether this is an HDF5 file with a dataset or group of that name at its top."""
+        return self.hdf5 is not None and name in self.hdf5
+
+
+@dataclass(frozen=True)
+class Reader:
+    """One format from which cases can be read.
+
+    Attributes:
+        suffixes: the usual endings of its files. They serve only to find cases in a folder.
+        recognises: tells from its content whether a file has this format.
+        read: opens a file, and returns its groups of slices.
+        files: lists every file that `read` uses, in a fixed order.
+    """
+
+    suffixes: tuple[str, ...]
+    recognises: Callable[[Candidate], bool]
+    read: Callable[[Path, ReadOptions], Contents]
+    files: Callable[[Path, ReadOptions], list[Path]]
+
+
+def _whole_case(read: Callable[[Path], Case], kind: str) -> Callable[[Path, ReadOptions], Contents]:
+    """Adapt the reader of a format that stores a whole case, and therefore takes no options."""
+
+    def contents(path: Path, options: ReadOptions) -> Contents:
+        with located(path):
+            allow_only(options, (), kind)
+        return Contents([0], lambda _: read(path))
+
+    return contents
+
+
+def _raw_files(path: Path, options: ReadOptions) -> list[Path]:
+    return [*array_set.with_headers([path]), *option_files(options)]
+
+
+def _is_case_file(file: Candidate) -> bool:
+    marked = file.hdf5 is not None and "format" in file.hdf5.attrs
+    return marked or (file.has("kspace") and file.path.suffix.lower() != ".mat")
+
+
+CASE_FILE = Reader(
+    suffixes=(".h5", ".hdf5"),
+    recognises=_is_case_file,
+    read=_whole_case(read_case, "a case file"),
+    files=lambda path, _: [path],
+)
+MAT_CASE = Reader(
+    suffixes=(".mat",),
+    recognises=lambda file: file.container == "matlab" and is_mat_case(file.path),
+    read=_whole_case(read_mat_case, "a .mat file that holds a whole case"),
+    files=lambda path, _: [path],
+)
+ARRAY_SET = Reader(
+    suffixes=(".cfl", ".npy"),
+    recognises=lambda file: file.container == "array" and array_set.list_path(file.path).exists(),
+    read=_whole_case(array_set.read_array_set, "a case that has its _case.json file"),
+    files=lambda path, _: array_set.set_files(path),
+)
+PLAIN_KSPACE = Reader(
+    suffixes=(".mat", ".cfl", ".npy"),
+    recognises=lambda file: file.container != "hdf5" or file.has("kspace"),
+    read=lambda path, options: open_plain(path, with_sidecars(path, options)),
+    files=lambda path, options: _raw_files(path, with_sidecars(path, options)),
+)
+NAVIEPI = Reader(
+    suffixes=(".h5",),
+    recognises=lambda file: file.has("kdat"),
+    read=lambda path, options: open_naviepi(path, with_sidecars(path, options)),
+    files=PLAIN_KSPACE.files,
+)
+ISMRMRD = Reader(
+    suffixes=(".mrd", ".h5"),
+    recognises=lambda file: file.hdf5 is not None and bool(scans_in(file.hdf5)),
+    read=open_ismrmrd,
+    files=_raw_files,
+)
+READERS = (CASE_FILE, MAT_CASE, ARRAY_SET, PLAIN_KSPACE, NAVIEPI, ISMRMRD)
+SUFFIXES = tuple(dict.fromkeys(suffix for reader in READERS for suffix in reader.suffixes))
+
+
+def reader_of(path: Path) -> Reader:
+    """Find the reader of a file. If none recognises it, the case file's reader will say what it lacks."""
+    suffix = path.suffix.lower()
+    with ExitStack() as stack:
+        stack.enter_context(reading(path, "an HDF5 case file"))
+        if is_nifti(path):
+            raise InputError("is a NIfTI image, but a case holds k-space")
+        if suffix == ".hdr":
+            raise InputError(f"is a header; name {path.with_suffix('.cfl').name}")
+        with path.open("rb") as stream:
+            start = stream.read(len(_HDF5_MARK))
+        # A case file may have any name. MATLAB's HDF5 files start with a line of text.
+        if start != _HDF5_MARK and suffix in (".cfl", ".npy"):
+            file = Candidate(path, "array")
+        elif start != _HDF5_MARK and (suffix == ".mat" or start.startswith(b"MATLAB")):
+            file = Candidate(path, "matlab")
+            stack.close()  # the MATLAB reader words its own errors
+        else:
+            file = Candidate(path, "hdf5", stack.enter_context(open_hdf5(path)))
+        return next((reader for reader in READERS if reader.recognises(file)), CASE_FILE)
+
+
+def read_any_case(path: Path, options: ReadOptions) -> Case:
+    """Read the one case that a file holds, or the one that `options.group` names."""
+    return only_case(path, open_cases(path, options))
+
+
+def open_cases(path: Path, options: ReadOptions) -> Contents:
+    """Open all of a file's groups of slices, or the one that `options.group` names."""
+    contents = reader_of(path).read(path, options)
+    if options.group is None:
+        return contents
+    if options.group not in contents.groups:
+        raise InputError(f"{path}: has no group {options.group}, only {_listed(contents.groups)}")
+    return Contents([options.group], contents.read, contents.notes)
+
+
+def only_case(path: Path, contents: Contents) -> Case:
+    if len(contents.groups) > 1:
+        raise InputError(
+            f"{path}: holds {len(contents.groups)} groups of slices; choose from {_listed(contents.groups)} "
+            "with the option group, or convert the file to a folder"
+        )
+    return contents.read(contents.groups[0])
+
+
+def case_files(path: Path, options: ReadOptions) -> list[Path]:
+    """List every file that `read_any_case` reads, in a fixed order."""
+    return reader_of(path).files(path, options)
+
+
+def _listed(numbers: list[int]) -> str:
+    run = len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1
+    return f"{numbers[0]} to {numbers[-1]}" if run else ", ".join(map(str, numbers))

@@ -1,0 +1,1 @@
+"""Methods that train a network. Only `unrolled_admm` and `parameters` can be imported without PyTorch."""

@@ -1,0 +1,27 @@
+"""`unrolled-admm`: ADMM on the joint model, with a ResNet as its prior that is trained on the scan itself.
+
+Tan, Liebig, Hofmann, Laun and Knoll, algorithm 1.
+"""
+
+from shotbench.methods.learned.parameters import UnrolledParameters
+from shotbench.recon.method import MultiVolumeMethod
+from shotbench.recon.problem import Solution
+from shotbench.recon.scan_problem import ScanProblem
+
+
+def unrolled_admm(scan: ScanProblem, parameters: UnrolledParameters) -> list[Solution]:
+    from shotbench.methods.learned.reconstruction import reconstruct
+
+    return reconstruct(scan, parameters)
+
+
+METHODS = (
+    MultiVolumeMethod(
+        "unrolled-admm",
+        "All volumes at once, with a network as the prior that learns from the scan itself.",
+        UnrolledParameters,
+        unrolled_admm,
+        least_volumes=2,
+        libraries=("torch",),
+    ),
+)

@@ -1,0 +1,59 @@
+"""MUSSELS with an unknown image for each coil and shot: min ‖Mx − y‖² + λ‖H₁(x)‖_p^p + λ₂‖Ŝ H₂(x)‖².
+
+M only samples. The coils enter through the filters Ŝ, which annihilate ŝ_j ∗ x̂_i − ŝ_i ∗ x̂_j for each pair
+of them. H₁ stacks the coils' Hankel matrices, since a shot's phase is the same in all.
+
+The source is the appendix of the first paper in mussels.py, eq. 22 to 24.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from shotbench.core.limits import check_array_size
+from shotbench.methods.low_rank.mussels import MusselsParameters, hankel
+from shotbench.methods.low_rank.shared import combined, low_rank_problem, solve
+from shotbench.operators.cartesian.coil_images import CoilAnnihilation, CoilSampling
+from shotbench.operators.fourier import unit_phase
+from shotbench.recon.cartesian_problem import CartesianProblem
+from shotbench.recon.method import VolumeMethod
+from shotbench.recon.problem import Solution
+from shotbench.solvers.low_rank_penalty import LowRankPenalty
+
+_ARRAYS_HELD = 12
+
+
+class CoilMusselsParameters(MusselsParameters):
+    coil_weight: float = Field(default=10.0, gt=0, le=1000, description="λ₂, relative to the data's weight")
+
+
+def coil_mussels(problem: CartesianProblem, parameters: CoilMusselsParameters) -> Solution:
+    maps, shots = problem.encoding.coil_maps, len(problem.rhs)
+    check_array_size(
+        "the coil images", (shots, *maps.shape), 8 * _ARRAYS_HELD, "use fewer coils, or irls-mussels"
+    )
+    # Each coil's phase would need symmetry filters of its own, so the unknowns are freed of it.
+    turns = unit_phase(maps) if parameters.symmetric(problem) else np.ones_like(maps)
+    sampling, coils = CoilSampling(problem.encoding, turns), CoilAnnihilation(maps * turns.conj())
+    weight, diagonal = parameters.coil_weight, problem.sampled_share / shots
+    lifted = low_rank_problem(problem, parameters, LowRankPenalty(hankel(problem, parameters, len(maps))))
+    lifted = replace(
+        lifted,
+        normal=lambda images: sampling.normal(images) + weight * coils.normal(images),
+        rhs=sampling.adjoint(problem.kspace),
+        start=coils.expanded(lifted.start),
+        precondition=lambda images: images - weight / (weight + diagonal) * coils.normal(images),
+    )
+    images, history = solve(lifted, parameters, problem.line_spacing)
+    return combined(coils.combined(images), history, parameters)
+
+
+METHODS = (
+    VolumeMethod(
+        "coil-mussels",
+        "MUSSELS on each coil's images, tied together by coil annihilation filters. For few coils.",
+        CoilMusselsParameters,
+        coil_mussels,
+    ),
+)

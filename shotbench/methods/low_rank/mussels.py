@@ -1,0 +1,109 @@
+"""MUSSELS: min ‖Ax − y‖² + λ Σ_slices ‖H(x)‖_p^p over the shot images x, with no phase estimate.
+
+H(x) holds the shots' block-Hankel matrices side by side. The SR form stacks those of kx·x̂ and ky·x̂.
+
+Mani et al., "Multi-shot sensitivity-encoded diffusion data recovery using structured low-rank matrix
+completion", eq. 7 and 13 to 16.
+Mani, Aggarwal, Magnotta and Jacob, "Improved reconstruction for high-resolution multi-shot diffusion
+weighted imaging", 2019, eq. 10 to 12.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+from pydantic import Field
+
+from shotbench.core.errors import InputError
+from shotbench.core.limits import check_array_size
+from shotbench.methods.low_rank.shared import LowRankParameters, combined, low_rank_problem, solve
+from shotbench.operators.cartesian.encoding import CartesianEncoding
+from shotbench.operators.liftings.hankel import CircularLifting, ExplicitLifting
+from shotbench.recon.cartesian_problem import CartesianProblem
+from shotbench.recon.method import VolumeMethod
+from shotbench.recon.problem import Solution
+from shotbench.solvers.low_rank_penalty import Lifting, LowRankPenalty
+
+_LARGEST_GRAM = 6144
+
+
+class MusselsParameters(LowRankParameters):
+    filter_size: int = Field(default=8, ge=1, description="the side of the annihilating filters, in samples")
+    symmetry: bool | None = Field(
+        default=None,
+        description="add the flipped conjugates of k-space; by default under partial Fourier only",
+    )
+    lifting: Literal["circular", "explicit"] = Field(
+        default="circular",
+        description="`explicit` builds the paper's valid-region matrix, over plain 2D FFTs",
+    )
+
+    def symmetric(self, problem: CartesianProblem) -> bool:
+        return problem.partial_fourier if self.symmetry is None else self.symmetry
+
+
+def mussels(problem: CartesianProblem, parameters: MusselsParameters, smooth: bool = False) -> Solution:
+    lifted = low_rank_problem(
+        problem, parameters, LowRankPenalty(hankel(problem, parameters, 1 + smooth), derivatives=smooth)
+    )
+    if smooth:
+        # Derivatives say little of low frequencies, so from SENSE their aliasing would take long to clear.
+        plain = MusselsParameters(filter_size=parameters.filter_size, symmetry=parameters.symmetry)
+        lifted = replace(lifted, start=mussels(problem, plain).shots)
+    if parameters.lifting == "explicit":
+        fast = problem.encoding
+        lifted = replace(
+            lifted, normal=CartesianEncoding(fast.coil_maps, fast.lines, fast.slice_phase).normal
+        )
+    return combined(*solve(lifted, parameters, problem.line_spacing), parameters)
+
+
+def hankel(problem: CartesianProblem, parameters: MusselsParameters, stack: int) -> Lifting:
+    """The lifting, once its size is checked for `stack` images per shot."""
+    symmetry = parameters.symmetric(problem)
+    shots, slices, ny, nx = problem.encoding.input_shape
+    size, channels = parameters.filter_size, shots * (1 + symmetry)
+    if size > min(ny, nx):
+        raise InputError(f"filter_size = {size} is larger than the matrix, {ny} × {nx}")
+    if channels * size**2 > _LARGEST_GRAM:
+        raise InputError(
+            f"filter_size = {size} on {channels} channels gives {channels * size**2} filter taps, "
+            f"over the limit of {_LARGEST_GRAM}; use a smaller filter_size"
+        )
+    if parameters.lifting == "circular":
+        check_array_size("the weights", (slices, channels, channels, ny, nx), fix="use fewer shots")
+        return CircularLifting(size, symmetry)
+    copies = 6 * slices if parameters.solver == "shrinkage" else 3
+    shape = (stack * ny * nx, channels * size**2)
+    check_array_size("the Hankel matrix", shape, 8 * copies, 'use lifting = "circular"')
+    return ExplicitLifting(size, symmetry)
+
+
+METHODS = (
+    VolumeMethod(
+        "mussels",
+        "Structured low-rank recovery of all shots, by singular value shrinkage.",
+        MusselsParameters,
+        mussels,
+        defaults={"solver": "shrinkage"},
+    ),
+    VolumeMethod(
+        "irls-mussels",
+        "Structured low-rank recovery of all shots, by iteratively reweighted least squares.",
+        MusselsParameters,
+        mussels,
+    ),
+    VolumeMethod(
+        "sr-mussels",
+        "MUSSELS on the shots' derivatives, which also favours a piecewise smooth image.",
+        MusselsParameters,
+        partial(mussels, smooth=True),
+        defaults={"cg_iterations": 16},
+    ),
+    VolumeMethod(
+        "sms-mussels",
+        "MUSSELS with a penalty for each slice of a multi-band group.",
+        MusselsParameters,
+        mussels,
+    ),
+)

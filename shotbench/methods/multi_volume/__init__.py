@@ -1,0 +1,1 @@
+"""Methods that reconstruct all diffusion directions together."""

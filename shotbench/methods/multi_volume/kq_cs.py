@@ -1,0 +1,157 @@
+"""Compressed sensing of all directions at once, each from a few shots: see `sparse_mixture`."""
+
+from dataclasses import replace
+from itertools import compress, islice
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
+from shotbench.core.gradients import B0_THRESHOLD, GradientTable
+from shotbench.core.limits import check_array_size
+from shotbench.methods.multi_volume.fibre_dictionary import fibre_dictionary
+from shotbench.methods.spiral.cg_sense import CgSenseParameters, NavigatedParameters, cg_sense
+from shotbench.methods.spiral.composite_basis import BasisParameters, toeplitz_system
+from shotbench.operators.derivatives import differences_spectrum
+from shotbench.operators.fourier import filtered, unit_phase
+from shotbench.recon.method import MultiVolumeMethod
+from shotbench.recon.nufft_problem import OUTSIDE_DAMPING, NufftProblem, System
+from shotbench.recon.problem import Solution
+from shotbench.recon.scan_problem import ScanProblem
+from shotbench.recon.self_navigation import WINDOWS, navigate
+from shotbench.recon.volumes import Volume
+from shotbench.solvers.cg import inner
+from shotbench.solvers.progress import Step
+from shotbench.solvers.sparse_mixture import SparseMixture
+
+_TV, _L1 = 0.5, 0.4
+_TV_COUPLING, _L1_COUPLING = 0.15, 6.0
+_ARRAYS_PER_ROW = 8  # that the solver holds, for each volume and each atom
+
+
+class KqParameters(BasisParameters, NavigatedParameters):
+    operator: Literal["toeplitz", "nufft"] = Field(
+        default="toeplitz", description="the normal operator: that of pca-sense, or that of cg-sense"
+    )
+    tv_weight: float = Field(
+        default=1.0, ge=0, le=1e6, description="λ₁, as a multiple of the one derived from the noise"
+    )
+    l1_weight: float = Field(default=1.0, ge=0, le=1e6, description="λ₂, likewise")
+    iterations: int = Field(default=20, ge=1, le=10_000, description="of the augmented Lagrangian")
+    cg_iterations: int = Field(default=2, ge=1, le=10_000, description="CG steps in each")
+    fibres: int = Field(default=100, ge=1, le=2000, description="the dictionary's fibre directions")
+    axial_diffusivity: float = Field(default=1.7e-3, gt=0, le=5e-3, description="of its fibres, in mm²/s")
+    radial_diffusivity: float = Field(default=0.2e-3, ge=0, le=5e-3, description="of its fibres, in mm²/s")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.operator == "nufft" and (self.basis, self.functions, self.kernels) != (None, "pca", "auto"):
+            raise InputError('basis, functions and kernels need operator = "toeplitz"')
+        if self.radial_diffusivity >= self.axial_diffusivity:
+            raise InputError("radial_diffusivity must be below axial_diffusivity")
+        return self
+
+
+def kq_cs(scan: ScanProblem, parameters: KqParameters) -> list[Solution]:
+    """b=0 volumes share nothing with the dictionary, so `cg-sense` solves them."""
+    gradients = scan.gradients
+    if gradients.is_b0.all():
+        raise InputError(f"method kq-cs needs diffusion-weighted volumes, with b over {B0_THRESHOLD:g}")
+    volumes = list(scan.volumes)
+    weighted = list(compress(volumes, ~gradients.is_b0))
+    shape = (len(weighted) + parameters.fibres, _ARRAYS_PER_ROW, *_problem(weighted[0]).support.shape)
+    check_array_size("the arrays of kq-cs", shape, 4, "use fewer directions or fibres, or pca-sense")
+    alone = CgSenseParameters(**parameters.model_dump(include=set(NavigatedParameters.model_fields)))
+    solutions = {v.index: cg_sense(_problem(v), alone) for v in compress(volumes, gradients.is_b0)}
+    # The model's images are real. One that is not shows the phase that navigators miss in them all.
+    first, fine_phase = next(compress(volumes, gradients.is_b0), weighted[0]), None
+    if np.iscomplexobj((solutions.get(first.index) or cg_sense(_problem(first), alone)).image):
+        one_window = {"window": parameters.window or WINDOWS[-1]}
+        parameters = parameters.model_copy(update=one_window)
+        fine_phase = unit_phase(
+            cg_sense(_problem(first), alone.model_copy(update=one_window | {"real": False})).image
+        )
+    table = GradientTable(gradients.bvals[~gradients.is_b0], gradients.bvecs[~gradients.is_b0])
+    together = _together(weighted, table, fine_phase, parameters)
+    solutions |= zip((volume.index for volume in weighted), together, strict=True)
+    return [solutions[volume.index] for volume in volumes]
+
+
+def _together(
+    volumes: list[Volume], gradients: GradientTable, fine_phase: Array | None, parameters: KqParameters
+) -> list[Solution]:
+    problems = [_problem(volume).compressed(parameters.channels) for volume in volumes]
+    systems, phases = zip(*(_system(p, fine_phase, parameters, len(volumes)) for p in problems), strict=True)
+    # Each problem has a unit of its own.
+    scales = np.array([volume.image_scale for volume in volumes])
+    scales /= scales.mean()
+    noise = float(np.mean(scales**2 * [problem.noise_variance for problem in problems]))
+    slopes = float(np.mean(scales**2 * [_slope_power(problem) for problem in problems]))
+    energy = float(scales**2 @ [inner(problem.kspace, problem.kspace) for problem in problems])
+    outside = ~problems[0].support * np.float32(OUTSIDE_DAMPING)
+    dictionary = fibre_dictionary(
+        gradients, parameters.fibres, parameters.axial_diffusivity, parameters.radial_diffusivity
+    )
+    mixture = SparseMixture(
+        normal=lambda x: np.stack([s.normal(one) for s, one in zip(systems, x, strict=True)]) + outside * x,
+        rhs=np.stack([system.rhs * float(scale) for system, scale in zip(systems, scales, strict=True)]),
+        diagonal=np.mean([problem.encoding.diagonal for problem in problems], axis=0),
+        dictionary=dictionary,
+        tv=parameters.tv_weight * _TV * noise**0.75 / slopes**0.25,
+        l1=parameters.l1_weight * _L1 * (noise * len(volumes)) ** 0.5,
+        tv_coupling=_TV_COUPLING,
+        l1_coupling=_L1_COUPLING * len(dictionary) / dictionary.shape[1],
+    )
+    images, history = np.zeros_like(mixture.rhs), []
+    for iterate in islice(mixture.iterates(parameters.cg_iterations), parameters.iterations):
+        explained, size = (
+            2 * inner(iterate.images, mixture.rhs) - iterate.energy,
+            np.linalg.norm(iterate.images),
+        )
+        change = float(np.linalg.norm(iterate.images - images) / (size or 1))
+        history.append(Step(max(1 - explained / energy, 0) ** 0.5, change))
+        images = iterate.images
+    # The priors darken the images, and reach into corners of k-space where no direction has data.
+    images = np.tensordot(dictionary.astype(images.dtype), iterate.fractions, 1)
+    images *= inner(images, mixture.rhs) / (inner(images, mixture.normal(images)) or 1)
+    images = filtered(images, np.any([problem.encoding.covered for problem in problems], axis=0))
+    return [
+        Solution(x / float(scale), own, history) for x, scale, own in zip(images, scales, phases, strict=True)
+    ]
+
+
+def _system(
+    problem: NufftProblem, fine_phase: Array | None, parameters: KqParameters, held: int
+) -> tuple[System, Array]:
+    navigation = navigate(problem, parameters.navigator_radius, parameters.window)
+    if fine_phase is not None:
+        navigation = replace(navigation, phases=navigation.phases * fine_phase)
+    if parameters.operator == "nufft":
+        return problem.system(navigation.phases).of_real_images(), navigation.phases
+    return toeplitz_system(problem, navigation, parameters, held).of_real_images(), navigation.phases
+
+
+def _slope_power(problem: NufftProblem) -> float:
+    """The mean of |∇x|². A finer matrix has less of it, and takes more total variation."""
+    matrix = problem.encoding.matrix
+    return float(
+        (problem.levels.spectrum(matrix) * differences_spectrum(matrix) * problem.encoding.covered).mean()
+    )
+
+
+def _problem(volume: Volume) -> NufftProblem:
+    assert isinstance(volume.problem, NufftProblem)
+    return volume.problem
+
+
+METHODS = (
+    MultiVolumeMethod(
+        "kq-cs",
+        "All directions of a spiral scan at once: a sparse mix of fibres in each voxel, and total variation.",
+        KqParameters,
+        kq_cs,
+        takes="trajectory",
+    ),
+)

@@ -1,0 +1,1 @@
+"""Methods that estimate each shot's phase explicitly, and then solve for one image."""

@@ -1,0 +1,129 @@
+"""One image ρ and a smooth phase θ_s per shot, fitted together.
+
+    min Σ_s ‖A_s (ρ exp(iθ_s)) − y_s‖² + prior(θ).
+
+Given ρ, a smooth field is a small, well-posed problem even where its shot alone cannot be unfolded.
+This is related to nonlinear inversion (Uecker et al., 2009) and to POCS-ICE.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from shotbench.core.arrays import Array
+from shotbench.methods.phase_based.joint_phase_fit import ImageAndPhases
+from shotbench.methods.phase_based.muse import MuseParameters, muse
+from shotbench.methods.spiral.cg_sense import CgSenseParameters, least_squares_by_cg
+from shotbench.operators.fourier import low_pass, resample, unit_phase
+from shotbench.operators.interpolation import interpolated
+from shotbench.recon.cartesian_problem import CartesianProblem
+from shotbench.recon.least_squares import LeastSquaresParameters, is_real, least_squares
+from shotbench.recon.method import VolumeMethod
+from shotbench.recon.nufft_problem import NufftProblem
+from shotbench.recon.parameters import PhaseCorrectingParameters
+from shotbench.recon.problem import Solution
+from shotbench.recon.self_navigation import RADIUS, navigation_obstacle, shot_images
+from shotbench.solvers.progress import Step
+
+_START_WINDOW = 8
+_FITTED_RADIUS, _FITTED_CHANNELS = 28, 8
+# A real image that does not fit is first taken for a local minimum, and only then for a wrong model.
+_SEARCHES = {None: (True, True, False), True: (True, True), False: (False,)}
+
+
+class JointPhaseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
+    smoothness: float = Field(
+        default=1.0,
+        ge=1e-6,
+        le=1e6,
+        description="the weight of the phases' prior, as a multiple of the learnt one",
+    )
+    iterations: int = Field(default=16, ge=1, le=10_000, description="alternations of the search")
+    refinements: int = Field(default=15, ge=1, le=10_000, description="the most Gauss–Newton steps after it")
+    real: bool | None = Field(default=None, description="solve for a real image; by default where one fits")
+
+
+def joint_phase(problem: CartesianProblem | NufftProblem, parameters: JointPhaseParameters) -> Solution:
+    history: list[Step] = []
+    if isinstance(problem, CartesianProblem):
+        fit = _best(_cartesian_starts(problem, parameters, history), parameters)
+        final = least_squares(problem, fit.fields, parameters.weight, fit.real).solution(fit.fields)
+    else:
+        # Off the grid each pass is dear, and the outer samples say little about a smooth phase.
+        centre = problem.centre(_FITTED_RADIUS).compressed(_FITTED_CHANNELS * len(problem.support))
+        fit = _best(_spiral_starts(centre, parameters, history), parameters)
+        phases = unit_phase(interpolated(fit.fields, problem.encoding.matrix))
+        last_step = CgSenseParameters(weight=parameters.weight, real=parameters.real)
+        final = least_squares_by_cg(problem, problem.system(phases), phases, last_step)
+    return replace(final, history=history)
+
+
+def _best(starts: Iterator[ImageAndPhases], parameters: JointPhaseParameters) -> ImageAndPhases:
+    """Refines one start after another, until one explains the data by a real image."""
+    tried = []
+    for fit in starts:
+        fit.refine(parameters.refinements)
+        problem, step = fit.problem, fit.problem.trial_step
+        free, real = (least_squares(problem, fit.fields, parameters.weight, r, step) for r in (False, True))
+        if fit.real and is_real(problem, free, real, step):
+            return fit
+        tried.append(((real if parameters.real else free).explained, fit))
+    fit = max(tried, key=lambda entry: entry[0])[1]
+    fit.real = bool(parameters.real)
+    return fit
+
+
+def _cartesian_starts(
+    problem: CartesianProblem, parameters: JointPhaseParameters, history: list[Step]
+) -> Iterator[ImageAndPhases]:
+    yield from _searches(problem, problem.solve_shots(problem.damping(0.2) + 1e-3), parameters, history)
+    # Slices that the coils barely tell apart can lead the search astray, where MUSE stays near.
+    real = _SEARCHES[parameters.real][-1]
+    first = muse(problem, MuseParameters(real=real))
+    fit = ImageAndPhases(problem, first.image, real, parameters.smoothness, history)
+    fit.fields = first.shots
+    yield fit
+
+
+def _spiral_starts(
+    problem: NufftProblem, parameters: JointPhaseParameters, history: list[Step]
+) -> Iterator[ImageAndPhases]:
+    shots = resample(
+        low_pass(shot_images(problem.centre(RADIUS)), (3 * RADIUS,) * 2), problem.encoding.matrix
+    )
+    if navigation_obstacle(problem):
+        yield from _searches(problem, shots, parameters, history)
+        return
+    for real in dict.fromkeys(_SEARCHES[parameters.real]):
+        image = least_squares(problem, unit_phase(shots), 1, real).image
+        fit = ImageAndPhases(problem, image, real, parameters.smoothness, history)
+        fit.fields = unit_phase(shots)
+        yield fit
+
+
+def _searches(
+    problem: CartesianProblem | NufftProblem,
+    shots: Array,
+    parameters: JointPhaseParameters,
+    history: list[Step],
+) -> Iterator[ImageAndPhases]:
+    """The first starts from the blurred magnitude of the `shots`, and each other from the one before."""
+    image = np.abs(low_pass(np.sqrt((np.abs(shots) ** 2).mean(axis=0)), (_START_WINDOW,) * 2))
+    for real in _SEARCHES[parameters.real]:
+        fit = ImageAndPhases(problem, image, real, parameters.smoothness, history)
+        fit.search(parameters.iterations)
+        yield fit
+        image = np.abs(fit.image)
+
+
+METHODS = (
+    VolumeMethod(
+        "joint-phase",
+        "One image and a smooth phase per shot, fitted together.",
+        JointPhaseParameters,
+        joint_phase,
+        takes="both",
+    ),
+)

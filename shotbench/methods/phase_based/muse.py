@@ -1,0 +1,134 @@
+"""MUSE: find a smooth phase φ_s for each shot alone, then min Σ_s ‖A_s (φ_s · x) − y_s‖².
+
+Chen et al., NeuroImage 72:41, 2013. TV-MUSE adds λ TV(x) to the last step.
+"""
+
+from dataclasses import replace
+from typing import Literal
+
+from pydantic import Field
+
+from shotbench.core.arrays import Array
+from shotbench.operators.fourier import hann_window, low_pass, unit_phase
+from shotbench.recon.cartesian_problem import CartesianProblem
+from shotbench.recon.least_squares import LeastSquaresParameters, is_real, least_squares
+from shotbench.recon.method import VolumeMethod
+from shotbench.recon.navigators import navigator_images
+from shotbench.recon.parameters import PhaseCorrectingParameters
+from shotbench.recon.problem import Solution
+from shotbench.solvers.total_variation import total_variation
+
+# Aliasing that regularisation leaves in a shot corrupts its phase, whereas noise is smoothed away.
+# So shots are damped far less than an image would be, and more only where lines are missing.
+_SHOT_DAMPING, _SHOT_DAMPING_PARTIAL = 0.003, 0.015
+_WINDOWS = (12, 17, 24, 34, 48, 68, 96, 136)
+_RISK_PER_UNKNOWN = 1.5
+_SHOT_TV, _IMAGE_TV = 2.0, 2.0
+
+
+class MuseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
+    phase: Literal["sense", "tv", "navigator"] = Field(
+        default="sense",
+        description="where each shot's phase comes from: SENSE, SENSE with TV, or its navigator",
+    )
+    window: float | None = Field(
+        default=None,
+        ge=1,
+        description="the full width in samples of the Hann window on the phase; by default from the data",
+    )
+    shot_weight: float = Field(
+        default=1.0, ge=0, le=1e6, description="like `weight`, for the unfolding of single shots"
+    )
+    real: bool | None = Field(
+        default=None, description="solve for a real image; by default under partial Fourier, where it fits"
+    )
+    tv_iterations: int = Field(default=20, ge=1, le=10_000, description="ADMM iterations of each TV problem")
+
+
+def muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
+    phases, real = shot_phases(problem, parameters, parameters.weight)
+    return least_squares(problem, phases, parameters.weight, real).solution(phases)
+
+
+def tv_muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
+    """Here `weight` is that of the total variation."""
+    phases, real = shot_phases(problem, parameters, 1.0)
+    start = least_squares(problem, phases, 1.0, real).solution(phases)
+    rhs = (phases.conj() * problem.rhs).sum(axis=0)
+    image, history = total_variation(
+        problem,
+        problem.normal.joint(phases, real),
+        rhs.real if real else rhs,
+        start.image,
+        parameters.weight * _tv_weight(problem, _IMAGE_TV),
+        parameters.tv_iterations,
+    )
+    return replace(start, image=image, history=history)
+
+
+def shot_phases(problem: CartesianProblem, parameters: MuseParameters, weight: float) -> tuple[Array, bool]:
+    """The unit factors of the shots, and whether the image is to be real."""
+    real = problem.partial_fourier if parameters.real is None else parameters.real
+    shots = _shot_images(problem, parameters)
+    # A navigator's noise is not the image's, so fitting it cannot lower the misfit.
+    price = 0 if parameters.phase == "navigator" else _RISK_PER_UNKNOWN * problem.noise_variance
+    window = parameters.window or _best_window(problem, shots, weight, real, price)
+    phases = unit_phase(low_pass(shots, _widths(problem, window)))
+    if real and parameters.real is None:
+        free, constrained = (
+            least_squares(problem, phases, weight, r, problem.trial_step) for r in (False, True)
+        )
+        real = is_real(problem, free, constrained, problem.trial_step)
+    return phases, real
+
+
+def _shot_images(problem: CartesianProblem, parameters: MuseParameters) -> Array:
+    if parameters.phase == "navigator":
+        return navigator_images(problem)
+    share = _SHOT_DAMPING_PARTIAL if problem.partial_fourier else _SHOT_DAMPING
+    if parameters.phase == "sense":
+        return problem.solve_shots(problem.damping(share * parameters.shot_weight))
+    weight = parameters.shot_weight * _tv_weight(problem, _SHOT_TV / len(problem.rhs))
+    start = problem.solve_shots(problem.damping(share))
+    return total_variation(problem, problem.normal, problem.rhs, start, weight, parameters.tv_iterations)[0]
+
+
+def _tv_weight(problem: CartesianProblem, share: float) -> float:
+    """Between σ, a fixed threshold on noise, and σ² / √power, a fixed prior: fitted to simulated scans."""
+    return share * problem.noise_variance**0.75 / problem.signal_power**0.25
+
+
+def _widths(problem: CartesianProblem, window: float) -> tuple[float, float]:
+    """A window that reached far into one-sided lines would take edges for phase."""
+    return min(window, 1.5 * problem.symmetric_lines), window
+
+
+def _best_window(problem: CartesianProblem, shots: Array, weight: float, real: bool, price: float) -> float:
+    """The window of least estimated risk: the misfit, plus a price for each unknown of the phases."""
+    count, slices, ny, nx = shots.shape
+    step = problem.trial_step
+    risks: dict[int, float] = {}
+
+    def risk(index: int) -> float:
+        if index not in risks:
+            widths = _widths(problem, _WINDOWS[index])
+            fit = least_squares(problem, unit_phase(low_pass(shots, widths)), weight, real, step)
+            # A complex image takes up one shot's phase at no price.
+            unknowns = (count - 1 + real) * slices * float(hann_window((ny, nx), widths).sum())
+            risks[index] = price * unknowns - step * fit.explained
+        return risks[index]
+
+    best = len(_WINDOWS) // 2
+    for direction in (-1, 1):
+        while 0 <= best + direction < len(_WINDOWS) and risk(best + direction) < risk(best):
+            best += direction
+    return _WINDOWS[best]
+
+
+METHODS = (
+    VolumeMethod(
+        "muse", "A smooth phase from each shot's own SENSE image, then least squares.", MuseParameters, muse
+    ),
+    VolumeMethod("tv-muse", "MUSE with total variation on the image.", MuseParameters, tv_muse),
+    VolumeMethod("sms-muse", "`muse`, under its name for multi-band scans.", MuseParameters, muse),
+)

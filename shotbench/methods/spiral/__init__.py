@@ -1,0 +1,1 @@
+"""Self-navigated methods for spirals."""

@@ -1,0 +1,102 @@
+"""Self-navigated CG-SENSE: min ‖Es − m‖², with coil × shot phase as the sensitivities of E.
+
+Liu, Moseley and Bammer, Magn Reson Med 54:1412, 2005. `pca-sense` applies EᴴE as in `operators.toeplitz`.
+"""
+
+from pydantic import Field
+
+from shotbench.core.arrays import Array
+from shotbench.methods.spiral.composite_basis import BasisParameters, toeplitz_system
+from shotbench.recon.least_squares import WIENER_SHARE, LeastSquaresFit, LeastSquaresParameters, is_real
+from shotbench.recon.method import VolumeMethod
+from shotbench.recon.nufft_problem import MOST_STEPS, NufftProblem, System
+from shotbench.recon.parameters import PhaseCorrectingParameters
+from shotbench.recon.problem import Solution
+from shotbench.recon.self_navigation import RADIUS, navigate
+from shotbench.solvers.cg import inner
+from shotbench.solvers.progress import Step
+
+_TRIAL_STEPS = 3
+
+
+class NavigatedParameters(PhaseCorrectingParameters):
+    navigator_radius: float = Field(
+        default=RADIUS,
+        ge=1,
+        le=512,
+        description="how much of each shot gives its phase, in cycles per field of view",
+    )
+    window: float | None = Field(
+        default=None,
+        ge=1,
+        description="the full width in samples of the Hann window on the phase; by default from the data",
+    )
+    channels: int | None = Field(
+        default=None, ge=1, description="compress the coils to this many channels; by default all are kept"
+    )
+
+
+class CgSenseParameters(LeastSquaresParameters, NavigatedParameters):
+    iterations: int = Field(default=MOST_STEPS, ge=1, le=10_000, description="the most CG steps")
+    real: bool | None = Field(default=None, description="solve for a real image; by default where one fits")
+
+
+class PcaSenseParameters(BasisParameters, CgSenseParameters):
+    pass
+
+
+def cg_sense(problem: NufftProblem, parameters: CgSenseParameters) -> Solution:
+    problem = problem.compressed(parameters.channels)
+    phases = navigate(problem, parameters.navigator_radius, parameters.window).phases
+    return least_squares_by_cg(problem, problem.system(phases), phases, parameters)
+
+
+def pca_sense(problem: NufftProblem, parameters: PcaSenseParameters) -> Solution:
+    problem = problem.compressed(parameters.channels)
+    navigation = navigate(problem, parameters.navigator_radius, parameters.window)
+    return least_squares_by_cg(
+        problem, toeplitz_system(problem, navigation, parameters), navigation.phases, parameters
+    )
+
+
+def least_squares_by_cg(
+    problem: NufftProblem, system: System, phases: Array, parameters: CgSenseParameters
+) -> Solution:
+    """A real image comes first. A few complex steps then show whether it fits."""
+    damping = problem.damping(WIENER_SHARE * parameters.weight)
+
+    history: list[Step] = []
+
+    def fit(system: System, steps: int, start: Array | None = None) -> LeastSquaresFit:
+        image, own = problem.solve(system, damping, steps, start)
+        history.extend(own)
+        return LeastSquaresFit.brightened(
+            problem, image, inner(image, system.rhs), damping * inner(image, image)
+        )
+
+    found = fit(system if parameters.real is False else system.of_real_images(), parameters.iterations)
+    if parameters.real is None:
+        steps, trial = len(history), fit(system, _TRIAL_STEPS, found.image + 0j)
+        if is_real(problem, trial, found):
+            del history[steps:]
+        else:
+            found = fit(system, parameters.iterations, trial.image)
+    return Solution(found.image, phases, history)
+
+
+METHODS = (
+    VolumeMethod(
+        "cg-sense",
+        "Each spiral shot's phase from its own dense centre, then least squares by CG and NUFFTs.",
+        CgSenseParameters,
+        cg_sense,
+        takes="trajectory",
+    ),
+    VolumeMethod(
+        "pca-sense",
+        "`cg-sense` through a few principal components of coil × phase, and Toeplitz kernels.",
+        PcaSenseParameters,
+        pca_sense,
+        takes="trajectory",
+    ),
+)

@@ -1,0 +1,125 @@
+"""The composite sensitivities, coil × phase, in a small basis, and the Toeplitz system that it gives."""
+
+from math import ceil
+from typing import Literal
+
+import numpy as np
+import scipy.linalg
+from pydantic import Field
+
+from shotbench.core.arrays import Array
+from shotbench.core.limits import MAX_ARRAY_BYTES, check_array_size
+from shotbench.operators.noncartesian.nufft import Nufft
+from shotbench.operators.noncartesian.toeplitz import BasisNormal, padded_shape, toeplitz_kernel
+from shotbench.recon.nufft_problem import NufftProblem, System
+from shotbench.recon.parameters import Parameters
+from shotbench.recon.self_navigation import Navigation
+
+_FITTED_SIDE = 48  # sensitivities are smooth, so this many pixels a side are enough to fit them
+_BACKGROUND_WEIGHT = 0.05
+_UNEXPLAINED_OVER_NOISE, _UNEXPLAINED_RANGE = 2.0, (1e-3, 2e-2)
+_MOST_POLYNOMIALS = 66  # those up to degree 10
+_MOST_FACTORED_SHOTS = 8
+
+
+class BasisParameters(Parameters):
+    basis: int | None = Field(
+        default=None, ge=1, description="the number of basis functions; by default from the singular values"
+    )
+    functions: Literal["pca", "polynomial"] = Field(
+        default="pca", description="the basis: principal components, or polynomials for comparison"
+    )
+    kernels: Literal["auto", "stored", "factored"] = Field(
+        default="auto", description="whether the kernels U are built, or applied as their sum over shots"
+    )
+
+
+def toeplitz_system(
+    problem: NufftProblem, navigation: Navigation, parameters: BasisParameters, held: int = 1
+) -> System:
+    """`held` such systems must fit in memory together."""
+    encoding, maps = problem.encoding, problem.encoding.coil_maps
+    segments = list(encoding.segments())
+    phases = [navigation.phases[shot] * turn[:, None, None] for shot, _, turn in segments]
+    principal = parameters.functions == "pca"
+    most = len(phases) * len(maps) if principal else maps[0].size // 2
+    if parameters.basis is not None:
+        _stores_kernels(parameters, (held, min(parameters.basis, most), len(segments)), maps)
+
+    # Polynomials would swing wildly between the pixels that a fit left out.
+    along_y, along_x = (ceil(n / _FITTED_SIDE) if principal else 1 for n in encoding.matrix)
+    pixels = np.s_[..., ::along_y, ::along_x]
+    weight = navigation.magnitude[pixels]
+    weight = weight / (float(weight.max()) or 1) + _BACKGROUND_WEIGHT
+    check_array_size("the composite sensitivities", (len(phases), len(maps), weight.size), fix="use cg-sense")
+    composites = np.vstack([(maps[pixels] * (one[pixels] * weight)).reshape(len(maps), -1) for one in phases])
+    if principal:
+        coefficients, energies = _principal_components(composites, parameters.basis)
+    else:
+        polynomials = _polynomials(weight, min(parameters.basis or _MOST_POLYNOMIALS * len(weight), most))
+        coefficients = composites @ polynomials
+        energies = (np.abs(coefficients) ** 2).sum(axis=0)
+    count = min(parameters.basis or _enough(energies, composites, problem), len(energies))
+    stored = _stores_kernels(parameters, (held, count, len(segments)), maps)
+    coefficients = np.ascontiguousarray(coefficients[:, :count]).reshape(len(phases), len(maps), count)
+
+    basis = np.zeros((count, *maps.shape[1:]), maps.dtype)
+    if principal:
+        for phase, own in zip(phases, coefficients, strict=True):
+            basis += phase * np.tensordot(own.conj().T, maps, 1)
+    else:
+        basis += polynomials[:, :count].T.reshape(basis.shape) / weight
+
+    # The right-hand side takes the same approximation, or the system would be that of no model.
+    gridded, kernels = np.zeros((count, *encoding.matrix), maps.dtype), []
+    for (_, samples, _), own in zip(segments, coefficients, strict=True):
+        trajectory, weights = encoding.trajectory[samples], encoding.sample_weights[samples]
+        coil_images = Nufft(trajectory, encoding.matrix).adjoint(problem.kspace[:, samples] * weights**0.5)
+        gridded += np.tensordot(own.conj().T, coil_images, 1)
+        kernels.append(toeplitz_kernel(trajectory, weights, encoding.matrix))
+    normal = BasisNormal(basis, coefficients, np.stack(kernels), stored)
+    return System(normal, (basis.conj() * gridded[:, None]).sum(axis=0))
+
+
+def _principal_components(composites: Array, count: int | None) -> tuple[Array, Array]:
+    """Orthonormal columns (composite, component), and each one's energy."""
+    complete = composites.shape[1] < min(count or 0, len(composites))
+    vectors, values, _ = scipy.linalg.svd(composites, full_matrices=complete, check_finite=False)
+    return vectors, np.pad(values**2, (0, vectors.shape[1] - len(values)))
+
+
+def _polynomials(weight: Array, count: int) -> Array:
+    """Orthonormal columns (pixel, function): `weight` times polynomials, by degree and then by slice."""
+    shape, slices, highest = weight.shape, len(weight), int((2 * count) ** 0.5) + 1
+    check_array_size("the polynomials", (count, *shape), fix="use a smaller basis")
+    along_y, along_x = (np.polynomial.legendre.legvander(np.linspace(-1, 1, n), highest).T for n in shape[1:])
+    degrees = [(total - x, x) for total in range(highest + 1) for x in range(total + 1)]
+    result = np.zeros((count, *shape))
+    for index, function in enumerate(result):
+        y, x = degrees[index // slices]
+        function[index % slices] = np.outer(along_y[y], along_x[x])
+    return np.linalg.qr((result * weight).reshape(count, -1).T)[0].astype(weight.dtype)
+
+
+def _enough(energies: Array, composites: Array, problem: NufftProblem) -> int:
+    """The fewest functions whose error, as a share of the signal, is about that of the noise."""
+    allowed = np.clip(problem.damping(_UNEXPLAINED_OVER_NOISE), *_UNEXPLAINED_RANGE)
+    return int(np.searchsorted(np.cumsum(energies), (1 - allowed) * np.linalg.norm(composites) ** 2)) + 1
+
+
+def _stores_kernels(parameters: BasisParameters, counts: tuple[int, int, int], maps: Array) -> bool:
+    """Refuses what would not fit. `counts` are those of the systems, the functions and the shots."""
+    (held, count, shots), padded = counts, padded_shape(maps.shape[2:])
+    fewer = "use a smaller basis, or the NUFFT, which needs no kernels (cg-sense)"
+    check_array_size("the basis", (held, count, *maps.shape[1:]), maps.itemsize, fewer)
+    check_array_size("the basis's spectra", (count, *padded), maps.itemsize, fewer)
+    check_array_size(
+        "the shots' Toeplitz kernels", (held, shots, *padded), maps.itemsize // 2, "use cg-sense"
+    )
+    if parameters.kernels == "factored" or (parameters.kernels == "auto" and shots <= _MOST_FACTORED_SHOTS):
+        return False
+    shape = (held, count, count, *padded)
+    if parameters.kernels == "auto" and parameters.basis is None:
+        return bool(np.prod(shape, dtype=float) * maps.itemsize <= MAX_ARRAY_BYTES / 4)
+    check_array_size("the Toeplitz kernels", shape, maps.itemsize, f'set kernels = "factored", or {fewer}')
+    return True

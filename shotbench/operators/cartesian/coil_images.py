@@ -1,0 +1,69 @@
+"""Operators on one image for each shot and coil, (shot, slice, coil, y, x)."""
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.operators.cartesian.encoding import LineEncoding
+from shotbench.operators.fourier import fft, ifft
+from shotbench.operators.linear import LinearOperator
+
+
+class CoilSampling(LinearOperator):
+    """Sampling · slice folding · Fourier · `factors` (coil, slice, y, x), to an acquisition's k-space."""
+
+    def __init__(self, encoding: LineEncoding, factors: Array) -> None:
+        self._encoding = encoding
+        self._factors = np.ascontiguousarray(factors.swapaxes(0, 1))
+        self._conjugates = self._factors.conj()
+        shots, slices, ny, _ = encoding.input_shape
+        rows = encoding.rows.astype(encoding.coil_maps.dtype).reshape(shots, -1, slices, ny)
+        self._rows = np.ascontiguousarray(rows.swapaxes(1, 2)[:, :, None])
+        self._columns = np.ascontiguousarray(self._rows.conj().swapaxes(3, 4))
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        return (len(self._rows), *self._factors.shape)
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        return self._encoding.output_shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self._encoding.dtype
+
+    def forward(self, images: Array) -> Array:
+        return fft(self._hybrid(images), axes=(-1,))
+
+    def adjoint(self, kspace: Array) -> Array:
+        return self._images(ifft(kspace, axes=(-1,)))
+
+    def normal(self, images: Array) -> Array:
+        return self._images(self._hybrid(images))
+
+    def _hybrid(self, images: Array) -> Array:
+        return (self._rows @ (self._factors * images)).sum(axis=1)
+
+    def _images(self, hybrid: Array) -> Array:
+        images = self._columns @ hybrid[:, None]
+        images *= self._conjugates
+        return images
+
+
+class CoilAnnihilation:
+    """The relations s_j x_i − s_i x_j = 0 between all pairs of coils, for maps (coil, slice, y, x)."""
+
+    def __init__(self, coil_maps: Array) -> None:
+        self._maps = np.ascontiguousarray(coil_maps.swapaxes(0, 1))
+        power = (np.abs(self._maps) ** 2).sum(axis=1, keepdims=True)
+        self._inverse = self._maps.conj() / np.maximum(power, 1e-12)
+
+    def expanded(self, shots: Array) -> Array:
+        return shots[:, :, None] * self._maps
+
+    def combined(self, images: Array) -> Array:
+        return (self._inverse * images).sum(axis=2)
+
+    def normal(self, images: Array) -> Array:
+        """Σ_(i<j) |s_j x_i − s_i x_j|² / |s|² is ⟨x, this⟩: what the sensitivities do not explain."""
+        return images - self.expanded(self.combined(images))

@@ -1,0 +1,252 @@
+"""AᴴA of a Cartesian encoding as explicit small matrices, in which the coils no longer appear.
+
+The readout is fully sampled, so AᴴA acts on each image column alone. There it is the elementwise
+product of the shot's point-spread matrix and the coils' Gram matrix. Three facts keep this small:
+
+- Shots whose lines are shifted copies of each other have the same matrix up to a phase ramp.
+- Evenly interleaved lines couple only the pixels that alias, so the matrix splits into blocks.
+- Any other sampling gives one block, the whole column, less the pixels that no coil sees.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from shotbench.core.acquisition import acquired_lines
+from shotbench.core.arrays import Array
+from shotbench.operators.cartesian.encoding import LineEncoding
+from shotbench.operators.cartesian.point_spread import coupled_pixels, shot_patterns
+from shotbench.operators.fourier import fourier_rows
+from shotbench.operators.linear import LinearMap
+
+_STORED_BYTES = 512 * 2**20
+_CHUNK_BYTES = 2 * 2**20
+_TINY_BLOCK, _LARGE_BLOCK = 6, 32
+
+
+@dataclass(frozen=True, eq=False)
+class _Chunk:
+    """Neighbouring columns, the pixels (block, pixel) of each, and `matrices` for each pattern if stored."""
+
+    columns: slice
+    blocks: Array
+    matrices: list[Array] | None = None
+
+    def of(self, array: Array) -> Array:
+        """(x, block, pixel, ...), from (x, slice · y, ...)."""
+        return array[self.columns].take(self.blocks, axis=1)
+
+    def within(self, matrix: Array) -> Array:
+        """(block, pixel, pixel), from (slice · y, slice · y)."""
+        if self.blocks.shape[1] == len(matrix):
+            return matrix[None]
+        if len(self.blocks) == 1:
+            return matrix.take(self.blocks[0], 0).take(self.blocks[0], 1)[None]
+        return matrix[self.blocks[:, :, None], self.blocks[:, None]]
+
+
+class ColumnNormal:
+    """Applies AᴴA to shot images (shot, slice, y, x), and solves normal equations directly.
+
+    Inside, images are held as (x, slice · y, shot). Matrices over `stored_bytes`, by default 512 MiB,
+    are not stored: solves then build them a few columns at a time.
+    """
+
+    def __init__(self, encoding: LineEncoding, stored_bytes: int | None = None) -> None:
+        self.encoding = encoding
+        coils, _, _, nx = encoding.coil_maps.shape
+        dtype = encoding.coil_maps.dtype
+        # CAIPI phases stored in single precision, hundreds of radians large, are only this exact.
+        tolerance = 2e-4 if dtype == np.complex64 else 1e-10
+        ramps, patterns = shot_patterns(encoding, tolerance)
+        self._blocks = coupled_pixels(patterns, tolerance)
+        self._ramps = ramps.T.astype(dtype, order="C")
+        self._shots = [pattern.shots for pattern in patterns]
+        self._spreads = [pattern.spread.astype(dtype) for pattern in patterns]
+        self._maps = np.ascontiguousarray(encoding.coil_maps.reshape(coils, -1, nx).T)
+        self._chunks = list(self._divided())
+        entries = sum(len(self._maps[c.columns]) * c.blocks.size * c.blocks.shape[1] for c in self._chunks)
+        self._stored = entries * len(patterns) * dtype.itemsize <= (stored_bytes or _STORED_BYTES)
+        if self._stored:
+            self._chunks = [_Chunk(c.columns, c.blocks, self._matrices(c)) for c in self._chunks]
+        self._tiny = len(self._blocks) > 1 and self._blocks.shape[1] <= _TINY_BLOCK
+
+    def __call__(self, images: Array) -> Array:
+        if not self._stored:
+            return self.encoding.normal(images)
+        if self._tiny:
+            return self._apply_by_planes(images)
+        columns = _as_columns(images) * self._ramps
+        result = np.zeros(columns.shape, columns.dtype)
+        for chunk in self._chunks:
+            part, matrices = chunk.of(columns), self._matrices(chunk)
+            if len(matrices) == 1:
+                part = matrices[0] @ part
+            else:
+                for shots, own in zip(self._shots, matrices, strict=True):
+                    part[..., shots] = own @ part[..., shots]
+            result[chunk.columns, chunk.blocks] = part
+        result *= self._ramps.conj()
+        return self._as_images(result)
+
+    def solve_shots(self, rhs: Array, damping: float, step: int = 1, gap_damping: float = 0.0) -> Array:
+        """Solve (A_sᴴA_s + damping) x_s = rhs_s for each shot: in every `step`-th column, zero elsewhere.
+
+        `gap_damping` is added for the ky that lie well beyond the shot's first and last line.
+        """
+        # The ramps have moved each shot's first line to the centre.
+        lines = [acquired_lines(self.encoding.lines[shots[0]]) for shots in self._shots]
+        penalties = [self._penalty(damping, gap_damping, own - own[:1]) for own in lines]
+        columns = _as_columns(rhs) * self._ramps
+        solution = np.zeros(columns.shape, columns.dtype)
+        for chunk in self._every(step):
+            part = chunk.of(columns)
+            for shots, matrices, penalty in zip(self._shots, self._matrices(chunk), penalties, strict=True):
+                part[..., shots] = _solve(matrices, chunk.within(penalty), part[..., shots])
+            solution[chunk.columns, chunk.blocks] = part
+        return self._as_images(solution * self._ramps.conj())
+
+    def solve_joint(
+        self,
+        rhs: Array,
+        phases: Array,
+        damping: float,
+        real: bool = False,
+        step: int = 1,
+        gap_damping: float = 0.0,
+    ) -> Array:
+        """The image (slice, y, x) that minimises Σ_s ‖A_s (phases_s · x) − y_s‖² + damping ‖x‖².
+
+        `rhs` is Aᴴy and `phases` are complex factors, both (shot, slice, y, x). Only every `step`-th
+        column is solved. `gap_damping` is added for the ky that lie beyond all lines.
+        """
+        ny = self.encoding.coil_maps.shape[2]
+        penalty = self._penalty(damping, gap_damping, acquired_lines(self.encoding.lines) - ny // 2)
+        factors = _as_columns(phases) * self._ramps
+        combined = _part(_as_columns((phases.conj() * rhs).sum(axis=0, keepdims=True)), real)
+        solution = np.zeros(combined.shape, combined.dtype)
+        for chunk in self._every(step):
+            matrices, own = (
+                _part(m, real) for m in (self._joint_matrices(factors, chunk), chunk.within(penalty))
+            )
+            solution[chunk.columns, chunk.blocks] = _solve(matrices, own, chunk.of(combined))
+        return self._as_images(solution)[0]
+
+    def joint(self, phases: Array, real: bool) -> LinearMap:
+        """x ↦ Σ_s conj(phases_s) · A_sᴴA_s (phases_s · x) on one image (slice, y, x), or its real part."""
+        if not self._stored or self._tiny:
+            conjugates = phases.conj()
+            return lambda image: _part((conjugates * self(phases * image)).sum(axis=0), real)
+        factors = _as_columns(phases) * self._ramps
+        matrices = [np.ascontiguousarray(_part(self._joint_matrices(factors, c), real)) for c in self._chunks]
+
+        def apply(image: Array) -> Array:
+            columns = _as_columns(image[None])
+            result = np.zeros(columns.shape, columns.dtype)
+            for chunk, own in zip(self._chunks, matrices, strict=True):
+                result[chunk.columns, chunk.blocks] = own @ chunk.of(columns)
+            return self._as_images(result)[0]
+
+        return apply
+
+    def _divided(self) -> Iterator[_Chunk]:
+        width = max(1, _CHUNK_BYTES // (self._blocks.size * self._blocks.shape[1] * self._maps.itemsize))
+        for start in range(0, len(self._maps), width):
+            columns = slice(start, min(start + width, len(self._maps)))
+            if len(self._blocks) > 1:
+                yield _Chunk(columns, self._blocks)
+            elif len(seen := np.flatnonzero(self._maps[columns].any(axis=(0, 2)))):
+                yield _Chunk(columns, seen[None])
+
+    def _every(self, step: int) -> Iterator[_Chunk]:
+        for chunk in self._chunks:
+            start, stop = chunk.columns.start, chunk.columns.stop
+            if (first := start + -start % step) < stop:
+                matrices = chunk.matrices and [own[first - start :: step] for own in chunk.matrices]
+                yield _Chunk(slice(first, stop, step), chunk.blocks, matrices)
+
+    def _matrices(self, chunk: _Chunk) -> list[Array]:
+        """For each pattern, (x, block, pixel, pixel)."""
+        if chunk.matrices is not None:
+            return chunk.matrices
+        maps = chunk.of(self._maps)
+        gram = maps.conj() @ maps.swapaxes(-1, -2)
+        return [gram * chunk.within(spread) for spread in self._spreads]
+
+    def _joint_matrices(self, factors: Array, chunk: _Chunk) -> Array:
+        terms = []
+        for shots, matrices in zip(self._shots, self._matrices(chunk), strict=True):
+            factor = chunk.of(factors)[..., shots]
+            terms.append(factor.conj() @ factor.swapaxes(-1, -2))
+            terms[-1] *= matrices
+        return sum(terms[1:], terms[0])
+
+    def _penalty(self, damping: float, gap_damping: float, ky: Array) -> Array:
+        """(slice · y, slice · y), in double precision. `ky` are the acquired frequencies, in rising order."""
+        _, slices, ny, _ = self.encoding.coil_maps.shape
+        penalty = damping * np.eye(slices * ny)
+        if not gap_damping or len(ky) < 2:
+            return penalty
+        spacing = np.diff(ky).max()
+        rows = fourier_rows(np.arange(ky[-1] + spacing, ky[0] + ny - spacing + 1), ny)
+        if len(rows) <= spacing:
+            return penalty
+        return penalty + gap_damping * np.kron(np.eye(slices), rows.conj().T @ rows / ny)
+
+    def _apply_by_planes(self, images: Array) -> Array:
+        """Tiny matrices cost more to call BLAS for than to multiply, so take each entry of all at once."""
+        result = np.empty(images.shape, np.result_type(images, self._maps))
+        pixels = self._blocks.T
+        for image, planes, target in zip(images, self._planes, result, strict=True):
+            rows = image.reshape(pixels.size, -1)[pixels]
+            total = planes[0] * rows[0]
+            for plane, row in zip(planes[1:], rows[1:], strict=True):
+                total += plane * row
+            target.reshape(pixels.size, -1)[pixels] = total
+        return result
+
+    @cached_property
+    def _planes(self) -> Array:
+        """Each shot's matrices with its ramp included, as (shot, matrix column, matrix row, block, x)."""
+        (blocks, size), ramps = self._blocks.shape, self._ramps[self._blocks].T
+        planes = np.empty((len(ramps), size, size, blocks, len(self._maps)), self._maps.dtype)
+        for chunk in self._chunks:
+            for shots, matrices in zip(self._shots, self._matrices(chunk), strict=True):
+                planes[shots, ..., chunk.columns] = matrices.T
+        planes *= (ramps[:, :, None] * ramps[:, None].conj())[..., None]
+        return planes
+
+    def _as_images(self, columns: Array) -> Array:
+        return np.ascontiguousarray(columns.T).reshape(-1, *self.encoding.input_shape[1:])
+
+
+def _as_columns(images: Array) -> Array:
+    return np.ascontiguousarray(images.reshape(len(images), -1, images.shape[-1]).T)
+
+
+def _part(array: Array, real: bool) -> Array:
+    return array.real if real else array
+
+
+def _solve(matrices: Array, penalty: Array, rhs: Array) -> Array:
+    """(matrices + penalty)⁻¹ rhs, for a batch of Hermitian matrices.
+
+    Large ones repay a call each for Cholesky in their own precision. NumPy takes LU in double.
+    """
+    if matrices.shape[-1] < _LARGE_BLOCK:
+        return np.linalg.solve(matrices + penalty, rhs)
+    systems, solution = (
+        np.add(matrices, penalty, dtype=matrices.dtype, casting="same_kind"),
+        np.empty_like(rhs),
+    )
+    (cholesky,) = scipy.linalg.get_lapack_funcs(("posv",), (systems,))
+    for index in np.ndindex(systems.shape[:-2]):
+        # The transpose is in LAPACK's order, and is the conjugate.
+        _, conjugate, failed = cholesky(systems[index].T, rhs[index].conj(), lower=True, overwrite_a=True)
+        if failed:
+            return np.linalg.solve(matrices + penalty, rhs)
+        solution[index] = conjugate.conj()
+    return solution

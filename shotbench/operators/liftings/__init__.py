@@ -1,0 +1,1 @@
+"""Liftings, which arrange shot images into a matrix that is expected to have a low rank."""

@@ -1,0 +1,129 @@
+"""The non-Cartesian encoding A = slice folding · NUFFT · coils, for all shots of one volume."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from shotbench.core.arrays import Array
+from shotbench.core.grid import centred
+from shotbench.operators.fourier import phasor, unit_phase
+from shotbench.operators.linear import LinearOperator
+from shotbench.operators.noncartesian.density import grid_density
+from shotbench.operators.noncartesian.nufft import Nufft
+
+
+@dataclass(frozen=True, eq=False)
+class NufftEncoding(LinearOperator):
+    """Maps shot images (shot, slice, y, x) to the samples (coil, sample) of all shots, end to end.
+
+    Attributes:
+        coil_maps: (coil, slice, y, x).
+        trajectory: (sample, 2), without padding.
+        factors: (slice, sample), with which each slice enters each sample. Their angle is the CAIPI
+            phase, and their modulus, which the slices share, the root of the sample's weight.
+        counts: the number of samples of each shot.
+    """
+
+    coil_maps: Array
+    trajectory: Array
+    factors: Array
+    counts: tuple[int, ...]
+
+    @classmethod
+    def of(cls, coil_maps: Array, trajectory: Array, acquired: Array, slice_phase: Array) -> "NufftEncoding":
+        """Build it from one volume's arrays in the layout of an Acquisition. Every shot must have samples."""
+        per_sample = np.broadcast_to(slice_phase[:, :, None], (*acquired.shape, coil_maps.shape[1]))
+        counts = tuple(acquired.sum(axis=(1, 2)).tolist())
+        return cls(coil_maps, trajectory[acquired], phasor(per_sample[acquired].T, coil_maps.dtype), counts)
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        return (len(self.counts), *self.coil_maps.shape[1:])
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        return (len(self.coil_maps), len(self.trajectory))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.coil_maps.dtype
+
+    @property
+    def matrix(self) -> tuple[int, ...]:
+        return self.coil_maps.shape[2:]
+
+    @property
+    def sample_weights(self) -> Array:
+        """(sample)."""
+        return np.abs(self.factors[0]) ** 2
+
+    @cached_property
+    def shots(self) -> list[slice]:
+        """Where each shot's samples lie."""
+        return [
+            slice(end - count, end) for count, end in zip(self.counts, np.cumsum(self.counts), strict=True)
+        ]
+
+    def forward(self, images: Array) -> Array:
+        return np.hstack([self._forward(shot, image) for shot, image in enumerate(images)])
+
+    def adjoint(self, samples: Array) -> Array:
+        return np.stack([self._adjoint(shot, samples[:, part]) for shot, part in enumerate(self.shots)])
+
+    def normal(self, images: Array) -> Array:
+        return np.stack(
+            [self._adjoint(shot, self._forward(shot, image)) for shot, image in enumerate(images)]
+        )
+
+    def segments(self) -> Iterator[tuple[int, Array, Array]]:
+        """Each shot's samples that share a CAIPI phase: the shot, their indices, and its factors (slice)."""
+        for shot, part in enumerate(self.shots):
+            turns = unit_phase(self.factors[:, part])
+            labels, left = np.arange(part.start, part.stop), np.ones(turns.shape[1], bool)
+            while left.any():
+                turn = turns[:, np.argmax(left)]
+                alike = left & (np.abs(turns - turn[:, None]).max(axis=0) < 1e-5)
+                left &= ~alike
+                yield shot, labels[alike], turn
+
+    def merged(self) -> "NufftEncoding":
+        """The same samples, as one shot."""
+        return replace(self, counts=(sum(self.counts),))
+
+    @cached_property
+    def density(self) -> Array:
+        """(ky, kx): the weight of the samples in each cell of the grid."""
+        return grid_density(self.trajectory, self.sample_weights, self.matrix)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """(slice, ky, kx): about that of AᴴA in k-space: the density spread by the maps' spectrum."""
+        spectrum = (np.abs(scipy.fft.fft2(self.coil_maps)) ** 2).sum(axis=0)
+        kernel = scipy.fft.fft2(spectrum / spectrum.sum(axis=(1, 2), keepdims=True)).conj()
+        return scipy.fft.ifft2(scipy.fft.fft2(self.density) * kernel).real
+
+    @cached_property
+    def covered(self) -> Array:
+        """(ky, kx): the ellipse through the outermost sample, beyond which the data says next to nothing."""
+        ky, kx = (centred(n) / n for n in self.matrix)
+        return np.hypot(ky[:, None], kx) <= np.hypot(*(self.trajectory / self.matrix).T).max() + 1e-6
+
+    def _forward(self, shot: int, image: Array) -> Array:
+        samples = self._nuffts[shot].forward(self.coil_maps * image)
+        return (samples * self.factors[:, self.shots[shot]]).sum(axis=1)
+
+    def _adjoint(self, shot: int, samples: Array) -> Array:
+        images = self._nuffts[shot].adjoint(samples[:, None] * self.factors[:, self.shots[shot]].conj())
+        images *= self._conjugates
+        return images.sum(axis=0)
+
+    @cached_property
+    def _conjugates(self) -> Array:
+        return self.coil_maps.conj()
+
+    @cached_property
+    def _nuffts(self) -> list[Nufft]:
+        return [Nufft(self.trajectory[part], self.matrix) for part in self.shots]

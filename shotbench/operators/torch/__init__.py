@@ -1,0 +1,1 @@
+"""Differentiable operators. Every module in this package imports PyTorch."""

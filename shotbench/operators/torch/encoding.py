@@ -1,0 +1,100 @@
+"""The joint encoding of all volumes, in PyTorch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from shotbench.core.arrays import Array
+from shotbench.operators.cartesian.encoding import LineEncoding
+from shotbench.operators.torch.autograd import linear
+
+
+@dataclass(frozen=True, eq=False)
+class TorchEncoding:
+    """Maps images (volume, slice, y, x) to samples (volume, shot, coil, line, sample), differentiably.
+
+    Attributes:
+        coil_maps: (coil, slice, y, x).
+        phases: (volume, shot, slice, y, x).
+        rows: (volume, shot, line, slice · y), as in `LineEncoding`. Padding has rows of zeros.
+        weights: (volume, shot, 1, line, sample), a real factor on each sample. Zero leaves it out.
+        real: whether images are real, so that the adjoint keeps its real part.
+        hybrid: whether the transform along the readout is left out, so that each column stands alone.
+    """
+
+    coil_maps: Tensor
+    phases: Tensor
+    rows: Tensor
+    weights: Tensor
+    real: bool
+    hybrid: bool
+
+    @classmethod
+    def of(
+        cls,
+        encodings: Sequence[LineEncoding],
+        phases: Sequence[Array],
+        real: bool,
+        hybrid: bool,
+        device: torch.device | None = None,
+    ) -> Self:
+        """With all the samples of `encodings`, which share their coil maps, in the precision of `phases`."""
+        factors = stacked(phases)
+        maps, rows = encodings[0].coil_maps, stacked([encoding.rows for encoding in encodings])
+        acquired = np.abs(rows).max(axis=-1)[:, :, None, :, None] > 0
+        weights = acquired * np.ones(maps.shape[-1], factors.real.dtype)
+        arrays = maps.astype(factors.dtype), factors, rows.astype(factors.dtype), weights
+        coil_maps, shot_phases, line_rows, counted = (torch.as_tensor(a, device=device) for a in arrays)
+        return cls(coil_maps, shot_phases, line_rows, counted, real, hybrid)
+
+    def columns(self, chosen: slice) -> Self:
+        """Part of the image and of hybrid space."""
+        maps, phases, weights = (own[..., chosen] for own in (self.coil_maps, self.phases, self.weights))
+        return replace(self, coil_maps=maps, phases=phases, weights=weights)
+
+    def forward(self, images: Tensor) -> Tensor:
+        return linear(self._forward, self._adjoint, images)
+
+    def adjoint(self, samples: Tensor) -> Tensor:
+        return linear(self._adjoint, self._forward, samples)
+
+    def normal(self, images: Tensor) -> Tensor:
+        return self.adjoint(self.forward(images))
+
+    def _forward(self, images: Tensor) -> Tensor:
+        # One volume at a time, since the coil images of all would be far larger than the data.
+        samples = torch.stack(
+            [
+                rows[:, None] @ (self.coil_maps * (phases * image)[:, None]).flatten(2, 3)
+                for image, phases, rows in zip(images, self.phases, self.rows, strict=True)
+            ]
+        )
+        return (samples if self.hybrid else _along_readout(torch.fft.fft, samples)) * self.weights
+
+    def _adjoint(self, samples: Tensor) -> Tensor:
+        samples = samples * self.weights
+        if not self.hybrid:
+            samples = _along_readout(torch.fft.ifft, samples)
+        images = []
+        # The conjugate is found, which spares conjugating the large arrays.
+        for own, phases, rows in zip(samples.conj_physical(), self.phases, self.rows, strict=True):
+            coil_images = (rows.mT[:, None] @ own).unflatten(2, self.coil_maps.shape[1:3])
+            images.append((coil_images.mul_(self.coil_maps).sum(dim=1) * phases).sum(dim=0))
+        conjugate = torch.stack(images)
+        return conjugate.real.contiguous() if self.real else conjugate.conj_physical()
+
+
+def stacked(arrays: Sequence[Array]) -> Array:
+    """One above the other, each padded with zeros to the largest."""
+    result = np.zeros((len(arrays), *np.max([array.shape for array in arrays], axis=0)), arrays[0].dtype)
+    for target, array in zip(result, arrays, strict=True):
+        target[tuple(map(slice, array.shape))] = array
+    return result
+
+
+def _along_readout(transform: Callable[..., Tensor], samples: Tensor) -> Tensor:
+    return torch.fft.fftshift(transform(torch.fft.ifftshift(samples, -1), norm="ortho"), -1)

@@ -1,0 +1,115 @@
+"""A volume of Cartesian lines, and what can be read off its data: noise, signal and coverage."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shotbench.core.acquisition import PADDING, acquired_lines
+from shotbench.core.arrays import Array
+from shotbench.operators.cartesian.column_normal import ColumnNormal
+from shotbench.operators.cartesian.encoding import LineEncoding
+from shotbench.operators.fourier import ifft
+from shotbench.recon.problem import LEAST_DAMPING, LEAST_VARIANCE, Problem, edge_variance
+
+_TRIAL_COLUMNS = 16
+# The coils alone barely reach into the lines that partial Fourier leaves out. However low the noise,
+# errors of the maps would be amplified there.
+_GAP_DAMPING = 0.03
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CartesianProblem(Problem):
+    """`kspace` is (shot, coil, line, sample). `normal` is AᴴA, shared by volumes sampled alike.
+
+    `navigator` is its k-space (shot, coil, ky, kx) and its CAIPI phase (ky, slice).
+    """
+
+    normal: ColumnNormal
+    navigator: tuple[Array, Array] | None = None
+
+    def solve_joint(self, phases: Array, damping: float, real: bool, step: int = 1) -> Array:
+        # A real image's symmetry determines the gap, which then needs no damping of its own.
+        return self.normal.solve_joint(self.rhs, phases, damping, real, step, 0 if real else _GAP_DAMPING)
+
+    def solve_shots(self, damping: float) -> Array:
+        """Each shot's own SENSE image, (shot, slice, y, x)."""
+        return self.normal.solve_shots(self.rhs, damping, gap_damping=_GAP_DAMPING)
+
+    @property
+    def encoding(self) -> LineEncoding:
+        return self.normal.encoding
+
+    @cached_property
+    def rhs(self) -> Array:
+        return self.encoding.adjoint_of_hybrid(self._hybrid)
+
+    @cached_property
+    def symmetric_lines(self) -> int:
+        ny = self.encoding.coil_maps.shape[2]
+        lines = acquired_lines(self.encoding.lines) - ny // 2
+        gap = int(np.diff(lines).max(initial=1))
+        below, above = -int(lines[0]), int(lines[-1])
+        return ny if abs(above - below) <= gap else max(2 * min(below, above) + 1, 1)
+
+    @property
+    def trial_step(self) -> int:
+        return max(1, self.encoding.coil_maps.shape[3] // _TRIAL_COLUMNS)
+
+    @cached_property
+    def sampled_share(self) -> float:
+        """The lines of all shots over those of the matrix: the diagonal of Σ_s A_sᴴA_s."""
+        return int(np.count_nonzero(self.encoding.lines != PADDING)) / self.encoding.coil_maps.shape[2]
+
+    @property
+    def line_spacing(self) -> float:
+        """The typical distance between a shot's lines: how many pixels of a slice alias."""
+        steps = np.concatenate([np.diff(acquired_lines(own)) for own in self.encoding.lines])
+        return float(steps.mean()) if len(steps) else self.encoding.coil_maps.shape[2]
+
+    @property
+    def one_sided_energy(self) -> float:
+        lines, ny = self.encoding.lines, self.encoding.coil_maps.shape[2]
+        data = self.kspace.swapaxes(1, 2)[
+            (lines != PADDING) & (np.abs(lines - ny // 2) > self.symmetric_lines // 2)
+        ]
+        return max(float(np.vdot(data, data).real) - self.noise_variance * data.size, 0.0)
+
+    @cached_property
+    def noise_variance(self) -> float:
+        """What is left when each shot is fitted alone, in a few columns.
+
+        No shot phase enters this residual. Errors of the coil maps do, as they should: they are
+        noise to the solver. Where the coils are too few to leave a residual, the edge of k-space serves.
+        """
+        coils, _, _, nx = self.encoding.coil_maps.shape
+        step = self.trial_step
+        maps = self.encoding.coil_maps[..., ::step].reshape(coils, -1, len(range(0, nx, step)))
+        samples = coils * (self.encoding.lines != PADDING).sum(axis=1)[:, None]
+        freedom = np.maximum(samples - maps.any(axis=0).sum(axis=0), 0)
+        usable = freedom >= 0.2 * samples
+        if not usable.any():
+            return self._edge_variance()
+        fitted = self.normal.solve_shots(self.rhs, LEAST_DAMPING, step)[..., ::step]
+        rows = self.encoding.rows.astype(fitted.dtype)[:, None]
+        residual = self._hybrid[..., ::step] - rows @ (maps * fitted.reshape(len(fitted), 1, *maps.shape[1:]))
+        energy = (np.abs(residual) ** 2).sum(axis=(1, 2))
+        return max(float(energy[usable].sum() / freedom[usable].sum()), LEAST_VARIANCE)
+
+    @cached_property
+    def signal_power(self) -> float:
+        """From the energy of the data less that of the noise."""
+        coils, slices, _, nx = self.encoding.coil_maps.shape
+        samples = np.count_nonzero(self.encoding.lines != PADDING) * nx
+        total = float(np.vdot(self.kspace, self.kspace).real) / samples
+        return max((total - coils * self.noise_variance) / slices, self.noise_variance / 2)
+
+    @cached_property
+    def _hybrid(self) -> Array:
+        return ifft(self.kspace, axes=(-1,))
+
+    def _edge_variance(self) -> float:
+        lines, (ny, nx) = self.encoding.lines, self.encoding.coil_maps.shape[2:]
+        radius = np.hypot((lines[..., None] - ny // 2) / ny, (np.arange(nx) - nx // 2) / nx)
+        radius[lines == PADDING] = np.nan
+        return edge_variance(self.kspace.swapaxes(0, 1), radius)

@@ -1,0 +1,167 @@
+"""The forward model of one volume of any acquisition, in the units and the layout of its data."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from shotbench.calibration.ghosts import ghost_phase, with_ghost
+from shotbench.core.acquisition import Acquisition
+from shotbench.core.arrays import Array, checked
+from shotbench.operators.cartesian.column_normal import ColumnNormal
+from shotbench.operators.cartesian.encoding import LineEncoding
+from shotbench.operators.fourier import phasor
+from shotbench.operators.linear import LinearMap, LinearOperator
+from shotbench.operators.noncartesian.encoding import NufftEncoding
+from shotbench.recon.volumes import volume_slice_phase
+
+_KSPACE_AXES = ("shot", "coil", "line", "sample")
+
+
+@dataclass(frozen=True, eq=False)
+class _Lines:
+    """The model of Cartesian lines. `ghost` is the lines' polarity and the phase between the polarities."""
+
+    encoding: LineEncoding
+    ghost: tuple[Array, Array] | None
+
+    def forward(self, shots: Array) -> Array:
+        kspace = self.encoding.forward(shots)
+        return kspace if self.ghost is None else with_ghost(kspace, *self.ghost)
+
+    def adjoint(self, kspace: Array) -> Array:
+        if self.ghost is not None:
+            kspace = with_ghost(kspace, self.ghost[0], -self.ghost[1])
+        return self.encoding.adjoint(kspace)
+
+    def normal(self, phases: Array | None) -> LinearMap:
+        """The ghost is a unitary map of each line, so it drops out."""
+        columns = ColumnNormal(self.encoding)
+        return columns if phases is None else columns.joint(phases, real=False)
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """The model of a trajectory. Its `encoding` holds only the shots and samples that were `acquired`."""
+
+    encoding: NufftEncoding
+    acquired: Array
+
+    def forward(self, shots: Array) -> Array:
+        samples = self.encoding.forward(shots[self._shots])
+        kspace = np.zeros((len(samples), *self.acquired.shape), samples.dtype)
+        kspace[:, self.acquired] = samples
+        return np.ascontiguousarray(kspace.swapaxes(0, 1))
+
+    def adjoint(self, kspace: Array) -> Array:
+        return self._all_shots(self.encoding.adjoint(kspace.swapaxes(0, 1)[:, self.acquired]))
+
+    def normal(self, phases: Array | None) -> LinearMap:
+        if phases is None:
+            return lambda shots: self._all_shots(self.encoding.normal(shots[self._shots]))
+        own = phases[self._shots]
+        return lambda image: (own.conj() * self.encoding.normal(own * image)).sum(axis=0)
+
+    @cached_property
+    def _shots(self) -> Array:
+        return np.flatnonzero(self.acquired.any(axis=(1, 2)))
+
+    def _all_shots(self, images: Array) -> Array:
+        shots = np.zeros((len(self.acquired), *images.shape[1:]), images.dtype)
+        shots[self._shots] = images
+        return shots
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """The operator in one precision. `phases` are the shots' unit factors, if the input is one image."""
+
+    sampling: _Lines | _Samples
+    phases: Array | None
+
+    @cached_property
+    def normal(self) -> LinearMap:
+        return self.sampling.normal(self.phases)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Encoding(LinearOperator):
+    """The operator that `shotbench.encoding` returns.
+
+    It computes in the precision of the array that it is given, and always returns a complex array.
+
+    Attributes:
+        coil_maps: (coil, slice, y, x), the maps that it uses.
+        shot_phase: (shot, slice, y, x) in radians, or None if each shot has an image of its own.
+    """
+
+    acquisition: Acquisition
+    volume: int
+    coil_maps: Array
+    shot_phase: Array | None
+    _models: dict[np.dtype, _Model] = field(default_factory=dict, init=False)
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        return tuple(self._image_axes.values())
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        return self.acquisition.kspace.shape[1:]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.acquisition.kspace.dtype
+
+    def forward(self, x: Array, /) -> Array:
+        x = self._checked_image(x)
+        model = self._model(x.dtype)
+        return model.sampling.forward(x if model.phases is None else model.phases * x)
+
+    def adjoint(self, y: Array, /) -> Array:
+        axes = dict(zip(_KSPACE_AXES, self.output_shape, strict=True))
+        y = checked("k-space", y, "complex", finite=False, **axes)
+        model = self._model(y.dtype)
+        shots = model.sampling.adjoint(y)
+        return shots if model.phases is None else (model.phases.conj() * shots).sum(axis=0)
+
+    def normal(self, x: Array, /) -> Array:
+        x = self._checked_image(x)
+        return self._model(x.dtype).normal(x)
+
+    def __repr__(self) -> str:
+        return f"Encoding of volume {self.volume}: {self.input_shape} -> {self.output_shape}"
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Copies leave out the prepared models, whose NUFFT plans cannot be copied."""
+        return Encoding, (self.acquisition, self.volume, self.coil_maps, self.shot_phase)
+
+    @property
+    def _image_axes(self) -> dict[str, int]:
+        axes = dict(zip(("slice", "y", "x"), self.acquisition.image_shape[1:], strict=True))
+        return {"shot": self.acquisition.shots} | axes if self.shot_phase is None else axes
+
+    def _checked_image(self, x: Array) -> Array:
+        name = "the array of shot images" if self.shot_phase is None else "the image"
+        return checked(name, x, "complex", finite=False, **self._image_axes)
+
+    def _model(self, dtype: np.dtype) -> _Model:
+        if dtype not in self._models:
+            phases = None if self.shot_phase is None else phasor(self.shot_phase, dtype)
+            self._models[dtype] = _Model(self._sampling(self.coil_maps.astype(dtype, copy=False)), phases)
+        return self._models[dtype]
+
+    def _sampling(self, maps: Array) -> _Lines | _Samples:
+        scan, volume = self.acquisition, self.volume
+        acquired, slice_phase = scan.acquired[volume], volume_slice_phase(scan, volume)
+        if scan.trajectory is not None:
+            used = acquired.any(axis=(1, 2))
+            encoding = NufftEncoding.of(
+                maps, scan.trajectory[volume, used], acquired[used], slice_phase[used]
+            )
+            return _Samples(encoding, acquired)
+        assert scan.lines is not None
+        ghost = None
+        if scan.ghost_reference is not None and scan.polarity is not None:
+            ghost = scan.polarity[volume], ghost_phase(scan.ghost_reference)
+        return _Lines(LineEncoding(maps, scan.lines[volume], slice_phase), ghost)

@@ -1,0 +1,104 @@
+"""The three kinds of method. They differ in what their function `solve` is given, and what it returns.
+
+| kind | is given | returns | examples |
+|---|---|---|---|
+| VolumeMethod | the problem of one volume | its Solution | muse, mussels |
+| MultiVolumeMethod | the problems of all volumes | a Solution for each | llr, kq-cs |
+| AcquisitionMethod | the acquisition itself | the finished image | a user's function or program |
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+from shotbench.core.acquisition import Acquisition
+from shotbench.core.arrays import Array
+from shotbench.core.errors import located
+from shotbench.recon.parameters import Parameters
+from shotbench.recon.problem import Problem, Solution
+from shotbench.recon.scan_problem import ScanProblem
+
+P = TypeVar("P", bound=Parameters)
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+
+@dataclass(frozen=True)
+class Method(Generic[P]):
+    """What all kinds of method have in common.
+
+    Attributes:
+        parameters: the class of its parameters, which several methods may share.
+        oracle: whether it is shown part of the truth.
+        least_volumes: how many volumes a case must have.
+        takes: the kind of sampling that it can reconstruct.
+        libraries: the optional libraries that it uses. A study records their versions.
+        defaults: values that replace the defaults of `parameters`.
+    """
+
+    name: str
+    summary: str
+    parameters: type[P]
+    _: KW_ONLY
+    oracle: bool = False
+    least_volumes: Literal[1, 2] = 1
+    takes: Literal["lines", "trajectory", "both"] = "lines"
+    libraries: tuple[str, ...] = ()
+    defaults: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The names of its parameters."""
+        return tuple(self.parameters.model_fields)
+
+    @property
+    def learns(self) -> bool:
+        return "load_weights" in self.parameters.reads
+
+    def takes_key(self, key: str) -> bool:
+        return key in self.parameters.model_fields
+
+    def obstacle(self, cartesian: bool, volumes: int = 2) -> str | None:
+        """Why the method cannot take such a case, if it cannot."""
+        if volumes < self.least_volumes:
+            return f"method {self.name} draws on what volumes share, so it takes cases of two or more volumes"
+        if self.takes != ("trajectory" if cartesian else "lines"):
+            return None
+        kind = "non-Cartesian trajectories, such as spirals," if cartesian else "Cartesian lines"
+        return f"method {self.name} takes {kind} only"
+
+    def configure(self, values: dict[str, Any]) -> P:
+        with located(f"method {self.name}"):
+            return self.parameters(**self.defaults | values)
+
+
+@dataclass(frozen=True)
+class VolumeMethod(Method[P], Generic[AnyProblem, P]):
+    """A method that reconstructs one volume at a time.
+
+    It gets a CartesianProblem from a case with lines, and a NufftProblem from one with a trajectory.
+    """
+
+    solve: Callable[[AnyProblem, P], Solution]
+
+
+@dataclass(frozen=True)
+class MultiVolumeMethod(Method[P]):
+    """A method that reconstructs all volumes together, and returns their solutions in order."""
+
+    solve: Callable[[ScanProblem, P], list[Solution]]
+
+
+class TimedImage(NamedTuple):
+    """The image (volume, slice, y, x) of an AcquisitionMethod, with the time and the memory that it took."""
+
+    image: Array
+    shot_phase: Array | None
+    seconds: float
+    peak_bytes: int | None = None
+
+
+@dataclass(frozen=True)
+class AcquisitionMethod(Method[P]):
+    """A method that gets the whole acquisition, with coil maps, and does everything else itself."""
+
+    solve: Callable[[Acquisition, P], TimedImage]

@@ -1,0 +1,151 @@
+"""What all methods share: corrections, coil maps, and the loop over volumes."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from shotbench.calibration.coil_maps import coil_maps
+from shotbench.calibration.ghosts import without_ghosts
+from shotbench.calibration.whitening import whitening
+from shotbench.core.acquisition import Acquisition
+from shotbench.core.arrays import Array, sparse_zeros
+from shotbench.core.errors import InputError
+from shotbench.core.gradients import B0_THRESHOLD, GradientTable
+from shotbench.core.threads import one_thread
+from shotbench.core.trained_network import NetworkStore
+from shotbench.recon.method import AcquisitionMethod, Method, MultiVolumeMethod, VolumeMethod
+from shotbench.recon.parameters import Parameters, PhaseCorrectingParameters
+from shotbench.recon.problem import Solution
+from shotbench.recon.result import Result, RunDetails
+from shotbench.recon.scan_problem import ScanProblem
+from shotbench.recon.volumes import Place, Volume, has_data, volumes
+from shotbench.solvers.progress import Step
+
+
+def method_maps(acquisition: Acquisition, parameters: Parameters) -> Array:
+    """The coil maps that these parameters ask for. Ghosts matter only to maps from a b=0 volume."""
+    if parameters.ghost_correction and acquisition.calibration is None:
+        acquisition = without_ghosts(acquisition)
+    return coil_maps(acquisition, parameters.maps)
+
+
+@one_thread()
+def run_method(
+    method: Method,
+    parameters: Parameters,
+    acquisition: Acquisition,
+    true_phase: Array | None = None,
+    maps: Array | None = None,
+    store: NetworkStore | None = None,
+) -> Result:
+    """`true_phase` reaches oracles only. `maps` spares their estimation, where the caller has done it."""
+    if obstacle := method.obstacle(cartesian := acquisition.lines is not None):
+        raise InputError(
+            f"{obstacle}, and this case has {'Cartesian lines' if cartesian else 'a trajectory'}"
+        )
+    if obstacle := method.obstacle(cartesian, acquisition.volumes):
+        raise InputError(f"{obstacle}, and this case has one; use muse, tv-muse or joint-phase")
+    if method.oracle and true_phase is None:
+        raise InputError(
+            f"method {method.name} is an oracle: it needs a case with truth/shot_phase, "
+            "and in Python the argument truth=case.truth"
+        )
+    if parameters.ghost_correction:
+        acquisition = without_ghosts(acquisition)
+    if isinstance(method, AcquisitionMethod):
+        return _run_on_acquisition(method, parameters, acquisition, maps)
+    if maps is None:
+        maps = coil_maps(acquisition, parameters.maps)
+    start = perf_counter()
+    covariance = acquisition.noise_covariance if parameters.prewhitening else None
+    image = np.zeros(acquisition.image_shape, acquisition.kspace.real.dtype)
+    shot_phase = sparse_zeros((acquisition.volumes, acquisition.shots, *image.shape[1:]), np.float32)
+    seen = maps.any(axis=0)  # elsewhere a prior would only invent an image
+    steps: list[list[Step]] = [[] for _ in image]
+    problems = volumes(
+        acquisition,
+        maps,
+        _phase_free_volumes(acquisition, parameters),
+        None if covariance is None else whitening(covariance),
+        true_phase if method.oracle else None,
+        estimated_maps=acquisition.coil_maps is None or parameters.maps != "auto",
+    )
+    for volume, solution in _solutions(method, parameters, problems, acquisition, store):
+        image[volume.index] = np.abs(solution.image) * volume.image_scale * seen
+        shot_phase[volume.index, volume.shots] = np.angle(solution.shots)
+        steps[volume.index] = solution.history
+    seconds = perf_counter() - start
+    network = None if store is None else store.trained
+    return Result(
+        image=image,
+        shot_phase=shot_phase,
+        history=[dict(zip(Step._fields, np.reshape(own, (-1, 2)).T, strict=True)) for own in steps],
+        method=method.name,
+        parameters=parameters.recorded() | (network.settings if network else {}),
+        seconds=seconds,
+        details=RunDetails(network=network),
+    )
+
+
+def _run_on_acquisition(
+    method: AcquisitionMethod, parameters: Parameters, scan: Acquisition, maps: Array | None
+) -> Result:
+    """Such a method may need no coil maps, so it also runs where none can be estimated."""
+    if maps is None:
+        with suppress(InputError):
+            maps = coil_maps(scan, parameters.maps)
+    output = method.solve(replace(scan, coil_maps=maps), parameters)
+    return Result(
+        image=output.image,
+        shot_phase=output.shot_phase,
+        history=[{name: np.zeros(0) for name in Step._fields} for _ in output.image],
+        method=method.name,
+        parameters=parameters.recorded(),
+        seconds=output.seconds,
+        details=RunDetails(own_method=method, peak_bytes=output.peak_bytes),
+    )
+
+
+@one_thread()
+def estimated_noise(acquisition: Acquisition, maps: Array) -> float:
+    """The variance of one complex sample, from the first volume that is not zero."""
+    for volume in volumes(without_ghosts(acquisition), maps, np.zeros(acquisition.volumes, bool)):
+        return volume.problem.noise_variance * volume.data_scale**2
+    return 0.0
+
+
+def _solutions(
+    method: Method,
+    parameters: Parameters,
+    problems: Iterator[Volume],
+    acquisition: Acquisition,
+    store: NetworkStore | None,
+) -> Iterable[tuple[Place, Solution]]:
+    if isinstance(method, VolumeMethod):
+        return ((volume, method.solve(volume.problem, parameters)) for volume in problems)
+    assert isinstance(method, MultiVolumeMethod)
+    if not (used := has_data(acquisition)).any():
+        return []
+    if used.sum() < method.least_volumes:
+        raise InputError(f"{method.obstacle(True, 1)}, and only one of this case's is other than zero")
+    places = []
+
+    def noted() -> Iterator[Volume]:
+        for volume in problems:
+            places.append(Place(volume.index, volume.shots, volume.image_scale))
+            yield volume
+
+    gradients = GradientTable(acquisition.bvals[used], acquisition.bvecs[used])
+    solutions = method.solve(ScanProblem(noted(), gradients, store), parameters)
+    return zip(places, solutions, strict=True)
+
+
+def _phase_free_volumes(acquisition: Acquisition, parameters: Parameters) -> Array:
+    """Without diffusion gradients there is no shot phase, and searching for it only adds error."""
+    is_b0 = acquisition.bvals <= B0_THRESHOLD
+    trusted = isinstance(parameters, PhaseCorrectingParameters) and not parameters.correct_b0
+    # Where every volume is labelled b=0, the labels say nothing about the phase.
+    return is_b0 & (trusted and not is_b0.all())

@@ -1,0 +1,91 @@
+"""Each shot's phase, from the centre of k-space that it samples densely by itself (Liu et al., 2004)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
+from shotbench.operators.fourier import filtered, low_pass, resample, unit_phase
+from shotbench.operators.noncartesian.density import covered_radius, sample_density
+from shotbench.recon.nufft_problem import NufftProblem
+from shotbench.solvers.cg import conjugate_gradient, inner
+
+RADIUS = 18.0
+_HOLE, _LEAST_RADIUS = 1.0, 1.5
+_STEPS = 10
+WINDOWS = (24, 36, 54, 81)
+_TRIAL_CHANNELS, _TRIAL_STEPS = 4, 4
+_RISK_PER_UNKNOWN = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Navigation:
+    """Unit `phases` (shot, slice, y, x), and the blurred `magnitude` (slice, y, x) in any unit."""
+
+    phases: Array
+    magnitude: Array
+
+
+def navigation_obstacle(problem: NufftProblem) -> str | None:
+    encoding = problem.encoding
+    if len(encoding.shots) == 1:  # its phase is the image's own, and needs no removing
+        return None
+    radius = min(covered_radius(encoding.trajectory[part], _HOLE, _LEAST_RADIUS) for part in encoding.shots)
+    if radius >= _LEAST_RADIUS:
+        return None
+    return (
+        "self-navigation needs a dense centre of k-space in every shot, but one shot covers it only to a "
+        f"radius of {radius:.1f} cycles per field of view, where {_LEAST_RADIUS:g} is the least; use a "
+        "denser centre or fewer shots, or the method joint-phase"
+    )
+
+
+def navigate(problem: NufftProblem, radius: float = RADIUS, window: float | None = None) -> Navigation:
+    if obstacle := navigation_obstacle(problem):
+        raise InputError(obstacle)
+    centre = problem.centre(radius)
+    images = shot_images(centre)
+    images = resample(
+        low_pass(images, (window or _best_window(centre, images),) * 2), problem.encoding.matrix
+    )
+    return Navigation(unit_phase(images), np.sqrt((np.abs(images) ** 2).mean(axis=0)))
+
+
+def shot_images(centre: NufftProblem) -> Array:
+    """(shot, slice, y, x): SENSE of each shot alone, in the `centre` of k-space.
+
+    The coils reach well past the radius that one shot covers alone, and Wiener's damping fades
+    out what they cannot.
+    """
+    trajectory, matrix = centre.encoding.trajectory, centre.encoding.matrix
+    own = [sample_density(trajectory[s], np.ones(s.stop - s.start), matrix) for s in centre.encoding.shots]
+    centre = centre.reweighted(1 / np.concatenate(own))
+    damping = (centre.noise_variance / centre.levels.spectrum(matrix)).astype(centre.rhs.real.dtype)
+    inverse = 1 / (1 + damping)
+    return conjugate_gradient(
+        lambda shots: centre.normal(shots) + filtered(shots, damping),
+        centre.rhs,
+        None,
+        _STEPS,
+        lambda residual: filtered(residual, inverse),
+    )
+
+
+def _best_window(centre: NufftProblem, images: Array) -> float:
+    """As in MUSE, that of least estimated risk: the misfit, plus a price for each unknown of the phases."""
+    shots, slices = images.shape[:2]
+    trial = centre.compressed(_TRIAL_CHANNELS * slices)
+    image, best, least = None, WINDOWS[0], np.inf
+    for window in WINDOWS:
+        phases = unit_phase(low_pass(images, (window,) * 2))
+        system = trial.system(phases).of_real_images()
+        image, _ = trial.solve(system, trial.damping(0.5), _TRIAL_STEPS * (2 if image is None else 1), image)
+        misfit = trial.encoding.forward(phases * image) - trial.kspace
+        risk = (
+            inner(misfit, misfit) / trial.noise_variance + _RISK_PER_UNKNOWN * shots * slices * window**2 / 4
+        )
+        if risk >= least:
+            break
+        best, least = window, risk
+    return best

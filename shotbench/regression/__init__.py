@@ -1,0 +1,1 @@
+"""The regression gate, which compares today's scores with a stored baseline."""

@@ -1,0 +1,65 @@
+"""A study under the regression gate."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from shotbench.core.errors import located
+from shotbench.metrics.comparison import MetricOptions
+from shotbench.regression import gate
+from shotbench.regression.baseline import check_baseline_output
+from shotbench.studies.execution.engine import Resources
+from shotbench.studies.runner import Runner, StudyRun
+from shotbench.studies.spec.experiment import Experiment
+from shotbench.studies.spec.study import Study
+
+_ONLY_SCENARIO = "default"
+
+
+def check_study(
+    study: Study, path: Path, update: bool, resources: Resources, out: Path | None = None
+) -> gate.CheckResult:
+    """Every run is computed afresh, unless `out` names a folder that keeps the cache."""
+    if update:
+        check_baseline_output(path, [study.path])
+    baseline = None if update else gate.load_baseline(path, "--update")
+    with TemporaryDirectory(prefix="shotbench-") if out is None else nullcontext(str(out)) as folder:
+        runner = Runner(study, Path(folder), resources)
+        with located(study.path):
+            gate.check_tolerances(
+                study.tolerances, [m.name for plan in runner.plans for m in plan.metrics.values()]
+            )
+        with runner.run(pictures=out is not None) as finished:
+            now = _measured(finished)
+    return gate.update(path, now) if baseline is None else gate.compare(now, baseline, study.tolerances)
+
+
+def _measured(finished: StudyRun) -> gate.Measured:
+    now = gate.Measured()
+    for rows in finished.rows:
+        experiment, metrics = rows.plan.experiment, rows.plan.metrics.values()
+        now.best |= {metric.name: metric.best for metric in metrics}
+        names = []
+        for point in experiment.points:
+            swept = [f"{key} = {value}" for key, value in sorted(point.labels.items())]
+            names.append(", ".join(filter(None, [experiment.name, *swept])) or _ONLY_SCENARIO)
+            now.scenarios[names[-1]] = gate.definition(point.data) | _scoring(experiment)
+        for row in rows.rows:
+            key = experiment.entries[row.entry].label, names[row.point], row.job.seed
+            if (done := rows.done(row, finished.done)).failure:
+                now.failures[key] = done.failure
+            else:
+                now.rows[key] = {
+                    m.name: done.values[k] for m, k in zip(metrics, rows.scoring.metrics, strict=True)
+                }
+                now.signatures[key[1:]] = done.signature
+    return now
+
+
+def _scoring(experiment: Experiment) -> dict[str, Any]:
+    """The keys that change what a score means."""
+    keys = experiment.keys.model_dump(include=set(MetricOptions.model_fields), exclude_defaults=True)
+    if experiment.reference is not None:
+        keys["reference"] = experiment.reference.label + ", single-band" * experiment.single_band
+    return keys

@@ -1,0 +1,1 @@
+"""Numerical algorithms that methods share: conjugate gradients, ADMM, proximal steps and model fits."""

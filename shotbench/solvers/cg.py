@@ -1,0 +1,50 @@
+"""Conjugate gradients."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from shotbench.core.arrays import Array
+from shotbench.operators.linear import LinearMap
+
+
+def conjugate_gradient(
+    operator: LinearMap,
+    rhs: Array,
+    start: Array | None,
+    steps: int,
+    precondition: LinearMap = lambda residual: residual,
+    tolerance: float = 0.0,
+    watch: Callable[[Array, Array], None] = lambda x, residual: None,
+) -> Array:
+    """Take `steps` towards operator(x) = rhs, or fewer where `tolerance` or rounding error is reached first.
+
+    The inner product is the real one, so the operator need only be real-linear, symmetric and
+    positive in it. SciPy's solver needs a complex-linear one, which rules out conjugate symmetry.
+    `watch` sees x and rhs − operator(x) after each step; both are overwritten by the next.
+    """
+    x = np.zeros_like(rhs) if start is None else start.copy()
+    residual = rhs.copy() if start is None else rhs - operator(x)
+    direction = precondition(residual).copy()
+    energy = inner(residual, direction)
+    negligible = max(float(np.finfo(x.dtype).eps), tolerance) ** 2 * inner(rhs, precondition(rhs))
+    for _ in range(steps):
+        if energy <= negligible:
+            break
+        image = operator(direction)
+        curvature = inner(direction, image)
+        if curvature <= 0:
+            break
+        x += (energy / curvature) * direction
+        residual -= (energy / curvature) * image
+        watch(x, residual)
+        scaled = precondition(residual)
+        previous, energy = energy, inner(residual, scaled)
+        direction *= energy / previous
+        direction += scaled
+    return x
+
+
+def inner(a: Array, b: Array) -> float:
+    """Re⟨a, b⟩."""
+    return float(np.vdot(a, b).real)

@@ -1,0 +1,1 @@
+"""From finished runs to tuned parameters, statistics, verdicts and stored results."""

@@ -1,0 +1,184 @@
+"""Claims as a study states them, and their verdicts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError, located, unknown_name
+from shotbench.core.settings import Settings
+from shotbench.plugins.metrics import find_metric
+from shotbench.studies.analysis.statistics import Scores, interval
+from shotbench.studies.analysis.stored_study import FAILS, HOLDS, TIMING_COLUMNS, UNDECIDED, Verdict
+from shotbench.studies.spec.entries import text_of
+from shotbench.studies.spec.experiment import Experiment
+from shotbench.studies.spec.schema import split
+
+_TIMES = ("seconds", *(column for column in TIMING_COLUMNS if column != "cpu"))
+
+
+class TermKeys(Settings):
+    """A mean over seeds, and over the points that `where` leaves."""
+
+    experiment: str = Field(default="", description="its name, in a study of several")
+    method: str = Field(description="a method's label")
+    metric: str = Field(description="one of the experiment's metrics, or seconds")
+    where: dict[str, Any] = Field(default={}, description="a value, or a list of values, for swept keys")
+
+
+class ClaimKeys(Settings):
+    claim: str = Field(min_length=1, description="the statement, in words")
+    paper: str = Field(default="", description="what its source reports")
+    against: str | dict[str, Any] | None = Field(
+        default=None, description="what to compare with: a label, or a table of the keys that differ"
+    )
+    over: dict[str, Any] | None = Field(
+        default=None, description="divides both sides by themselves, with these keys changed"
+    )
+    compare: Literal["ratio", "difference"] = Field(default="ratio", description="how to compare")
+    at_least: float | None = Field(default=None, description="the least value at which it holds")
+    at_most: float | None = Field(default=None, description="the greatest value at which it holds")
+
+
+@dataclass(frozen=True)
+class Term:
+    experiment: int
+    method: str
+    metric: str
+    points: tuple[int, ...]
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """`sides` are one or two; each is a term, or one term over another."""
+
+    keys: ClaimKeys
+    sides: list[list[Term]]
+
+    def judge(self, scores: list[Scores]) -> Verdict:
+        terms, keys = [term for side in self.sides for term in side], self.keys
+        runs = [scores[term.experiment].runs(term.metric, term.method, term.points) for term in terms]
+        value = low = high = np.nan
+        note = ""
+        if failed := sum(int(np.isnan(own).sum()) for own in runs):
+            note = f"{failed} of its runs failed"
+        else:
+            units = np.array(
+                [scores[t.experiment].by_unit(r, t.points) for t, r in zip(terms, runs, strict=True)]
+            )
+            with np.errstate(all="ignore"):
+                value = float(self._statistic(units.mean(axis=1)))
+            low, high = self._interval(units)
+            note = "there is no interval without a second seed" if units.shape[1] < 2 else ""
+        least = -np.inf if keys.at_least is None else keys.at_least
+        most = np.inf if keys.at_most is None else keys.at_most
+        verdict = (
+            HOLDS if least <= low <= high <= most else FAILS if high < least or low > most else UNDECIDED
+        )
+        measured, low_end, high_end = (float(x) if np.isfinite(x) else None for x in (value, low, high))
+        return Verdict(
+            keys.claim,
+            keys.paper,
+            self._text(),
+            keys.at_least,
+            keys.at_most,
+            measured,
+            low_end,
+            high_end,
+            verdict,
+            note,
+        )
+
+    def _statistic(self, means: Array) -> Array:
+        sides = means[::2] / means[1::2] if self.keys.over is not None else means
+        if len(sides) == 1:
+            return sides[0]
+        return sides[0] / sides[1] if self.keys.compare == "ratio" else sides[0] - sides[1]
+
+    def _interval(self, units: Array) -> tuple[float, float]:
+        """That of a ratio is found for its logarithm, so that it mirrors the interval of its inverse."""
+        if len(units) == 1 or self.keys.compare != "ratio" or units.min() <= 0:
+            return interval(units, self._statistic)
+        logarithm: Callable[[Array], Array] = lambda means: np.log(self._statistic(means))  # noqa: E731
+        low, high = np.exp(interval(units, logarithm))
+        return low, high
+
+    def _text(self) -> str:
+        sides = [" / ".join(term.text for term in side) for side in self.sides]
+        if len(sides) == 2 and self.keys.over is not None:
+            sides = [f"[{side}]" for side in sides]
+        return (" / " if self.keys.compare == "ratio" else " − ").join(sides)
+
+
+def read_claims(tables: tuple[dict[str, Any], ...], experiments: list[Experiment]) -> list[Claim]:
+    claims = []
+    for number, table in enumerate(tables, start=1):
+        with located(f"claim {number}"):
+            term, others = split(TermKeys, table)
+            for key in others.keys() - ClaimKeys.model_fields.keys():
+                raise unknown_name("key", key, [*ClaimKeys.model_fields, *TermKeys.model_fields])
+            keys = ClaimKeys(**others)
+            if keys.at_least is None and keys.at_most is None:
+                raise InputError("it needs a threshold: at_least, at_most or both")
+            if keys.at_least is not None and keys.at_most is not None and keys.at_least > keys.at_most:
+                raise InputError("at_least is above at_most, so it could never hold")
+            against = {"method": keys.against} if isinstance(keys.against, str) else keys.against
+            sides = [term] if against is None else [term, _changed(term, against)]
+            parts = [[side] if keys.over is None else [side, _changed(side, keys.over)] for side in sides]
+            claim = Claim(keys, [[_term(TermKeys(**part), experiments) for part in side] for side in parts])
+            if len({_units(experiments[t.experiment], t) for side in claim.sides for t in side}) > 1:
+                raise InputError(
+                    "its terms must have the same seeds or cases, so that their runs can be paired"
+                )
+            claims.append(claim)
+    return claims
+
+
+def _changed(term: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """`where` carries over key by key, unless the experiment changes."""
+    wheres = [table.get("where", {}) for table in (term, changes)]
+    if changes.get("experiment", term.get("experiment")) != term.get("experiment"):
+        return term | {"where": {}} | changes
+    return (
+        term
+        | changes
+        | ({"where": wheres[0] | wheres[1]} if all(isinstance(w, dict) for w in wheres) else {})
+    )
+
+
+def _units(experiment: Experiment, term: Term) -> frozenset[object]:
+    if experiment.keys.cases:
+        return frozenset(experiment.points[index].data for index in term.points)
+    return frozenset(experiment.seeds)
+
+
+def _term(keys: TermKeys, experiments: list[Experiment]) -> Term:
+    names = [experiment.name for experiment in experiments]
+    if keys.experiment not in names:
+        raise unknown_name("experiment", keys.experiment, filter(None, names) if all(names) else ["no name"])
+    experiment = experiments[names.index(keys.experiment)]
+    if keys.method not in (labels := [entry.label for entry in experiment.entries]):
+        raise unknown_name("label", keys.method, labels)
+    metrics = [*(find_metric(name).name for name in experiment.metrics or ()), *_TIMES]
+    if keys.metric not in metrics:
+        raise InputError(
+            f"{unknown_name('metric', keys.metric, metrics)} (a claim's metric is listed in metrics)"
+        )
+    points = range(len(experiment.points))
+    chosen = set(points)
+    for key, wanted in keys.where.items():
+        if key not in experiment.points[0].swept:
+            raise unknown_name("swept key", key, experiment.points[0].swept or ["none: nothing is swept"])
+        values = [experiment.points[index].swept[key] for index in points]
+        listed = wanted if isinstance(wanted, list) and wanted and wanted not in values else [wanted]
+        for value in listed:
+            if value not in values:
+                raise unknown_name(f"value of {key}", text_of(value), map(text_of, values))
+        chosen &= {index for index in points if values[index] in listed}
+    where = [f"{key} = {text_of(value)}" for key, value in keys.where.items()]
+    text = f"{keys.metric}({', '.join([keys.method, *where, *filter(None, [keys.experiment])])})"
+    return Term(names.index(keys.experiment), keys.method, keys.metric, tuple(sorted(chosen)), text)

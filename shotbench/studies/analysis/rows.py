@@ -1,0 +1,173 @@
+"""The scored runs of one experiment: their jobs, and the outcome that their results make."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shotbench.core.arrays import Array
+from shotbench.metrics.catalogue import FROM_REPLICAS
+from shotbench.studies.analysis.stored_study import FAILED, OK, TIMING_COLUMNS, Record, StoredExperiment
+from shotbench.studies.analysis.tuning import Choice, described
+from shotbench.studies.execution.cache import Cache
+from shotbench.studies.execution.job import Job, JobResult
+from shotbench.studies.execution.job_factory import JobFactory
+from shotbench.studies.spec.preflight import Plan
+
+_MOST_EXAMPLES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """The indices of its `point` and its `entry`, and its `job`. A row whose tuning `failed` is not run."""
+
+    point: int
+    entry: int
+    job: Job
+    failed: str | None
+
+
+class Rows:
+    """In the order of results.csv. A tuned entry with no choice yet takes the first of its grid."""
+
+    def __init__(self, plan: Plan, maker: JobFactory, choices: dict[tuple[int, int], Choice]) -> None:
+        self.plan, self.choices = plan, choices
+        experiment, self.scoring = plan.experiment, maker.scoring(plan, plan.metrics)
+        self.rows: list[Row] = []
+        self._examples: list[int] = []
+        for (place, point), seed in product(enumerate(experiment.points), experiment.seeds):
+            for index, entry in enumerate(experiment.entries):
+                choice, values = choices.get((place, index)), point.values[index]
+                if entry.keys.tune:
+                    values = values | entry.placed(
+                        choice.values if choice and choice.values else entry.grid()[0]
+                    )
+                job = maker.job(point.data, plan.surveys[point.data], seed, entry, values, self.scoring)
+                self.rows.append(Row(place, index, job, choice.failure if choice else None))
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [row.job for row in self.rows if row.failed is None]
+
+    def choose_examples(self, cache: Cache) -> None:
+        """Evenly spread points at the lowest seed; or the nearest ones, if that spares running again."""
+        seed, points = min(self.plan.experiment.seeds), len(self.plan.experiment.points)
+        at: dict[int, list[int]] = {}
+        for index, row in enumerate(self.rows):
+            if row.job.seed == seed and row.failed is None:
+                at.setdefault(row.point, []).append(index)
+
+        def is_free(point: int) -> bool:
+            jobs = [self.rows[index].job for index in at[point]]
+            return all(cache.has_pictures(job) or cache.find(job) is None for job in jobs)
+
+        wanted = [int(point) for point in np.linspace(0, points - 1, min(_MOST_EXAMPLES, points)).round()]
+        wanted = [point for point in wanted if point in at]
+        if not all(map(is_free, wanted)) and points > _MOST_EXAMPLES and (free := list(filter(is_free, at))):
+            wanted = [min(free, key=lambda other: abs(other - point)) for point in wanted]
+        self._examples = sorted(set(wanted))
+        for index in (index for point in self._examples for index in at[point]):
+            self.rows[index] = replace(self.rows[index], job=replace(self.rows[index].job, pictured=True))
+
+    def done(self, row: Row, finished: dict[str, JobResult]) -> JobResult:
+        return JobResult(failure=row.failed) if row.failed else finished[row.job.key]
+
+    def outcome(self, finished: dict[str, JobResult], cache: Cache, tuned_on: str) -> StoredExperiment:
+        experiment, metrics = self.plan.experiment, list(self.plan.metrics.values())
+        labels = [point.labels for point in experiment.points]
+        table, timing, failures = [], [], []
+        for row in self.rows:
+            done, label = self.done(row, finished), experiment.entries[row.entry].label
+            numbers = [done.timing.get("seconds"), *map(done.values.get, self.scoring.metrics)]
+            table.append(
+                [*labels[row.point].values(), row.job.seed, label, FAILED if done.failure else OK, *numbers]
+            )
+            timing.append([done.timing.get(column) for column in TIMING_COLUMNS])
+            if done.failure:
+                failures.append(
+                    {
+                        "point": labels[row.point],
+                        "seed": row.job.seed,
+                        "method": label,
+                        "reason": done.failure,
+                    }
+                )
+        examples, images = self._images(finished, cache)
+        reference = experiment.reference
+        record = Record(
+            name=experiment.name,
+            description=experiment.keys.description,
+            keys=list(labels[0]),
+            seeds=experiment.seeds,
+            metrics=[{key: getattr(m, key) for key in ("name", "label", "summary", "best")} for m in metrics],
+            methods=self._methods(),
+            examples=examples,
+            failures=failures,
+            reference=None
+            if reference is None
+            else reference.label + ", single-band" * experiment.single_band,
+            odf=experiment.keys.odf,
+            blind=self.plan.blind,
+            tuning=[
+                described(c, experiment.entries[i].label, labels[p]) for (p, i), c in self.choices.items()
+            ],
+            tuned_on=tuned_on,
+        )
+        scores = ["seconds", *(metric.name for metric in metrics)]
+        frame = pd.DataFrame(table, columns=[*record.keys, "seed", "method", "status", *scores])
+        times = pd.DataFrame(timing, columns=TIMING_COLUMNS).astype(dict.fromkeys(TIMING_COLUMNS[:-1], float))
+        return StoredExperiment(
+            record, frame.astype(dict.fromkeys(scores, float)), times.fillna({"cpu": ""}), images
+        )
+
+    def _methods(self) -> list[dict[str, Any]]:
+        """A method that is the reference at any point of the sweep would win there by definition."""
+        reference = None if self.scoring.single_band else self.scoring.reference
+        same = {row.entry for row in self.rows if reference and row.job.run.content == reference.content}
+        return [
+            {
+                "label": entry.label,
+                "name": entry.method.name,
+                "oracle": entry.method.oracle,
+                "reference": index in same,
+                "summary": entry.method.summary,
+            }
+            for index, entry in enumerate(self.plan.experiment.entries)
+        ]
+
+    def _images(
+        self, finished: dict[str, JobResult], cache: Cache
+    ) -> tuple[list[dict[str, Any]], dict[str, Array]]:
+        examples: list[dict[str, Any]] = []
+        images: dict[str, Array] = {}
+        pictured = [row for row in self.rows if row.job.pictured and not self.done(row, finished).failure]
+        for point in self._examples:
+            if not (rows := [row for row in pictured if row.point == point]):
+                continue
+            inside = {}
+            for row in rows:
+                done = cache.with_pictures(row.job, finished[row.job.key])
+                for kind, array in done.pictures.items():
+                    if kind == "inside":
+                        inside[row.entry] = array
+                    elif kind not in FROM_REPLICAS or kind in self.scoring.metrics:
+                        images[f"{len(examples)}/{kind if '/' in kind else f'{row.entry}/{kind}'}"] = array
+            if inside:
+                images[f"{len(examples)}/truth/agreement"] = _disagreement(
+                    inside, len(self.plan.experiment.entries)
+                )
+            examples.append(
+                {"point": self.plan.experiment.points[point].labels, "seed": row.job.seed, **done.shown}
+            )
+        return examples, images
+
+
+def _disagreement(images: dict[int, Array], count: int) -> Array:
+    """(method, method): two images' distance over the mean of their norms; NaN for a failed run."""
+    matrix = np.full((count, count), np.nan)
+    for (i, a), (j, b) in product(images.items(), repeat=2):
+        size = np.linalg.norm(a.astype(float)) + np.linalg.norm(b.astype(float))
+        matrix[i, j] = 2 * np.linalg.norm(a.astype(float) - b) / (size or 1)
+    return matrix

@@ -1,0 +1,165 @@
+"""Means and paired differences with 95% bootstrap intervals, and ranks that call a tie a tie.
+
+What is resampled is the seed, or the file in a study of case files. A seed gives all methods the same data,
+and all points of a sweep the same random streams, so its runs are drawn together.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+
+from shotbench.core.arrays import Array
+from shotbench.studies.analysis.stored_study import CASE_KEY, OK, TIMING_COLUMNS, StoredExperiment
+
+_RESAMPLES = 4000
+_MOST_RESAMPLED = 500
+_UPPER = 0.975
+
+Points = Sequence[int] | None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`low` and `high` are NaN without an interval, as for one seed. `failed` of the `runs` are left out."""
+
+    value: float
+    low: float
+    high: float
+    runs: int = 0
+    failed: int = 0
+
+    @property
+    def sign(self) -> int:
+        """0 unless the whole interval, or else the value alone, lies on one side of zero."""
+        low, high = (self.value, self.value) if np.isnan(self.low) else (self.low, self.high)
+        return int(low > 0) - int(high < 0)
+
+
+def badness(values: Array, best: str) -> Array:
+    """Lower is better, whichever way the metric runs."""
+    return {"low": values, "high": -values, "one": np.abs(values - 1)}[best]
+
+
+def interval(
+    samples: Array, statistic: Callable[[Array], Array] = lambda means: means[0]
+) -> tuple[float, float]:
+    """Of a function of the means of the rows of `samples` (quantity, unit).
+
+    The percentile interval of a few units is far too narrow: of three, it misses the true mean one time
+    in four. So it is widened by what Student's t and the unbiased variance add to a normal interval.
+    """
+    count = samples.shape[1]
+    if count < 2 or not np.isfinite(samples).all():
+        return np.nan, np.nan
+    means = samples.mean(axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        centre, drawn = statistic(means)[0], statistic(means + _deviations(samples - means))
+    if not np.isfinite(drawn).all():
+        return np.nan, np.nan
+    widening = (count / (count - 1)) ** 0.5 * stdtrit(count - 1, _UPPER) / ndtri(_UPPER)
+    low, high = centre + widening * (np.quantile(drawn, [1 - _UPPER, _UPPER]) - centre)
+    return float(low), float(high)
+
+
+def _deviations(centred: Array) -> Array:
+    """(quantity, resample): of the resampled means. For very many units, from their normal limit."""
+    if (count := centred.shape[1]) <= _MOST_RESAMPLED:
+        return centred @ _shares(count)
+    covariance = centred @ centred.T / count**2
+    return np.random.default_rng(0).multivariate_normal(np.zeros(len(centred)), covariance, _RESAMPLES).T
+
+
+@lru_cache(maxsize=8)
+def _shares(count: int) -> Array:
+    return np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES).T / count
+
+
+class Scores:
+    """The runs of one experiment. An argument `points` lists indices of `self.points`; None is all."""
+
+    def __init__(self, outcome: StoredExperiment) -> None:
+        record, table = outcome.record, outcome.table
+        self._outcome, self._cubes = outcome, dict[str, Array]()
+        self.labels: list[str] = [method["label"] for method in record.methods]
+        self.contenders = [m["label"] for m in record.methods if not (m["oracle"] or m["reference"])]
+        self.best = {metric["name"]: metric["best"] for metric in record.metrics}
+        rows = list(zip(*(table[key] for key in record.keys), strict=True)) or [()] * len(table)
+        index = {row: position for position, row in enumerate(dict.fromkeys(rows))}
+        self.points = [dict(zip(record.keys, row, strict=True)) for row in index]
+        self._places = (
+            np.array([index[row] for row in rows]),
+            np.searchsorted(sorted(record.seeds), table["seed"]),
+            pd.Index(self.labels).get_indexer(table["method"]),
+        )
+        # Units are numbered in sorted order, so that no interval depends on the order of a study's lists.
+        units = np.broadcast_to(np.arange(len(record.seeds)), (len(index), len(record.seeds)))
+        if CASE_KEY in record.keys:
+            units = np.unique([point[CASE_KEY] for point in self.points], return_inverse=True)[1][:, None]
+        self._units: Array = units
+
+    def runs(self, metric: str, method: str, points: Points = None) -> Array:
+        """(point, seed), NaN where a run failed. `metric` may also be any column of timing."""
+        if metric not in self._cubes:
+            table, timing = self._outcome.table, self._outcome.timing
+            column = timing[metric] if metric in TIMING_COLUMNS and timing is not None else table[metric]
+            self._cubes[metric] = np.full((*self._units.shape, len(self.labels)), np.nan)
+            self._cubes[metric][self._places] = np.where(table["status"] == OK, column.astype(float), np.nan)
+        return self._cubes[metric][
+            slice(None) if points is None else list(points), :, self.labels.index(method)
+        ]
+
+    def by_unit(self, runs: Array, points: Points = None) -> Array:
+        """The mean of each seed's or file's finished `runs`; a unit that has none is left out."""
+        finished = ~np.isnan(runs)
+        units = self._units[slice(None) if points is None else list(points)][finished]
+        counts = np.bincount(units)
+        return np.bincount(units, runs[finished])[counts > 0] / counts[counts > 0]
+
+    def mean(self, metric: str, method: str, points: Points = None) -> Estimate:
+        return self._estimate(self.runs(metric, method, points), points)
+
+    def difference(self, metric: str, method: str, other: str, points: Points = None) -> Estimate:
+        """`method` less `other`, run by run on the same data."""
+        return self._estimate(_less(*(self.runs(metric, label, points) for label in (method, other))), points)
+
+    def worse(self, metric: str, method: str, other: str, points: Points = None) -> int:
+        """1 if `method` is worse than `other`, -1 if it is better, and 0 for a tie."""
+        ours, theirs = (
+            badness(self.runs(metric, m, points), self.best.get(metric, "low")) for m in (method, other)
+        )
+        return self._estimate(_less(ours, theirs), points).sign
+
+    def ranks(self, metric: str, points: Points = None) -> dict[str, int]:
+        """One more than the number of methods that beat each, best first.
+
+        Oracles and the reference have no rank. Nor has a method with a failed run, whose mean leaves out its
+        hardest cases.
+        """
+        runs = {label: self.runs(metric, label, points) for label in self.contenders}
+        best = self.best.get(metric, "low")
+        means = {label: badness(own, best).mean() for label, own in runs.items() if not np.isnan(own).any()}
+        order = sorted(means, key=means.__getitem__)
+        ranks = {
+            label: 1 + sum(self.worse(metric, label, other, points) > 0 for other in order[:position])
+            for position, label in enumerate(order)
+        }
+        return dict(sorted(ranks.items(), key=lambda item: item[1]))
+
+    def _estimate(self, runs: Array, points: Points) -> Estimate:
+        failed = int(np.isnan(runs).sum())
+        if failed == runs.size:
+            return Estimate(np.nan, np.nan, np.nan, runs.size, failed)
+        with np.errstate(invalid="ignore"):
+            value, units = float(np.nanmean(runs)), self.by_unit(runs, points)
+        low, high = interval(units[None])
+        shift = value - float(units.mean()) if failed and not np.isnan(low) else 0.0
+        return Estimate(value, low + shift, high + shift, runs.size, failed)
+
+
+def _less(a: Array, b: Array) -> Array:
+    """Two perfect images, of infinite PSNR, do not differ."""
+    return np.subtract(a, b, out=np.zeros(a.shape), where=a != b)

@@ -1,0 +1,115 @@
+"""What a finished study holds, and the names of its files. docs/results.md describes them."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from shotbench.core.arrays import Array
+
+OK, FAILED = "ok", "failed"
+HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+
+RECORD, TABLE, IMAGES, RESOLVED = "run.json", "results.csv", "images.npz", "study.resolved.toml"
+TIMING, TUNING, CLAIMS = "timing.csv", "tuning.csv", "claims.csv"
+HTML, MARKDOWN, FIGURES, SUMMARY, DIFFERENCES = (
+    "report.html",
+    "report.md",
+    "figures",
+    "summary.csv",
+    "differences.csv",
+)
+FILES = (RECORD, TABLE, IMAGES, RESOLVED, TIMING, TUNING, CLAIMS, HTML, MARKDOWN, SUMMARY, DIFFERENCES)
+CACHE = "shotbench-cache"
+
+EXPERIMENT_KEY, CASE_KEY, SCENARIO_KEY = "experiment", "case", "scenario"
+TIMING_COLUMNS = ("calibration_seconds", "warmup_seconds", "cpu_seconds", "threads", "peak_memory_mb", "cpu")
+COLUMNS = (EXPERIMENT_KEY, CASE_KEY, SCENARIO_KEY, "seed", "method", "status", "seconds")
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a report needs of one experiment, besides its tables and images.
+
+    Attributes:
+        name: empty in a study of one experiment.
+        keys: the swept keys.
+        metrics: each one's `name`, `label`, `summary` and `best`. The first ranks.
+        methods: each one's `label`, `name`, `summary`, and whether it is an `oracle` or the `reference`.
+        examples: those with images: `point`, `seed`, `volume`, `bvalue`, `fov_mm`, and perhaps `patch`.
+        failures: each failed run's `point`, `seed`, `method` and `reason`.
+        reference: what stands in for the truth.
+        blind: whether there is neither a truth nor a reference.
+        tuning: for each tuned `method` and `point`, the chosen `values` as text, the keys that lie at
+            the `edges` of the grid, the mean `score` there, and how many combinations `failed`.
+        tuned_on: in words, the metric and the data that chose them.
+    """
+
+    name: str
+    description: str
+    keys: list[str]
+    seeds: list[int]
+    metrics: list[dict[str, Any]]
+    methods: list[dict[str, Any]]
+    examples: list[dict[str, Any]]
+    failures: list[dict[str, Any]]
+    reference: str | None
+    odf: str
+    blind: bool = False
+    tuning: list[dict[str, Any]] = field(default_factory=list)
+    tuned_on: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class StoredExperiment:
+    """One experiment.
+
+    Attributes:
+        table: a row per run: the swept keys as text, `seed`, `method`, `status`, `seconds` and the metrics.
+        timing: TIMING_COLUMNS for the same rows. Results of version 1 have none.
+        images: named "example/method/kind", with indices, or "example/truth/kind".
+    """
+
+    record: Record
+    table: pd.DataFrame
+    timing: pd.DataFrame | None
+    images: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`test` is the formula of what was `measured`. `note` says why there is no interval."""
+
+    claim: str
+    paper: str
+    test: str
+    at_least: float | None
+    at_most: float | None
+    measured: float | None
+    low: float | None
+    high: float | None
+    verdict: str
+    note: str
+
+
+@dataclass(frozen=True, eq=False)
+class StoredStudy:
+    """A whole study. `inputs` are its files' names and SHA-256, and `added` the labels of --add-method."""
+
+    name: str
+    description: str
+    outcomes: list[StoredExperiment]
+    resolved_study: str
+    versions: dict[str, str]
+    inputs: list[tuple[str, str]]
+    claims: list[Verdict] = field(default_factory=list)
+    size: str | None = None
+    study_version: int | None = None
+    added: list[str] = field(default_factory=list)
+
+
+def default_folder(name: str, size: str | None = None) -> Path:
+    stem = re.sub(r"[^\w.-]+", "-", f"{name[:60]}-{size}" if size else name[:60]).strip(".-")
+    return Path("results") / (stem or "study")

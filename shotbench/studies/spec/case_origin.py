@@ -1,0 +1,73 @@
+"""Where a run's case comes from: a scenario, or a file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from shotbench.core.case import Case
+from shotbench.core.errors import InputError, located
+from shotbench.core.scenario import Scenario
+from shotbench.core.scenario_paths import from_folder, with_paths
+from shotbench.formats.options import PATH_OPTIONS, ReadOptions
+from shotbench.formats.readers import case_files, read_any_case
+from shotbench.plugins.phantoms import simulation_of
+from shotbench.studies.spec.entries import text_of
+
+
+@dataclass(frozen=True)
+class CaseFile:
+    path: Path
+    options: ReadOptions
+
+    def read(self) -> Case:
+        return read_any_case(self.path, self.options)
+
+    def files(self) -> list[Path]:
+        return case_files(self.path, self.options)
+
+    def table(self, change: Callable[[str], str]) -> dict[str, Any]:
+        """As a study lists it, with `change` applied to its paths."""
+        options = self.options.model_dump(exclude_defaults=True)
+        return {"path": change(str(self.path))} | {
+            k: change(v) if k in PATH_OPTIONS else v for k, v in options.items()
+        }
+
+
+CaseOrigin = Scenario | CaseFile
+
+
+def read_case_entry(written: str | dict[str, Any], folder: Path) -> tuple[str, CaseFile]:
+    """Its label, and the file."""
+    options = {"path": written} if isinstance(written, str) else dict(written)
+    path, label = options.pop("path", None), options.pop("label", None)
+    if not isinstance(path, str):
+        raise InputError('each table in cases needs a path, as in { path = "scan.h5" }')
+    label = (
+        ", ".join([path, *(f"{k} = {text_of(v)}" for k, v in options.items())])
+        if label is None
+        else str(label)
+    )
+    place = from_folder(folder)
+    with located(label):
+        placed: dict[str, Any] = {
+            k: place(v) if k in PATH_OPTIONS and isinstance(v, str) else v for k, v in options.items()
+        }
+        return label, CaseFile(Path(place(path)), ReadOptions(**placed))
+
+
+def moved(data: CaseOrigin, change: Callable[[str], str]) -> CaseOrigin:
+    """With `change` applied to each of its paths."""
+    if isinstance(data, CaseFile):
+        table = data.table(change)
+        return CaseFile(Path(table.pop("path")), ReadOptions(**table))
+    return data.model_copy(update=with_paths(data.model_dump(), change))
+
+
+def training_scenario(data: CaseOrigin, keys: dict[str, Any]) -> Scenario:
+    assert isinstance(data, Scenario)
+    return Scenario(**data.model_dump() | keys)
+
+
+def case_of(data: CaseOrigin, seed: int) -> Case:
+    return data.read() if isinstance(data, CaseFile) else simulation_of(data).simulate(seed)
