@@ -1,4 +1,4 @@
-"""Runs a study: first its tuning, then what is scored."""
+"""Runs a study: first the tuning runs, then the scored runs."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -24,7 +24,7 @@ from shotbench.studies.spec.study import Study, within
 
 @dataclass(frozen=True, eq=False)
 class StudyRun:
-    """`rows` has each experiment's jobs, and `done` what became of them."""
+    """A finished study. `rows` has each experiment's jobs, and `done` has their results by job key."""
 
     results: StoredStudy
     rows: list[Rows]
@@ -33,26 +33,26 @@ class StudyRun:
 
 
 class Runner:
-    """Making one checks all that can be checked, and writes nothing."""
+    """Validates a study and its inputs when it is created. Nothing is written until `run()`."""
 
     def __init__(self, study: Study, folder: Path, resources: Resources) -> None:
-        self._study, self.folder, self._maker = study, folder, JobFactory()
+        self._study, self.folder, self._factory = study, folder, JobFactory()
         self._engine = Engine(Cache(folder / CACHE), resources)
         self.plans = []
         with located(study.path):
             for experiment in study.experiments:
                 with within(experiment.name):
                     self.plans.append(preflight(experiment))
-            self._tunings = [Tuning(plan, self._maker) for plan in self.plans]
-            self._untuned = [Rows(plan, self._maker, {}) for plan in self.plans]
-        check_folder(folder, study.path, list(self._maker.footprint.files))
+            self._tunings = [Tuning(plan, self._factory) for plan in self.plans]
+            self._untuned = [Rows(plan, self._factory, {}) for plan in self.plans]
+        check_folder(folder, study.path, list(self._factory.footprint.files))
 
     def estimate(self) -> Workload:
         known: list[Job] = []
         unknown: list[Job] = []
         for plan, tuning in zip(self.plans, self._tunings, strict=True):
             found = {job.key: done for job in tuning.jobs if (done := self._engine.cached(job))}
-            rows = Rows(plan, self._maker, choices := tuning.choose(found))
+            rows = Rows(plan, self._factory, choices := tuning.choose(found))
             rows.choose_examples(self._engine.cache)
             known += tuning.jobs
             for row in rows.rows:
@@ -62,7 +62,10 @@ class Runner:
 
     @contextmanager
     def run(self, pictures: bool = True) -> Iterator[StudyRun]:
-        """Stores the results. The folder stays locked within the block, for whatever else goes there."""
+        """Run the study and store its results.
+
+        The folder stays locked inside the `with` block, so that the caller can write more files there.
+        """
         engine, cache, folder = self._engine, self._engine.cache, self.folder
         with cache.locked(engine.tell, folder, folder / FIGURES):
             if not (cache.folder / "study").exists():
@@ -70,7 +73,7 @@ class Runner:
             with closing(engine):
                 trials = engine.finish((job for tuning in self._tunings for job in tuning.jobs), "tuning")
                 rows = [
-                    Rows(untuned.plan, self._maker, tuning.choose(trials)) if tuning.trials else untuned
+                    Rows(untuned.plan, self._factory, tuning.choose(trials)) if tuning.trials else untuned
                     for untuned, tuning in zip(self._untuned, self._tunings, strict=True)
                 ]
                 for own in rows if pictures else ():
@@ -81,7 +84,7 @@ class Runner:
             yield StudyRun(results, rows, done, cache)
 
     def _results(self, rows: list[Rows], done: dict[str, JobResult]) -> StoredStudy:
-        study, footprint = self._study, self._maker.footprint
+        study, footprint = self._study, self._factory.footprint
         outcomes = [
             own.outcome(done, self._engine.cache, tuning.description)
             for own, tuning in zip(rows, self._tunings, strict=True)

@@ -1,1 +1,1 @@
-"""From finished runs to tuned parameters, statistics, verdicts and stored results."""
+"""Turns finished runs into tuned parameters, statistics, verdicts on claims, and stored results."""

@@ -1,4 +1,4 @@
-"""Claims as a study states them, and their verdicts."""
+"""Reads the claims of a study, and tests them against its results."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _TIMES = ("seconds", *(column for column in TIMING_COLUMNS if column != "cpu"))
 
 
 class TermKeys(Settings):
-    """A mean over seeds, and over the points that `where` leaves."""
+    """The keys of one term: a metric's mean over seeds and over the configurations that `where` selects."""
 
     experiment: str = Field(default="", description="its name, in a study of several")
     method: str = Field(description="a method's label")
@@ -54,7 +54,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """`sides` are one or two; each is a term, or one term over another."""
+    """A claim to test. It has one or two `sides`, and each side is a term or the ratio of two terms."""
 
     keys: ClaimKeys
     sides: list[list[Term]]
@@ -100,7 +100,10 @@ class Claim:
         return sides[0] / sides[1] if self.keys.compare == "ratio" else sides[0] - sides[1]
 
     def _interval(self, units: Array) -> tuple[float, float]:
-        """That of a ratio is found for its logarithm, so that it mirrors the interval of its inverse."""
+        """Return the 95% interval of the claim's statistic.
+
+        For a ratio it is computed on the logarithm, so that a/b and b/a get reciprocal intervals.
+        """
         if len(units) == 1 or self.keys.compare != "ratio" or units.min() <= 0:
             return interval(units, self._statistic)
         logarithm: Callable[[Array], Array] = lambda means: np.log(self._statistic(means))  # noqa: E731
@@ -139,7 +142,7 @@ def read_claims(tables: tuple[dict[str, Any], ...], experiments: list[Experiment
 
 
 def _changed(term: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """`where` carries over key by key, unless the experiment changes."""
+    """Return `term` with `changes` applied. `where` is merged key by key, unless the experiment changes."""
     wheres = [table.get("where", {}) for table in (term, changes)]
     if changes.get("experiment", term.get("experiment")) != term.get("experiment"):
         return term | {"where": {}} | changes

@@ -30,13 +30,13 @@ VERSION = 2
 
 _CLAIM_COLUMNS = ["claim", "paper", "measured", "low", "high", "verdict"]
 
-# A spreadsheet would run a cell that starts with one of these. A leading apostrophe keeps it text.
+# A spreadsheet treats a cell that starts like this as a formula. A leading apostrophe prevents that.
 _FORMULA = re.compile(r"\s*[=+@'-]")
 _NUMBER = re.compile(r"-?[\d.]+(e[-+]?\d+)?")
 
 
 def check_folder(folder: Path, study: Path, inputs: list[Path]) -> None:
-    """Only the output of an earlier study is ever replaced."""
+    """Check that writing to `folder` would replace nothing except the output of an earlier study."""
     for name in stored_study.FILES:
         check_output(folder / name, inputs if name == stored_study.RESOLVED else [study, *inputs])
     check_output(folder / stored_study.FIGURES / "any", [])
@@ -51,7 +51,7 @@ def check_folder(folder: Path, study: Path, inputs: list[Path]) -> None:
 
 
 def joined(outcomes: list[StoredExperiment], tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """A table of each experiment as one: first the experiment, if they have names, and all swept keys."""
+    """Concatenate the experiments' tables. The experiment's name (if any) and the swept keys come first."""
     names = [outcome.record.name for outcome in outcomes]
     keys = list(dict.fromkeys(key for outcome in outcomes for key in outcome.record.keys))
     parts = [table.assign(**{EXPERIMENT_KEY: name}) for name, table in zip(names, tables, strict=True)]
@@ -146,7 +146,7 @@ def load_results(folder: Path) -> StoredStudy:
 
 
 def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
-    """It held one experiment, with that experiment's keys beside the study's."""
+    """Convert a version 1 record, which had the keys of its single experiment at the top level."""
     study = {
         key: document.pop(key) for key in ("name", "description", "resolved_study", "versions", "inputs")
     }
@@ -154,7 +154,7 @@ def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read_tables(path: Path, records: list[Record], scored: bool) -> list[pd.DataFrame]:
-    """Each experiment's rows of results.csv if `scored`, else of timing.csv."""
+    """Return one table per experiment, from results.csv if `scored` and otherwise from timing.csv."""
     whole = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
     whole = whole.rename(columns=lambda name: name.removeprefix("'")).apply(lambda c: c.str.removeprefix("'"))
     tables = []
@@ -190,7 +190,10 @@ def _tuning_table(record: Record) -> pd.DataFrame:
 
 
 def _is_ours(folder: Path) -> bool:
-    """A study makes its cache only after this check, so the cache vouches for a damaged record."""
+    """Return whether a shotbench study wrote this folder.
+
+    If the record is damaged, the cache is enough proof, because a study creates it only after this check.
+    """
     try:
         return json.loads((folder / stored_study.RECORD).read_text(encoding="utf-8-sig"))["format"] == FORMAT
     except (OSError, ValueError, LookupError, TypeError):

@@ -1,4 +1,4 @@
-"""The scored runs of one experiment: their jobs, and the outcome that their results make."""
+"""The scored runs of one experiment: makes their jobs, and collects the results in a StoredExperiment."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -21,7 +21,10 @@ _MOST_EXAMPLES = 6
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """The indices of its `point` and its `entry`, and its `job`. A row whose tuning `failed` is not run."""
+    """One scored run. `point` and `entry` are the indices of its configuration and its method.
+
+    If tuning failed, `failed` gives the reason and the job is not run.
+    """
 
     point: int
     entry: int
@@ -30,11 +33,14 @@ class Row:
 
 
 class Rows:
-    """In the order of results.csv. A tuned entry with no choice yet takes the first of its grid."""
+    """The scored runs of one experiment, in the order of results.csv.
 
-    def __init__(self, plan: Plan, maker: JobFactory, choices: dict[tuple[int, int], Choice]) -> None:
+    A method that has not been tuned yet uses the first combination of its grid.
+    """
+
+    def __init__(self, plan: Plan, factory: JobFactory, choices: dict[tuple[int, int], Choice]) -> None:
         self.plan, self.choices = plan, choices
-        experiment, self.scoring = plan.experiment, maker.scoring(plan, plan.metrics)
+        experiment, self.scoring = plan.experiment, factory.scoring(plan, plan.metrics)
         self.rows: list[Row] = []
         self._examples: list[int] = []
         for (place, point), seed in product(enumerate(experiment.points), experiment.seeds):
@@ -44,7 +50,7 @@ class Rows:
                     values = values | entry.placed(
                         choice.values if choice and choice.values else entry.grid()[0]
                     )
-                job = maker.job(point.data, plan.surveys[point.data], seed, entry, values, self.scoring)
+                job = factory.job(point.data, plan.surveys[point.data], seed, entry, values, self.scoring)
                 self.rows.append(Row(place, index, job, choice.failure if choice else None))
 
     @property
@@ -52,7 +58,11 @@ class Rows:
         return [row.job for row in self.rows if row.failed is None]
 
     def choose_examples(self, cache: Cache) -> None:
-        """Evenly spread points at the lowest seed; or the nearest ones, if that spares running again."""
+        """Choose the runs whose images the report shows.
+
+        They are evenly spaced configurations at the lowest seed. If one is cached without its images, the
+        nearest configuration that needs no repeated run is used where possible.
+        """
         seed, points = min(self.plan.experiment.seeds), len(self.plan.experiment.points)
         at: dict[int, list[int]] = {}
         for index, row in enumerate(self.rows):
@@ -123,7 +133,11 @@ class Rows:
         )
 
     def _methods(self) -> list[dict[str, Any]]:
-        """A method that is the reference at any point of the sweep would win there by definition."""
+        """Describe each method for the Record.
+
+        A method is marked as the reference if it equals the reference in any configuration, because it would
+        win there by definition.
+        """
         reference = None if self.scoring.single_band else self.scoring.reference
         same = {row.entry for row in self.rows if reference and row.job.run.content == reference.content}
         return [
@@ -165,7 +179,7 @@ class Rows:
 
 
 def _disagreement(images: dict[int, Array], count: int) -> Array:
-    """(method, method): two images' distance over the mean of their norms; NaN for a failed run."""
+    """Return ‖a − b‖ / mean(‖a‖, ‖b‖) for each pair of images, as (method, method). Failed runs give NaN."""
     matrix = np.full((count, count), np.nan)
     for (i, a), (j, b) in product(images.items(), repeat=2):
         size = np.linalg.norm(a.astype(float)) + np.linalg.norm(b.astype(float))

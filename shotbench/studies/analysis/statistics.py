@@ -1,7 +1,7 @@
-"""Means and paired differences with 95% bootstrap intervals, and ranks that call a tie a tie.
+"""Means and paired differences with 95% bootstrap intervals, and ranks that allow ties.
 
-What is resampled is the seed, or the file in a study of case files. A seed gives all methods the same data,
-and all points of a sweep the same random streams, so its runs are drawn together.
+The bootstrap resamples units. A unit is a seed, or a file in a study of case files. A seed gives all methods
+the same data and all configurations the same random streams, so its runs are resampled together.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,7 +24,11 @@ Points = Sequence[int] | None
 
 @dataclass(frozen=True)
 class Estimate:
-    """`low` and `high` are NaN without an interval, as for one seed. `failed` of the `runs` are left out."""
+    """A mean and its 95% interval.
+
+    `low` and `high` are NaN if there is no interval, as with one seed. `runs` counts all runs, and `failed`
+    counts those that failed and are left out of the mean.
+    """
 
     value: float
     low: float
@@ -34,23 +38,23 @@ class Estimate:
 
     @property
     def sign(self) -> int:
-        """0 unless the whole interval, or else the value alone, lies on one side of zero."""
+        """1 or -1 if the whole interval is above or below zero, else 0. With no interval, `value` decides."""
         low, high = (self.value, self.value) if np.isnan(self.low) else (self.low, self.high)
         return int(low > 0) - int(high < 0)
 
 
 def badness(values: Array, best: str) -> Array:
-    """Lower is better, whichever way the metric runs."""
+    """Transform a metric's values so that lower is always better."""
     return {"low": values, "high": -values, "one": np.abs(values - 1)}[best]
 
 
 def interval(
     samples: Array, statistic: Callable[[Array], Array] = lambda means: means[0]
 ) -> tuple[float, float]:
-    """Of a function of the means of the rows of `samples` (quantity, unit).
+    """Return the 95% bootstrap interval of a `statistic` of the row means of `samples` (quantity, unit).
 
-    The percentile interval of a few units is far too narrow: of three, it misses the true mean one time
-    in four. So it is widened by what Student's t and the unbiased variance add to a normal interval.
+    With few units the percentile interval is far too narrow: with three, it misses the true mean one time in
+    four. So it is widened by the factor that Student's t and the unbiased variance add to a normal interval.
     """
     count = samples.shape[1]
     if count < 2 or not np.isfinite(samples).all():
@@ -66,7 +70,10 @@ def interval(
 
 
 def _deviations(centred: Array) -> Array:
-    """(quantity, resample): of the resampled means. For very many units, from their normal limit."""
+    """Return the deviations of the resampled means from the sample means, as (quantity, resample).
+
+    With very many units, they are drawn from the normal approximation.
+    """
     if (count := centred.shape[1]) <= _MOST_RESAMPLED:
         return centred @ _shares(count)
     covariance = centred @ centred.T / count**2
@@ -79,7 +86,7 @@ def _shares(count: int) -> Array:
 
 
 class Scores:
-    """The runs of one experiment. An argument `points` lists indices of `self.points`; None is all."""
+    """Statistics of one experiment. A `points` argument lists indices of `self.points`; None means all."""
 
     def __init__(self, outcome: StoredExperiment) -> None:
         record, table = outcome.record, outcome.table
@@ -102,7 +109,7 @@ class Scores:
         self._units: Array = units
 
     def runs(self, metric: str, method: str, points: Points = None) -> Array:
-        """(point, seed), NaN where a run failed. `metric` may also be any column of timing."""
+        """Return the values as (point, seed), with NaN for failed runs. `metric` may be a timing column."""
         if metric not in self._cubes:
             table, timing = self._outcome.table, self._outcome.timing
             column = timing[metric] if metric in TIMING_COLUMNS and timing is not None else table[metric]
@@ -113,7 +120,7 @@ class Scores:
         ]
 
     def by_unit(self, runs: Array, points: Points = None) -> Array:
-        """The mean of each seed's or file's finished `runs`; a unit that has none is left out."""
+        """Return the mean of the successful `runs` of each seed or file that has any."""
         finished = ~np.isnan(runs)
         units = self._units[slice(None) if points is None else list(points)][finished]
         counts = np.bincount(units)
@@ -123,21 +130,21 @@ class Scores:
         return self._estimate(self.runs(metric, method, points), points)
 
     def difference(self, metric: str, method: str, other: str, points: Points = None) -> Estimate:
-        """`method` less `other`, run by run on the same data."""
+        """Estimate `method` minus `other`, pairing the runs that had the same data."""
         return self._estimate(_less(*(self.runs(metric, label, points) for label in (method, other))), points)
 
     def worse(self, metric: str, method: str, other: str, points: Points = None) -> int:
-        """1 if `method` is worse than `other`, -1 if it is better, and 0 for a tie."""
+        """Return 1 if `method` is worse than `other`, -1 if it is better, and 0 for a tie."""
         ours, theirs = (
             badness(self.runs(metric, m, points), self.best.get(metric, "low")) for m in (method, other)
         )
         return self._estimate(_less(ours, theirs), points).sign
 
     def ranks(self, metric: str, points: Points = None) -> dict[str, int]:
-        """One more than the number of methods that beat each, best first.
+        """Return each method's rank, best first: 1 plus the number of methods that beat it.
 
-        Oracles and the reference have no rank. Nor has a method with a failed run, whose mean leaves out its
-        hardest cases.
+        Oracles and the reference have no rank. A method with a failed run has none either, because its mean
+        leaves out its hardest cases.
         """
         runs = {label: self.runs(metric, label, points) for label in self.contenders}
         best = self.best.get(metric, "low")
@@ -161,5 +168,5 @@ class Scores:
 
 
 def _less(a: Array, b: Array) -> Array:
-    """Two perfect images, of infinite PSNR, do not differ."""
+    """Return a − b, with 0 for equal values, so that two infinite PSNRs differ by 0 and not by NaN."""
     return np.subtract(a, b, out=np.zeros(a.shape), where=a != b)

@@ -31,20 +31,20 @@ COLUMNS = (EXPERIMENT_KEY, CASE_KEY, SCENARIO_KEY, "seed", "method", "status", "
 
 @dataclass(frozen=True)
 class Record:
-    """All that a report needs of one experiment, besides its tables and images.
+    """Everything that a report needs about one experiment, besides its tables and images.
 
     Attributes:
         name: empty in a study of one experiment.
         keys: the swept keys.
-        metrics: each one's `name`, `label`, `summary` and `best`. The first ranks.
-        methods: each one's `label`, `name`, `summary`, and whether it is an `oracle` or the `reference`.
-        examples: those with images: `point`, `seed`, `volume`, `bvalue`, `fov_mm`, and perhaps `patch`.
+        metrics: each metric's `name`, `label`, `summary` and `best`. Ranks use the first metric.
+        methods: each method's `label`, `name`, `summary`, and whether it is an `oracle` or the `reference`.
+        examples: each pictured case's `point`, `seed`, `volume`, `bvalue`, `fov_mm`, and maybe `patch`.
         failures: each failed run's `point`, `seed`, `method` and `reason`.
-        reference: what stands in for the truth.
+        reference: the label of the method whose images replace the truth, if there is one.
         blind: whether there is neither a truth nor a reference.
         tuning: for each tuned `method` and `point`, the chosen `values` as text, the keys that lie at
             the `edges` of the grid, the mean `score` there, and how many combinations `failed`.
-        tuned_on: in words, the metric and the data that chose them.
+        tuned_on: a description of the metric and the data that were used for tuning.
     """
 
     name: str
@@ -64,12 +64,12 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class StoredExperiment:
-    """One experiment.
+    """The stored results of one experiment.
 
     Attributes:
         table: a row per run: the swept keys as text, `seed`, `method`, `status`, `seconds` and the metrics.
         timing: TIMING_COLUMNS for the same rows. Results of version 1 have none.
-        images: named "example/method/kind", with indices, or "example/truth/kind".
+        images: named "example/method/kind" or "example/truth/kind", where example and method are indices.
     """
 
     record: Record
@@ -80,7 +80,10 @@ class StoredExperiment:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`test` is the formula of what was `measured`. `note` says why there is no interval."""
+    """The result of testing a claim.
+
+    `test` is the formula that gives `measured`. If there is no interval, `note` says why.
+    """
 
     claim: str
     paper: str
@@ -96,7 +99,10 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class StoredStudy:
-    """A whole study. `inputs` are its files' names and SHA-256, and `added` the labels of --add-method."""
+    """The stored results of a whole study.
+
+    `inputs` has the name and SHA-256 of each input file. `added` has the labels of the --add-method methods.
+    """
 
     name: str
     description: str

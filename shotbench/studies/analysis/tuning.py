@@ -17,7 +17,7 @@ from shotbench.studies.spec.preflight import Plan
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """The best `values`, with their mean `score`. `failure` says why there are none."""
+    """The best parameter `values` and their mean `score`. If none could be chosen, `failure` says why."""
 
     values: dict[str, Any]
     edges: list[str]
@@ -27,17 +27,20 @@ class Choice:
 
 
 class Tuning:
-    """`trials` has, for each point and tuned entry, the jobs of each combination of the grid."""
+    """The tuning runs of one experiment.
 
-    def __init__(self, plan: Plan, maker: JobFactory) -> None:
+    `trials` maps the indices (configuration, entry) to a list of jobs for each combination of the grid.
+    """
+
+    def __init__(self, plan: Plan, factory: JobFactory) -> None:
         self._experiment = experiment = plan.experiment
         name = experiment.tuning_metric or next(iter(plan.metrics))
-        self._metric, scoring = find_metric(name), maker.scoring(plan, [name])
+        self._metric, scoring = find_metric(name), factory.scoring(plan, [name])
         (self._key,) = scoring.metrics
         self.trials: dict[tuple[int, int], list[list[Job]]] = {
             (place, index): [
                 [
-                    maker.job(
+                    factory.job(
                         data,
                         plan.surveys[data],
                         seed,
@@ -68,7 +71,7 @@ class Tuning:
         )
 
     def choose(self, finished: dict[str, JobResult]) -> dict[tuple[int, int], Choice]:
-        """For each grid whose runs have all `finished`."""
+        """Return the choice for each grid whose runs are all in `finished`."""
         return {
             (place, index): self._choice(place, index, [[finished[job.key] for job in jobs] for jobs in grid])
             for (place, index), grid in self.trials.items()
@@ -76,7 +79,7 @@ class Tuning:
         }
 
     def _choice(self, place: int, index: int, results: list[list[JobResult]]) -> Choice:
-        """A combination with a failed run is out. Of equals, one inside the grid wins."""
+        """Choose the best combination that has no failed run. In a tie, prefer the interior of the grid."""
         entry, fixed = self._experiment.entries[index], self._experiment.points[place].values[index]
         candidates = []
         for values, runs in zip(entry.grid(), results, strict=True):
@@ -97,7 +100,7 @@ class Tuning:
 
 
 def _outermost(entry: Entry, values: dict[str, Any]) -> dict[str, int]:
-    """The keys whose value is the least (-1) or the greatest (1) number of their list."""
+    """Return the keys whose value is the smallest (-1) or the largest (1) number of their list."""
     sides = {}
     for key, listed in entry.keys.tune.items():
         numbers = [v for v in listed if isinstance(v, int | float) and not isinstance(v, bool)]
@@ -107,7 +110,7 @@ def _outermost(entry: Entry, values: dict[str, Any]) -> dict[str, int]:
 
 
 def _goes_on(entry: Entry, values: dict[str, Any], key: str, side: int) -> bool:
-    """A grid that ends where the parameter's range does has no edge there."""
+    """Return whether the parameter allows values beyond this end of the grid. Only then is it an edge."""
     for step in (1e-9, 1, 2):
         with suppress(InputError):
             entry.method.configure(entry.placed(values | {key: values[key] + side * step}))
@@ -116,7 +119,7 @@ def _goes_on(entry: Entry, values: dict[str, Any], key: str, side: int) -> bool:
 
 
 def described(choice: Choice, label: str, point: dict[str, str]) -> dict[str, Any]:
-    """As a Record holds it."""
+    """Return the choice as an item of `Record.tuning`."""
     values = {key: text_of(value) for key, value in choice.values.items()}
     return {
         "method": label,

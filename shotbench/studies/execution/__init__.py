@@ -1,1 +1,1 @@
-"""Runs in processes of their own, on this machine or on a cluster, and the cache of those that finished."""
+"""Runs jobs in separate processes, on this machine or on a cluster, and caches their results."""

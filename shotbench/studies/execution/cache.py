@@ -30,7 +30,10 @@ class Cache:
 
     @contextmanager
     def locked(self, tell: Callable[[str], None], *outputs: Path) -> Iterator[None]:
-        """Waits for any other run on this folder, and removes what a killed one left here or in `outputs`."""
+        """Lock the cache, waiting for any other study that uses it.
+
+        Temporary files that a killed study left in the cache or in `outputs` are removed.
+        """
         if not (self.folder / ".gitignore").exists():
             write_text(self.folder / ".gitignore", "*\n")
         lock = FileLock(self.folder / "lock")
@@ -54,7 +57,7 @@ class Cache:
             lock.release()
 
     def find(self, job: Job) -> JobResult | None:
-        """Without its pictures."""
+        """Return the cached result without its pictures, or None if the run or a metric is missing."""
         if (entry := self._valid(job)) is None:
             return None
         if job.scoring is not None and not job.scoring.metrics.keys() <= entry["values"].keys():
@@ -72,7 +75,7 @@ class Cache:
             return replace(done, pictures=dict(archive))
 
     def store(self, job: Job, done: JobResult) -> None:
-        """Other metrics and pictures of the same run stay."""
+        """Store a result, and keep the other metrics and pictures already cached for the same run."""
         old = self._valid(job) or {"values": {}, "read": {}, "pictures": None, "kinds": [], "shown": {}}
         entry = old | {name: getattr(done, name) for name in _STORED}
         entry |= {name: old[name] | entry[name] for name in ("values", "read", "shown")}

@@ -1,4 +1,4 @@
-"""A few numbers that tell one case from another, and that rounding error does not move."""
+"""A signature is a few numbers that identify a case and are not sensitive to rounding error."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def alike(ours: list[float], theirs: list[float]) -> bool:
 
 
 def _numbers(array: Array) -> list[float]:
-    """The logarithm of its norm, and its product with a fixed chirp over that norm."""
+    """Return the log of the norm of a subsample, and its normalised inner product with a fixed chirp."""
     samples = np.concatenate([part.flat[:: (array.size // _MOST_SAMPLES) | 1] for part in array]).astype(
         complex
     )

@@ -1,6 +1,6 @@
 """A worker's process. Jobs come in on standard input, and messages go out on standard output.
 
-Both are pickles, on pipes that only the process that started this one holds.
+Both are pickles. Only the parent process holds the other ends of the pipes.
 """
 
 import os
@@ -15,10 +15,10 @@ from typing import BinaryIO
 
 def main() -> None:
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    # A user's code may print, or wait for a key.
+    # A user's code may print or read input, so keep it away from the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    # A process that it forks must not keep the pipes open, or this one's death would go unseen.
+    # A forked process must not keep the pipes open, or the parent would not notice when this process dies.
     if hasattr(os, "register_at_fork"):
         pipes = incoming.fileno(), outgoing.fileno()
         os.register_at_fork(after_in_child=lambda: [os.dup2(0, pipe) for pipe in pipes])
@@ -32,13 +32,13 @@ def main() -> None:
 
     from shotbench.studies.execution.job_runner import JobRunner
 
-    bench = JobRunner(lambda stage, seconds: send((stage, seconds)))
+    runner = JobRunner(lambda stage, seconds: send((stage, seconds)))
     while True:
-        send(bench.perform(pickle.loads(jobs.get())))
+        send(runner.perform(pickle.loads(jobs.get())))
 
 
 def _listen(incoming: BinaryIO, jobs: SimpleQueue[bytes], scratch: str) -> None:
-    """Once the other end is gone, even by kill -9, this process ends with all that it started."""
+    """Queue incoming jobs. When the parent is gone, even by kill -9, end this process and its children."""
     try:
         while True:
             jobs.put(pickle.load(incoming))

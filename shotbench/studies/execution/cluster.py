@@ -1,4 +1,4 @@
-"""Workers of a Dask scheduler. They need no shared file system: files travel with the jobs."""
+"""Runs jobs on a Dask cluster. Input files are sent with the jobs, so no shared file system is needed."""
 
 import secrets
 from collections.abc import Callable, Hashable
@@ -17,7 +17,7 @@ _SENT_UNASKED = 2**18
 
 
 class Cluster:
-    """A slot is one thread of one of its workers. `jobs` is the most to use."""
+    """An executor in which each slot is one thread of a Dask worker. At most `jobs` slots are used."""
 
     def __init__(self, address: str, jobs: int | None, tell: Callable[[str], None]) -> None:
         try:
@@ -50,7 +50,7 @@ class Cluster:
             for thread in range(worker["nthreads"])
             if thread == 0 or not worker["memory_limit"] or (thread + 1) * need <= worker["memory_limit"]
         ]
-        # A cluster that adapts starts a worker only once a task waits for one.
+        # Always offer one slot, because an adaptive cluster starts a worker only when a task is waiting.
         return slots[: self._jobs] or [(None, 0)]
 
     def open(self, slot: Hashable) -> Callable[[Job], JobResult]:
@@ -58,7 +58,7 @@ class Cluster:
         return partial(self._perform, slot[0])
 
     def release(self, slot: Hashable) -> None:
-        """Dask's workers end their idle processes themselves."""
+        """Do nothing, because Dask's workers end their idle processes themselves."""
 
     def close(self) -> None:
         with suppress(Exception):  # the scheduler may be gone
@@ -92,7 +92,7 @@ class Cluster:
                 raise InputError(f"the cluster's workers must have shotbench installed ({error})") from None
             if isinstance(answer, JobResult):
                 return answer
-            wanted = list(files)  # another worker may take it, which lacks other files
+            wanted = list(files)  # send all files, since the retry may go to a different worker
 
     def _lost(self) -> InputError:
         return InputError(

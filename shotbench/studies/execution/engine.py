@@ -1,4 +1,4 @@
-"""Gets the results of jobs: from the cache where it has them, and else from workers."""
+"""Gets the results of jobs: from the cache if possible, and otherwise from workers."""
 
 from collections.abc import Iterable
 from contextlib import closing
@@ -32,13 +32,13 @@ class Resources:
 
 @dataclass(frozen=True)
 class Workload:
-    """What is left to do.
+    """An estimate of the work that a study needs.
 
     Attributes:
-        runs: all of them, tuning included.
-        cached: those that need not be computed.
-        memory_bytes: an estimate of what one worker needs.
-        workers: how many would run on this machine.
+        runs: the number of runs, including tuning runs.
+        cached: the number of runs that are already in the cache.
+        memory_bytes: the estimated memory of one worker.
+        workers: the number of workers that would run on this machine.
     """
 
     runs: int
@@ -48,7 +48,7 @@ class Workload:
 
 
 class Engine:
-    """No worker starts before a job is missing."""
+    """Gets the results of jobs. Workers start only when a job is missing from the cache."""
 
     def __init__(self, cache: Cache, resources: Resources) -> None:
         self.cache, self._resources = cache, resources
@@ -62,13 +62,16 @@ class Engine:
         return self.cache.find(job) if not job.pictured or self.cache.has_pictures(job) else None
 
     def estimate(self, jobs: list[Job], unknown: list[Job]) -> Workload:
-        """The `unknown` ones stand in for jobs that depend on others' results."""
+        """Estimate the workload. The `unknown` jobs are placeholders for jobs that still wait for tuning."""
         need = max(job.need for job in jobs + unknown)
         cached = sum(self.cached(job) is not None for job in jobs)
         return Workload(len(jobs) + len(unknown), cached, need, len(Local(self._resources.jobs).slots(need)))
 
     def finish(self, jobs: Iterable[Job], title: str = "runs") -> dict[str, JobResult]:
-        """By key, and without pictures. A failure is not cached, since it may have been the machine's."""
+        """Run the jobs that are not cached, and return all results by job key, without pictures.
+
+        A failure is not cached, because the machine may have caused it.
+        """
         distinct = _distinct(jobs)
         finished = {key: done for key, job in distinct.items() if (done := self.cached(job)) is not None}
         if finished:
@@ -105,7 +108,7 @@ class Engine:
 
 
 def _distinct(jobs: Iterable[Job]) -> dict[str, Job]:
-    """Jobs with one key become one, with the metrics and the pictures that any of them needs."""
+    """Merge the jobs that have the same key. The merged job has the metrics and pictures that any needs."""
     distinct: dict[str, Job] = {}
     for job in jobs:
         if (known := distinct.setdefault(job.key, job)) is not job:

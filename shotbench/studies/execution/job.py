@@ -1,4 +1,4 @@
-"""What goes to a worker, and what comes back. All of it is plain values."""
+"""The jobs that are sent to workers, and the results that come back. Both contain only plain values."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -16,9 +16,10 @@ Change = Callable[[str], str]
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A method with all its parameters. `content` is a digest of both, and `named` the files they name.
+    """A method with all its parameters.
 
-    A method that learns may be trained on another scan, whose scenario differs by the keys `train_on`.
+    `content` is a digest of the method and its parameters, and `named` lists the files that they name. A
+    learned method may be trained on another scan, whose scenario differs by the keys in `train_on`.
     """
 
     recipe: Recipe
@@ -43,10 +44,11 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Scoring:
-    """Without a `reference` run, images are measured against the truth. It may see each slice alone.
+    """How a run is scored: against the `reference` run if there is one, and otherwise against the truth.
 
-    `metrics` has the name by which each is found, under the key that its value is stored by.
-    `content` is a digest of the rest. A user's metric or phantom may take `timeout` seconds.
+    With `single_band`, the reference reconstructs each slice from single-band data. `metrics` maps the key
+    under which a value is stored to the metric's name. `content` is a digest of the options, the reference,
+    `single_band` and `blind`. A user's metric or phantom may take up to `timeout` seconds.
     """
 
     metrics: dict[str, str]
@@ -64,10 +66,10 @@ class Scoring:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One run on one case. With no `scoring`, its whole image is kept instead.
+    """One run on one case. If `scoring` is None, the result holds the whole image instead of metrics.
 
     Attributes:
-        key: a digest of all that the result depends on, but the metrics.
+        key: a digest of everything that the result depends on, except the metrics.
         case: a digest of the data and the seed.
         pictured: whether the report shows its images.
         files: the digest of each file that entered the key.
@@ -91,7 +93,7 @@ class Job:
         return [run for run in (self.run, self.scoring and self.scoring.reference) if run]
 
     def moved(self, change: Change) -> "Job":
-        """With `change` applied to each absolute path."""
+        """Return a copy with `change` applied to each absolute path."""
         return replace(
             self,
             data=moved(self.data, change),
@@ -104,15 +106,15 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class JobResult:
-    """A finished run, or its `failure`.
+    """The result of a job. If the job failed, `failure` gives the reason.
 
     Attributes:
         values: the metrics, by their keys.
         timing: `seconds`, and TIMING_COLUMNS.
-        signature: numbers that tell the case from another.
+        signature: a few numbers that identify the case.
         read: the digest of each further file that the user's code read, by its path from that code's folder.
-        shown: what the `pictures` show.
-        pictures: by kind; the reference's begin with "truth/".
+        shown: the volume, b-value, field of view and patch that the `pictures` show.
+        pictures: images by kind. The keys of the reference's images begin with "truth/".
     """
 
     values: dict[str, float] = field(default_factory=dict)

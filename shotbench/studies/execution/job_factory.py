@@ -1,4 +1,4 @@
-"""Makes jobs, with keys that come from content alone: no path and no order enters them."""
+"""Makes jobs. Their cache keys depend only on content, not on file paths or on the order of lists."""
 
 import sys
 from collections.abc import Iterable
@@ -46,7 +46,7 @@ def source_digest(excluded: tuple[str, ...] = _NOT_COMPUTING) -> str:
 
 
 class JobFactory:
-    """Remembers what many jobs share. `footprint` gathers the files and libraries of all that it has made."""
+    """Makes jobs and reuses their shared parts. `footprint` has the files and libraries of all jobs."""
 
     def __init__(self) -> None:
         self._runs: dict[tuple[Entry, str], tuple[Run, Footprint]] = {}
@@ -143,11 +143,11 @@ def _run(entry: Entry, values: dict[str, Any]) -> tuple[Run, Footprint]:
 
 
 def _named_files(value: object, directory: Path) -> list[Path]:
-    """The files that any text within `value` names."""
+    """Return the existing files that are named by any string inside `value`."""
     if isinstance(value, list | tuple | dict):
         items = value.values() if isinstance(value, dict) else value
         return [path for item in items for path in _named_files(item, directory)]
     try:
         return [path] if isinstance(value, str) and (path := directory / user_path(value)).is_file() else []
-    except (OSError, ValueError):  # it is too long for a name
+    except (OSError, ValueError):  # the string is not a valid file name; for example, it is too long
         return []

@@ -1,4 +1,4 @@
-"""Does one job after another within a worker, and keeps the last case for the next."""
+"""Runs jobs one after another inside a worker, and keeps the last case in memory for the next job."""
 
 import os
 import random
@@ -39,9 +39,10 @@ from shotbench.studies.execution.pictures import reference_pictures, run_picture
 from shotbench.studies.execution.reads import Reads
 from shotbench.studies.spec.case_origin import case_of, training_scenario
 
-# A shorter first call has next to no warm-up in it, and in a longer one it is a small share.
+# A first call is repeated for timing only if its duration is in this range. A shorter call has almost no
+# warm-up, and in a longer call the warm-up is a small fraction.
 _REPEATED_SECONDS = (0.1, 60)
-_TRAINING_SEEDS = 2_000_000  # so that the other scan has its own noise and phase
+_TRAINING_SEEDS = 2_000_000  # a seed offset, so that the training scan has its own noise and phase
 
 Announce = Callable[[str, float | None], None]
 """Tells the coordinator which stage begins, and how many seconds it may take."""
@@ -66,7 +67,8 @@ class JobRunner:
         self._methods: dict[Recipe, Method] = {}
         self._metrics: dict[str, Metric] = {}
         self._warm: set[Recipe] = set()
-        # By whose code each file was opened. Imports happen once, so what they open counts for all.
+        # The files that each piece of user code opened. A module is imported only once, so files that are
+        # opened during an import count for all user code.
         self._opened: defaultdict[object, set[str]] = defaultdict(set)
 
     @one_thread()
@@ -159,7 +161,10 @@ class JobRunner:
         return self._methods[run.recipe].configure(run.values)
 
     def _maps(self, held: _Held, method: Method, parameters: Parameters) -> tuple[Array | None, float]:
-        """Each kind is estimated once for a case. A user's method may do without."""
+        """Return the coil maps and the seconds that they took. Each kind is estimated once per case.
+
+        If the estimation fails, a user's method still runs, without maps.
+        """
         if (kind := (parameters.maps, parameters.ghost_correction)) not in held.maps:
             self._announce("the calibration", None)
             start = perf_counter()
@@ -227,7 +232,10 @@ class JobRunner:
 
 
 def _limit(recipe: Recipe) -> float | None:
-    """A built-in method always ends, and a program has a clock of its own."""
+    """Return the time limit that the worker enforces on a method, in seconds, or None.
+
+    A built-in method has no limit by default, because it always ends. An external program has its own timer.
+    """
     if recipe.program is not None:
         return None
     return recipe.timeout or (None if recipe.built_in else DEFAULT_TIMEOUT)
@@ -249,7 +257,7 @@ def _check_unchanged(job: Job) -> None:
 
 
 def _seed_globals(seed: int) -> None:
-    """So that code which draws from them gives the same result in any worker, after any other run."""
+    """Seed the global random generators, so that results do not depend on the worker or on earlier runs."""
     random.seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002
     if "torch" in sys.modules:

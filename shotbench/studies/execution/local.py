@@ -10,7 +10,7 @@ _USABLE_SHARE = 0.9
 
 
 class Local:
-    """`jobs` workers; or else one per core, as far as the memory holds them."""
+    """An executor with `jobs` workers. By default it has one per core, or fewer if memory is short."""
 
     def __init__(self, jobs: int | None) -> None:
         self._jobs, self._cores, self._memory = jobs, usable_cores(), available_bytes()

@@ -11,7 +11,7 @@ _COMPLEX = 8
 
 
 def needed_bytes(found: Survey, method: Method) -> int:
-    """A rough estimate of a worker's peak, meant to lie above it. A user's method may need any amount."""
+    """Return a rough upper estimate of a worker's peak memory. A user's method may need more."""
     size, volumes = found.outline, len(found.outline.gradients)
     pixels = size.slices * prod(size.matrix)
     case = size.samples + volumes * pixels * (1 + size.shots * size.cartesian / 2)

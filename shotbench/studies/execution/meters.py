@@ -1,4 +1,4 @@
-"""What a call costs besides wall time."""
+"""Measures the processor time and the peak memory of a call."""
 
 import os
 import platform
@@ -12,7 +12,7 @@ import psutil
 
 
 def cpu_seconds() -> float:
-    """Of all threads, and of the programs that have ended."""
+    """Return the processor time of all threads, plus that of child processes that have ended."""
     times = os.times()
     return time.process_time() + times.children_user + times.children_system
 
@@ -23,7 +23,7 @@ def reset_peak() -> None:
 
 
 def peak_bytes() -> int:
-    """The most resident memory since `reset_peak`. Only Linux tells; elsewhere it is the present one."""
+    """Return the peak resident memory since `reset_peak` on Linux, and the current value elsewhere."""
     with suppress(OSError, IndexError):
         return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024
     return int(psutil.Process().memory_info().rss)

@@ -13,7 +13,7 @@ from shotbench.solvers.tensor_fit import tensor_obstacle
 
 
 def reference_pictures(reference: Reference) -> tuple[dict[str, Array], dict[str, Any]]:
-    """Its images, and what all images of this case show."""
+    """Return the reference's images, and a description of what they show (`JobResult.shown`)."""
     pictures, volume = _of_series(reference, reference) | {"mask": reference.mask}, _shown_volume(reference)
     bvalue, fov_mm = float(reference.gradients.bvals[volume]), reference.case.acquisition.fov_mm
     shown: dict[str, Any] = {"volume": volume, "bvalue": bvalue, "fov_mm": list(fov_mm)}
@@ -24,7 +24,7 @@ def reference_pictures(reference: Reference) -> tuple[dict[str, Array], dict[str
 
 
 def run_pictures(pair: Comparison, metrics: list[str]) -> dict[str, Array]:
-    """Without a truth, the pixels `inside` the mask are kept too, to hold methods against each other."""
+    """Return a run's images. Without a truth, add the pixels `inside` the mask, to compare the methods."""
     pictures, volume = _of_series(pair.image, pair.reference), _shown_volume(pair.reference)
     for name in set(FROM_REPLICAS).intersection(metrics):
         pictures[name] = getattr(pair.noise, name)[volume]
@@ -35,7 +35,7 @@ def run_pictures(pair: Comparison, metrics: list[str]) -> dict[str, Array]:
 
 
 def _shown_volume(series: DwiSeries) -> int:
-    """The first diffusion-weighted one."""
+    """Return the index of the first diffusion-weighted volume."""
     return int(np.argmax(series.weighted))
 
 

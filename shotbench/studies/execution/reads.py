@@ -1,4 +1,4 @@
-"""Notes the files that a user's code reads in a worker, so that an edit to one is seen by the cache."""
+"""Records the files that a user's code reads in a worker, so that the cache notices when one is edited."""
 
 import os
 import sys
@@ -16,7 +16,7 @@ _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/lib", "/var", "/run", sys.
 
 
 class Reads:
-    """A file that the code also writes, such as a log, is no input."""
+    """Records opened files. A file that the code also writes, such as a log, does not count as an input."""
 
     def __init__(self) -> None:
         self._target: set[str] | None = None
@@ -46,9 +46,12 @@ class Reads:
             (self._written if writes else self._target).add(os.path.abspath(os.fsdecode(arguments[0])))  # noqa: PTH100
 
 
-@lru_cache(maxsize=2**16)  # every run asks again for all that any import has opened
+@lru_cache(maxsize=2**16)  # every run checks again all the files that imports have opened
 def _own_path(name: str, directory: Path) -> Path | None:
-    """None for a file of a library, and for one of the system unless it lies in the code's `directory`."""
+    """Return the path of a user's file, or None for a library, cache, configuration or temporary file.
+
+    A file in a system folder also gives None, unless it is inside the code's `directory`.
+    """
     with suppress(ValueError):
         name = source_from_cache(name)
     path = Path(name)

@@ -1,4 +1,4 @@
-"""What runs within a Dask worker: it mirrors a job's files, and hands the job to a process of its own."""
+"""The code that runs inside a Dask worker. It copies a job's files, and runs the job in a child process."""
 
 import os
 import pickle
@@ -24,7 +24,7 @@ def _software() -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False)
 class Parcel:
-    """A job, the digests of its `files`, and the `contents` of some."""
+    """A job, the digests of its `files`, and the `contents` of some of those files."""
 
     session: str
     job: Job
@@ -32,13 +32,13 @@ class Parcel:
     contents: dict[str, bytes]
 
     def packed(self) -> tuple[dict[str, str], bytes]:
-        """The job stays bytes until the worker knows that it has the same software."""
+        """Return the software versions and the pickled parcel. The worker unpickles it only if they match."""
         return _software(), pickle.dumps(self)
 
 
 @dataclass(eq=False)
 class _Session:
-    """What one coordinator has on this worker."""
+    """The copied files and the processes that one coordinator has on this Dask worker."""
 
     root: Path
     workers: list[Worker] = field(default_factory=list)
@@ -59,7 +59,7 @@ def files_of(job: Job) -> dict[str, str | None]:
 
 
 def perform(packed: tuple[dict[str, str], bytes]) -> JobResult | None:
-    """None asks for the contents of the job's files."""
+    """Run a packed job. Return None if files are missing, so that the coordinator sends their contents."""
     for name, theirs in packed[0].items():
         if (ours := _software().get(name)) != theirs:
             raise InputError(
@@ -85,7 +85,7 @@ def perform(packed: tuple[dict[str, str], bytes]) -> JobResult | None:
     finally:
         with _lock:
             session.idle.append(worker)
-            if len(session.idle) == len(session.workers):  # its coordinator may have been killed
+            if len(session.idle) == len(session.workers):  # clean up later, in case the coordinator is killed
                 session.clock = Timer(_IDLE_SECONDS, close, [parcel.session])
                 session.clock.daemon = True
                 session.clock.start()

@@ -1,4 +1,4 @@
-"""Deals jobs to workers, so that each case is made as seldom as may be and no worker waits."""
+"""Assigns jobs to workers, so that each case is loaded as rarely as possible and no worker waits."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Hashable, Iterable
@@ -13,20 +13,23 @@ _LOOK_SECONDS = 1
 
 class Executor(Protocol):
     def slots(self, need: int) -> list[Hashable]:
-        """The places where a job can run now, if each may need so many bytes."""
+        """Return the slots in which jobs can run now, if each job needs up to `need` bytes."""
 
     def open(self, slot: Hashable) -> Callable[[Job], JobResult]:
-        """A call that does a job there, and blocks until it is done."""
+        """Return a function that runs a job in this slot and waits for its result."""
 
     def release(self, slot: Hashable) -> None:
-        """The slot is idle, and no longer among `slots`."""
+        """Free a slot that is idle and is no longer listed by `slots`."""
 
     def close(self) -> None:
-        """Ends what still runs."""
+        """Stop all jobs that are still running."""
 
 
 def schedule(jobs: Iterable[Job], executor: Executor) -> Generator[tuple[Job, JobResult], None, None]:
-    """Yields each job as it ends. The memory that runs have taken counts as much as what was estimated."""
+    """Yield each job with its result as soon as it ends.
+
+    If a run uses more memory than was estimated, the measured amount limits the number of slots from then on.
+    """
     cases: dict[str, deque[Job]] = {}
     need = 1
     for job in jobs:
@@ -54,7 +57,7 @@ def schedule(jobs: Iterable[Job], executor: Executor) -> Generator[tuple[Job, Jo
 
 
 def _next(slot: Hashable, held: dict[Hashable, deque[Job]], untouched: deque[deque[Job]]) -> Job | None:
-    """The next run on the slot's case; else one on a new case; else one that another has yet to do."""
+    """Return the slot's next job: on its current case, else on a new case, else on another slot's case."""
     while not held.get(slot) and untouched:
         held[slot] = untouched.popleft()
     if not held.get(slot):

@@ -1,4 +1,4 @@
-"""A process that does jobs. Whatever becomes of it, a job ends with a result or with a reason."""
+"""Supervises a process that runs jobs. Even after a crash or a hang, each job gets a result or a failure."""
 
 import os
 import pickle
@@ -21,7 +21,10 @@ _GRACE_SECONDS = 2
 
 
 class Worker:
-    """One thread at a time calls `perform`; any may call `close`. `case` names the one that it holds."""
+    """One supervised process. `case` identifies the case that it has in memory.
+
+    Only one thread at a time may call `perform`. Any thread may call `close`.
+    """
 
     def __init__(self) -> None:
         self.case = ""
@@ -30,7 +33,7 @@ class Worker:
 
     def perform(self, job: Job) -> JobResult:
         done, killed = self._attempt(job)
-        # That signal comes from outside, as when memory ran out, and may not be this run's fault.
+        # Retry once after SIGKILL. It comes from outside, as when memory runs out, so the run may be fine.
         return self._attempt(job)[0] if killed else done
 
     def close(self) -> None:
@@ -39,7 +42,7 @@ class Worker:
             self._kill()
 
     def release(self) -> None:
-        """Frees its memory. The next job starts a new process."""
+        """End the process to free its memory. The next job starts a new process."""
         with self._lock:
             if (process := self._process) is not None:
                 self._kill()
@@ -90,7 +93,7 @@ class Worker:
                 clock.cancel()
 
     def _start(self) -> psutil.Popen:
-        """In a session of its own, so that Ctrl-C reaches only the coordinator, which then ends it."""
+        """Start the process in its own session, so that Ctrl-C reaches only the coordinator."""
         self._scratch = tempfile.mkdtemp(prefix="shotbench-worker-")
         search = os.pathsep.join([*(os.path.abspath(entry) for entry in sys.path), str(PACKAGE.parent)])  # noqa: PTH100
         return psutil.Popen(

@@ -27,7 +27,7 @@ class CaseFile:
         return case_files(self.path, self.options)
 
     def table(self, change: Callable[[str], str]) -> dict[str, Any]:
-        """As a study lists it, with `change` applied to its paths."""
+        """Return this file's table for a study's `cases`, with `change` applied to its paths."""
         options = self.options.model_dump(exclude_defaults=True)
         return {"path": change(str(self.path))} | {
             k: change(v) if k in PATH_OPTIONS else v for k, v in options.items()
@@ -38,7 +38,7 @@ CaseOrigin = Scenario | CaseFile
 
 
 def read_case_entry(written: str | dict[str, Any], folder: Path) -> tuple[str, CaseFile]:
-    """Its label, and the file."""
+    """Return the label and the file of one item of a study's `cases`."""
     options = {"path": written} if isinstance(written, str) else dict(written)
     path, label = options.pop("path", None), options.pop("label", None)
     if not isinstance(path, str):
@@ -57,7 +57,7 @@ def read_case_entry(written: str | dict[str, Any], folder: Path) -> tuple[str, C
 
 
 def moved(data: CaseOrigin, change: Callable[[str], str]) -> CaseOrigin:
-    """With `change` applied to each of its paths."""
+    """Return a copy of `data` with `change` applied to each of its paths."""
     if isinstance(data, CaseFile):
         table = data.table(change)
         return CaseFile(Path(table.pop("path")), ReadOptions(**table))

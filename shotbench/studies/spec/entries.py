@@ -1,4 +1,4 @@
-"""A method as a study lists it."""
+"""Reads the items of a study's `methods` list."""
 
 import json
 from collections.abc import Callable, Iterable
@@ -22,7 +22,7 @@ from shotbench.studies.spec.schema import MethodKeys, split
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """`values` are the parameters that it sets, and `keys.tune` those that are chosen for it."""
+    """One method of a study. `values` are its fixed parameters, and `keys.tune` lists those to tune."""
 
     label: str
     recipe: Recipe
@@ -41,13 +41,13 @@ class Entry:
         return self.recipe.footprint() | Footprint(frozenset(files))
 
     def grid(self) -> list[dict[str, Any]]:
-        """Every combination of the values to tune."""
+        """Return every combination of the values to tune."""
         return [
             dict(zip(self.keys.tune, values, strict=True)) for values in product(*self.keys.tune.values())
         ]
 
     def placed(self, values: dict[str, Any]) -> dict[str, Any]:
-        """With the paths of files to read taken from the method's folder."""
+        """Return `values` with the paths of input files resolved against the method's folder."""
         for key in values.keys() & self.method.parameters.writes:
             raise InputError(
                 f"{key} has no place in a study, whose runs would share the file; use shotbench recon"
@@ -77,7 +77,7 @@ def read_entry(written: str | dict[str, Any], folder: Path, timeout: float | Non
 
 
 def with_method_paths(method: Method, values: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
-    """Parameters of that method, with `change` applied to those that name a file to read."""
+    """Return the parameter `values`, with `change` applied to those that name an input file."""
     keys = method.parameters.reads
     return {key: change(v) if key in keys and isinstance(v, str) and v else v for key, v in values.items()}
 

@@ -1,4 +1,4 @@
-"""One experiment: methods against points of a sweep, over seeds. A plain study is one experiment."""
+"""An experiment runs each method on each configuration and seed. A simple study has one experiment."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -31,7 +31,10 @@ _FIRST_TUNING_SEED = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One combination of `swept` values: the data, and each entry's parameters but the tuned ones."""
+    """One configuration of a sweep: a combination of `swept` values, and the `data` that it gives.
+
+    `values` has the parameters of each entry, except the tuned ones.
+    """
 
     swept: dict[str, Any]
     data: CaseOrigin
@@ -44,7 +47,10 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """`metrics` are names that any process can find, or None to leave them to the data."""
+    """One validated experiment.
+
+    `metrics` are names that any process can look up, or None for the default metrics that suit the data.
+    """
 
     name: str
     keys: ExperimentKeys
@@ -59,7 +65,7 @@ class Experiment:
     tuning_metric: str | None
 
     def tuning_data(self, point: Point) -> list[tuple[CaseOrigin, int]]:
-        """The cases on which the grids are tuned for that point, each with its seed."""
+        """Return the (case, seed) pairs on which parameters are tuned for this configuration."""
         return [(case, 0) for case in self.tuning_cases] or [(point.data, seed) for seed in self.tuning_seeds]
 
 
@@ -76,7 +82,7 @@ def read_entries(keys: ExperimentKeys, folder: Path) -> list[Entry]:
 
 
 def count_runs(keys: ExperimentKeys, entries: list[Entry]) -> int:
-    """From the lengths of lists alone, tuning included."""
+    """Count the runs, including tuning runs, from the lengths of the lists alone."""
     scored = max(_count(keys.seeds), 0) * len(keys.cases or [0]) * len(entries)
     trials = sum(prod(map(len, entry.keys.tune.values())) for entry in entries if entry.keys.tune)
     tuning = trials * (len(keys.tuning_cases or ()) or max(_count(keys.tuning_seeds), 0))
@@ -129,7 +135,7 @@ def _with_defaults(entry: Entry, keys: ExperimentKeys) -> Entry:
 
 
 def _reference(keys: ExperimentKeys, entries: list[Entry], folder: Path) -> tuple[Entry | None, bool]:
-    """The method that stands in for the truth, and whether it sees each slice alone."""
+    """Return the method whose images replace the truth, and whether it gets single-band data."""
     if keys.reference is None:
         return None, False
     listed = {entry.label: entry for entry in entries}
@@ -235,7 +241,10 @@ def _points(keys: ExperimentKeys, entries: list[Entry], folder: Path) -> list[Po
 
 
 def _taken(entry: Entry, keys: ExperimentKeys, swept: dict[str, Any]) -> dict[str, Any]:
-    """A function that takes any keyword is handed no scenario key unless it names it."""
+    """Return the swept values that this method receives.
+
+    A function with `**kwargs` receives a scenario key only if its signature names that key.
+    """
     return {
         key: swept[key]
         for key in keys.sweep

@@ -28,7 +28,10 @@ _DEFAULT_METRICS = ("nrmse", "nrmse_dw", "ssim", "fa_error")
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What is known of some data before any run. `content` is a digest of it that no path enters."""
+    """What is known about a scenario or a case file before any run.
+
+    `content` is a digest of the data. It does not depend on file paths.
+    """
 
     outline: Outline
     footprint: Footprint
@@ -38,7 +41,7 @@ class Survey:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """An experiment that can run. `metrics` are by the names under which any process finds them."""
+    """An experiment that is ready to run. The keys of `metrics` are names that any process can look up."""
 
     experiment: Experiment
     metrics: dict[str, Metric]
@@ -72,7 +75,7 @@ def preflight(experiment: Experiment) -> Plan:
     for data, found in surveys.items():
         with located(data.path) if isinstance(data, CaseFile) else located("scenario"):
             require_computable([*metrics.values(), *tuning], found.outline)
-    # Where a method can take only part of the data, its other runs fail one by one.
+    # A method that supports only some of the data is accepted. Its runs on the other data fail later.
     for entry in filter(None, (*experiment.entries, experiment.reference)):
         obstacles = [entry.method.obstacle(o.cartesian, len(o.gradients.bvals)) for o in outlines]
         if all(obstacles):
@@ -83,7 +86,7 @@ def preflight(experiment: Experiment) -> Plan:
 
 
 def survey_of_file(data: CaseFile, case: Case, referenced: bool) -> Survey:
-    """A case that is `referenced` needs no truth."""
+    """Return the survey of a case file. If it is `referenced` (by a reference method), it needs no truth."""
     if has_truth(case) and not referenced:
         with located(data.path):
             reference_of(case)
@@ -109,7 +112,7 @@ def _survey(
 
 
 def _function_of(path: str) -> str:
-    """All that counts of a path beside its file's content."""
+    """Return the function name in "file.py:function". The file enters the digest by its content only."""
     return Path(path).name.partition(":")[2]
 
 
@@ -134,7 +137,7 @@ def _outline(protocol: Protocol, coils: int) -> Outline:
 
 
 def _column(metric: Metric, experiment: Experiment) -> Metric:
-    """The metric snr and the scenario key snr cannot share a column."""
+    """Rename a metric to image_<name> if a swept key, such as snr, already has that column name."""
     if metric.name in (*COLUMNS, *TIMING_COLUMNS):
         raise InputError(f"the metric {metric.name} has the name of another column; rename the function")
     return replace(metric, name=f"image_{metric.name}") if metric.name in experiment.keys.sweep else metric

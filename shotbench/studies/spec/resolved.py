@@ -21,7 +21,7 @@ _Change = Callable[[str], str]
 
 
 def resolved_toml(study: Study, plans: list[Plan], folder: Path) -> str:
-    """The text of a study file that gives the same runs when it lies in `folder`."""
+    """Return the text of a study file that gives the same runs when it is saved in `folder`."""
 
     def relative(path: str) -> str:
         whole = Path(from_folder(study.path.parent)(path)).resolve()
@@ -104,7 +104,10 @@ def _own_paths(entry: Entry, values: dict[str, Any], relative: _Change) -> dict[
 
 
 def _fixed(points: list[dict[str, Any]], varied: dict[str, Any]) -> dict[str, Any]:
-    """What all points share. A swept key may change the defaults of others."""
+    """Return the values that are equal in all configurations, without the `varied` keys.
+
+    The other keys must be compared too, because a swept key may change their defaults.
+    """
     return {
         key: value
         for key, value in points[0].items()

@@ -1,4 +1,4 @@
-"""What a study file may hold."""
+"""The keys that a study file may contain."""
 
 from typing import Any
 
@@ -46,7 +46,7 @@ class ExperimentKeys(MetricOptions, Limit):
 
 
 class StudyKeys(Settings):
-    """Those that hold for all experiments."""
+    """The keys that apply to the whole study, not to one experiment."""
 
     name: str | None = Field(default=None, min_length=1, description="the title; by default the file's name")
     version: int | None = Field(default=None, ge=1, description="for a study that others cite")
@@ -77,6 +77,6 @@ class MethodKeys(Limit):
 
 
 def split(model: type[Settings], values: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those of `values` that are the model's keys, and the others."""
+    """Split `values` into two dictionaries: the keys of `model`, and all other keys."""
     own = {key: value for key, value in values.items() if key in model.model_fields}
     return own, {key: value for key, value in values.items() if key not in own}

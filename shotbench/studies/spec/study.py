@@ -1,4 +1,4 @@
-"""Study files: their sizes, their experiments and their claims."""
+"""Reads a study file, with its presets (`sizes`), experiments and claims."""
 
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
@@ -28,7 +28,11 @@ DEFAULT_SIZE = "default"
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`size` is None for a study of one size. `added` are the labels of methods from outside the file."""
+    """A validated study.
+
+    `size` is the chosen preset, or None if the study has no presets. `added` has the labels of the methods
+    that were added from outside the file.
+    """
 
     path: Path
     name: str
@@ -48,7 +52,10 @@ def bundled_studies() -> dict[str, Path]:
 def load_study(
     name_or_path: str | Path, size: str | None = None, added: Iterable[str | dict[str, Any]] = ()
 ) -> Study:
-    """The `added` methods, found from the working folder, join each experiment that they apply to."""
+    """Read and validate a study file or a bundled study.
+
+    The `added` methods are looked up from the working folder, and join each experiment that they support.
+    """
     path = _find(Path(name_or_path))
     extras = [(method, read_entry(method, Path.cwd())) for method in added]
     values = read_toml(path)
@@ -111,7 +118,11 @@ def _check_places(values: dict[str, Any]) -> None:
 def _experiment_tables(
     keys: StudyKeys, shared: dict[str, Any], size: str | None
 ) -> dict[str, dict[str, Any]]:
-    """A key is from the last of these to have it: the top, the experiment, the size, its experiment."""
+    """Return the merged keys of each experiment.
+
+    Later tables override earlier ones: the top level, the experiment, the preset (`size`), and the preset's
+    table for that experiment.
+    """
     if size not in (None, DEFAULT_SIZE, *keys.sizes):
         raise unknown_name("size", size, [DEFAULT_SIZE, *keys.sizes])
     resized = dict(keys.sizes.get(size or DEFAULT_SIZE, {}))

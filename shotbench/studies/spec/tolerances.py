@@ -1,4 +1,4 @@
-"""How far a metric may move before `check` calls it a change."""
+"""How much a metric may differ from its baseline before `shotbench check` reports a change."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from shotbench.core.settings import Settings
 
 
 class Tolerance(Settings):
-    """A change counts where it is over relative · |baseline| + absolute."""
+    """A difference counts as a change if it exceeds relative · |baseline| + absolute."""
 
     relative: float = Field(default=0.0, ge=0, description="a share of the baseline's value")
     absolute: float = Field(default=0.0, ge=0, description="in the metric's unit")
@@ -17,7 +17,7 @@ class Tolerance(Settings):
 
 _ERROR = Tolerance(relative=0.01, absolute=1e-5)
 _COUNTED = Tolerance(absolute=0.01)
-# Metrics in the data's units, and users' own, have no natural scale.
+# Users' metrics and metrics in the data's units have no fixed scale, so their tolerance is only relative.
 _OTHER = Tolerance(relative=0.01)
 _DEFAULTS = {
     **dict.fromkeys(("nrmse", "nrmse_dw", "rmse_peak_dw", "ghost_ratio", "residual"), _ERROR),
@@ -32,7 +32,7 @@ _DEFAULTS = {
 
 
 def read_tolerances(table: dict[str, Any]) -> dict[str, Tolerance]:
-    """A number alone is a relative tolerance."""
+    """Return the tolerance of each metric in `table`. A plain number is a relative tolerance."""
     tolerances = {}
     for metric, value in table.items():
         with located(f"the tolerance of {metric}"):
