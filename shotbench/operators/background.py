@@ -1,4 +1,4 @@
-"""A smooth phase for the background, where an image's own is that of noise and ringing."""
+"""A smooth phase for the background, where the phase of an image is only noise and ringing."""
 
 import numpy as np
 from scipy import ndimage
@@ -10,7 +10,7 @@ _BLUR = 1 / 24
 
 
 def with_smooth_background(images: Array) -> Array:
-    """`images` (channel, y, x), topped up with their blurred selves where they are dark."""
+    """Return `images` (channel, y, x) with a blurred copy added where they are dark."""
     size = np.linalg.norm(images, axis=0)
     blurred = ndimage.gaussian_filter(images, (0, *np.multiply(size.shape, _BLUR)), truncate=8)
     blurred /= np.maximum(np.linalg.norm(blurred, axis=0), 1e-20)

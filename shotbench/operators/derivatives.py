@@ -1,4 +1,7 @@
-"""Derivatives along y and x. Both kinds map (..., y, x) to (..., 2, y, x), and wrap at the edge."""
+"""Spectral derivatives and finite differences along y and x.
+
+Both map (..., y, x) to (..., 2, y, x), and wrap around at the edges.
+"""
 
 import numpy as np
 import scipy.fft
@@ -8,7 +11,7 @@ from shotbench.core.grid import centred
 
 
 def spectral_gradient(images: Array) -> Array:
-    """k-space times i k, in radians per pixel."""
+    """Return the gradient, computed by multiplying k-space by i k, with k in radians per pixel."""
     return np.stack([_filtered(images, axis) for axis in (-2, -1)], axis=-3)
 
 
@@ -24,7 +27,7 @@ def _filtered(images: Array, axis: int) -> Array:
 
 
 def differences(images: Array) -> Array:
-    """Each pixel's next neighbour, less itself."""
+    """Return the forward differences: the next pixel minus the current pixel."""
     return np.stack([np.roll(images, -1, axis) - images for axis in (-2, -1)], axis=-3)
 
 
@@ -34,6 +37,6 @@ def differences_adjoint(gradient: Array) -> Array:
 
 
 def differences_spectrum(matrix: tuple[int, ...]) -> Array:
-    """(ky, kx), centred: what `differences` and then its adjoint multiply k-space by."""
+    """Return the centred k-space filter (ky, kx) that equals `differences` followed by its adjoint."""
     along_y, along_x = (4 * np.sin(np.pi * centred(n) / n) ** 2 for n in matrix)
     return along_y[:, None] + along_x

@@ -21,7 +21,7 @@ def ifft(array: Array, axes: Sequence[int] = (-2, -1)) -> Array:
 
 
 def fourier_rows(frequencies: Array, n: int) -> Array:
-    """exp(-2πi k y / n) for each frequency k, in cycles per field of view, and each pixel y: (..., n)."""
+    """Return exp(-2πi k y / n) as (..., n), for each pixel y and frequency k in cycles per field of view."""
     return np.exp(-2j * np.pi * np.multiply.outer(frequencies, centred(n)) / n)
 
 
@@ -38,13 +38,13 @@ def resize(array: Array, shape: Sequence[int]) -> Array:
 
 
 def resample(images: Array, shape: Sequence[int]) -> Array:
-    """Band-limited images on another grid over the same field of view, with the same intensity."""
+    """Resample images to `shape` by Fourier interpolation, keeping the field of view and the intensity."""
     gain = (shape[0] * shape[1] / (images.shape[-2] * images.shape[-1])) ** 0.5
     return ifft(resize(fft(images), shape)) * gain
 
 
 def hann_window(shape: Sequence[int], widths: Sequence[float]) -> Array:
-    """A k-space window (ky, kx) that is 1 at the centre and falls to 0 at ± half of each width."""
+    """Return a k-space window (ky, kx) that is 1 at the centre and falls to 0 at ± half of each width."""
     wy, wx = (
         np.cos(np.pi * np.minimum(np.abs(centred(n)) / width, 0.5)) ** 2
         for n, width in zip(shape, widths, strict=True)
@@ -53,12 +53,12 @@ def hann_window(shape: Sequence[int], widths: Sequence[float]) -> Array:
 
 
 def low_pass(images: Array, widths: Sequence[float]) -> Array:
-    """Images (..., y, x) under a Hann window of the given widths in k-space."""
+    """Return images (..., y, x) filtered by a Hann window of the given widths in k-space."""
     return filtered(images + 0j, hann_window(images.shape[-2:], widths))
 
 
 def filtered(images: Array, window: Array) -> Array:
-    """Images (..., y, x) times a centred `window` in k-space. Of real images, the result's real part."""
+    """Filter images (..., y, x) by a centred k-space `window`. For real images, return the real part."""
     spectrum = scipy.fft.fft2(images)
     spectrum *= scipy.fft.ifftshift(window, axes=(-2, -1))
     result = scipy.fft.ifft2(spectrum, overwrite_x=True)
@@ -66,7 +66,7 @@ def filtered(images: Array, window: Array) -> Array:
 
 
 def phasor(radians: Array, dtype: DTypeLike = np.complex64) -> Array:
-    """exp(i radians). NumPy vectorises the real functions, but not the complex one."""
+    """Return exp(i radians). This uses cos and sin, which NumPy vectorises, unlike the complex exp."""
     result = np.empty(radians.shape, dtype)
     radians = radians.astype(result.real.dtype, copy=False)
     result.real, result.imag = np.cos(radians), np.sin(radians)
@@ -74,6 +74,6 @@ def phasor(radians: Array, dtype: DTypeLike = np.complex64) -> Array:
 
 
 def unit_phase(array: Array) -> Array:
-    """array / |array|, and 1 where the array is zero."""
+    """Return array / |array|, and 1 where the array is zero."""
     magnitude = np.abs(array)
     return np.divide(array, magnitude, out=np.ones_like(array), where=magnitude > 1e-30)

@@ -1,4 +1,4 @@
-"""Smooth fields on another grid over the same field of view."""
+"""Interpolation of smooth fields to another matrix size with the same field of view."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from shotbench.core.grid import centred
 
 
 def interpolated(fields: Array, matrix: tuple[int, ...]) -> Array:
-    """(..., y, x), linearly. Fourier's interpolation would ring where opposite edges do not meet."""
+    """Return `fields` (..., y, x) interpolated linearly to `matrix`.
+
+    Fourier interpolation would cause ringing where opposite edges have different values.
+    """
     for axis, count in zip((-2, -1), matrix, strict=True):
         n = fields.shape[axis]
         position = np.clip(centred(count) * n / count + n // 2, 0, n - 1)

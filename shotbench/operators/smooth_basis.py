@@ -1,4 +1,4 @@
-"""Smooth fields from a few coefficients, by one thin matrix along each axis."""
+"""Separable bases that describe a smooth field by a few coefficients."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,10 @@ from shotbench.operators.linear import LinearOperator
 
 @dataclass(frozen=True, eq=False)
 class SmoothBasis(LinearOperator):
-    """Maps coefficients (..., ky, kx) to fields (..., y, x). Each function's modulus peaks at 1.
+    """Maps coefficients (..., ky, kx) to fields (..., y, x). Each basis function has a peak modulus of 1.
 
     Attributes:
-        along_y, along_x: (function, pixel).
+        along_y, along_x: (function, pixel), the basis functions along each axis.
         ky, kx: the frequencies in cycles per field of view, shaped to broadcast over the coefficients.
     """
 
@@ -46,7 +46,7 @@ class SmoothBasis(LinearOperator):
         return self.along_y.conj() @ rows.reshape(*fields.shape[:-1], -1)
 
     def differences(self) -> tuple["SmoothBasis", "SmoothBasis"]:
-        """The maps to the differences between neighbouring pixels, along y and along x."""
+        """Return the operators that map coefficients to the field's finite differences along y and x."""
         return (
             SmoothBasis(np.diff(self.along_y), self.along_x, self.ky, self.kx),
             SmoothBasis(self.along_y, np.diff(self.along_x), self.ky, self.kx),
@@ -54,19 +54,19 @@ class SmoothBasis(LinearOperator):
 
     @property
     def energies(self) -> Array:
-        """(ky, kx): each function's squared norm."""
+        """The squared norm of each basis function, (ky, kx)."""
         return np.outer(*((np.abs(along) ** 2).sum(axis=1) for along in (self.along_y, self.along_x)))
 
 
 def waves(matrix: tuple[int, ...], highest: int, dtype: DTypeLike) -> SmoothBasis:
-    """Complex exponentials, up to the frequency `highest`."""
+    """Return a basis of complex exponentials, up to the frequency `highest`."""
     ky, kx = (centred(min(2 * highest + 1, n)) for n in matrix)
     along_y, along_x = (fourier_rows(-k, n).astype(dtype) for k, n in zip((ky, kx), matrix, strict=True))
     return SmoothBasis(along_y, along_x, ky[:, None], kx)
 
 
 def cosines(matrix: tuple[int, ...], highest: int, dtype: DTypeLike) -> SmoothBasis:
-    """Real half-waves, which need not meet at opposite edges."""
+    """Return a real cosine (DCT) basis. Its fields may have different values at opposite edges."""
     ky, kx = (np.arange(min(2 * highest, n)) / 2 for n in matrix)
     along_y, along_x = (
         np.cos(2 * np.pi * np.outer(k, np.arange(n) + 0.5) / n).astype(dtype)

@@ -1,1 +1,1 @@
-"""The framework in which methods run: their contracts, the problems they get, and the loop over volumes."""
+"""The framework in which methods run: the kinds of method, their inputs, and the loop over volumes."""

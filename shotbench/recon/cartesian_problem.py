@@ -1,4 +1,4 @@
-"""A volume of Cartesian lines, and what can be read off its data: noise, signal and coverage."""
+"""The problem of one Cartesian volume, with estimates of its noise, signal and k-space coverage."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,27 +13,30 @@ from shotbench.operators.fourier import ifft
 from shotbench.recon.problem import LEAST_DAMPING, LEAST_VARIANCE, Problem, edge_variance
 
 _TRIAL_COLUMNS = 16
-# The coils alone barely reach into the lines that partial Fourier leaves out. However low the noise,
-# errors of the maps would be amplified there.
+# The coils give little information about the lines that partial Fourier leaves out. These lines are damped
+# even when the noise is low, because errors in the coil maps would be amplified there.
 _GAP_DAMPING = 0.03
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CartesianProblem(Problem):
-    """`kspace` is (shot, coil, line, sample). `normal` is AᴴA, shared by volumes sampled alike.
+    """The reconstruction problem of one Cartesian volume.
 
-    `navigator` is its k-space (shot, coil, ky, kx) and its CAIPI phase (ky, slice).
+    Attributes:
+        kspace: (shot, coil, line, sample).
+        normal: AᴴA. Volumes with the same sampling share it.
+        navigator: the navigator's k-space (shot, coil, ky, kx) and its CAIPI phase (ky, slice).
     """
 
     normal: ColumnNormal
     navigator: tuple[Array, Array] | None = None
 
     def solve_joint(self, phases: Array, damping: float, real: bool, step: int = 1) -> Array:
-        # A real image's symmetry determines the gap, which then needs no damping of its own.
+        # For a real image, conjugate symmetry fills the partial Fourier gap, so it needs no extra damping.
         return self.normal.solve_joint(self.rhs, phases, damping, real, step, 0 if real else _GAP_DAMPING)
 
     def solve_shots(self, damping: float) -> Array:
-        """Each shot's own SENSE image, (shot, slice, y, x)."""
+        """Return a separate SENSE image for each shot, (shot, slice, y, x)."""
         return self.normal.solve_shots(self.rhs, damping, gap_damping=_GAP_DAMPING)
 
     @property
@@ -58,12 +61,12 @@ class CartesianProblem(Problem):
 
     @cached_property
     def sampled_share(self) -> float:
-        """The lines of all shots over those of the matrix: the diagonal of Σ_s A_sᴴA_s."""
+        """The number of lines in all shots divided by ny. This is the diagonal of Σ_s A_sᴴA_s."""
         return int(np.count_nonzero(self.encoding.lines != PADDING)) / self.encoding.coil_maps.shape[2]
 
     @property
     def line_spacing(self) -> float:
-        """The typical distance between a shot's lines: how many pixels of a slice alias."""
+        """The mean distance between a shot's lines, which is how many pixels of a slice alias together."""
         steps = np.concatenate([np.diff(acquired_lines(own)) for own in self.encoding.lines])
         return float(steps.mean()) if len(steps) else self.encoding.coil_maps.shape[2]
 
@@ -77,10 +80,11 @@ class CartesianProblem(Problem):
 
     @cached_property
     def noise_variance(self) -> float:
-        """What is left when each shot is fitted alone, in a few columns.
+        """The noise variance, from the residual of fitting each shot separately in a few image columns.
 
-        No shot phase enters this residual. Errors of the coil maps do, as they should: they are
-        noise to the solver. Where the coils are too few to leave a residual, the edge of k-space serves.
+        Shot phase does not affect this residual. Errors in the coil maps do, which is intended, because they
+        act as noise for the solver. If there are too few coils to leave a residual, the variance is estimated
+        from the edge of k-space.
         """
         coils, _, _, nx = self.encoding.coil_maps.shape
         step = self.trial_step
@@ -98,7 +102,7 @@ class CartesianProblem(Problem):
 
     @cached_property
     def signal_power(self) -> float:
-        """From the energy of the data less that of the noise."""
+        """The signal power, estimated as the energy of the data minus the energy of the noise."""
         coils, slices, _, nx = self.encoding.coil_maps.shape
         samples = np.count_nonzero(self.encoding.lines != PADDING) * nx
         total = float(np.vdot(self.kspace, self.kspace).real) / samples

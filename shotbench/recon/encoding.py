@@ -20,7 +20,10 @@ _KSPACE_AXES = ("shot", "coil", "line", "sample")
 
 @dataclass(frozen=True, eq=False)
 class _Lines:
-    """The model of Cartesian lines. `ghost` is the lines' polarity and the phase between the polarities."""
+    """The forward model for Cartesian lines.
+
+    `ghost` holds the readout polarity of each line, and the phase difference between the two polarities.
+    """
 
     encoding: LineEncoding
     ghost: tuple[Array, Array] | None
@@ -35,14 +38,14 @@ class _Lines:
         return self.encoding.adjoint(kspace)
 
     def normal(self, phases: Array | None) -> LinearMap:
-        """The ghost is a unitary map of each line, so it drops out."""
+        """Return AᴴA. The ghost is a unitary map of each line, so it cancels in AᴴA."""
         columns = ColumnNormal(self.encoding)
         return columns if phases is None else columns.joint(phases, real=False)
 
 
 @dataclass(frozen=True, eq=False)
 class _Samples:
-    """The model of a trajectory. Its `encoding` holds only the shots and samples that were `acquired`."""
+    """The non-Cartesian forward model. Its `encoding` holds only the `acquired` shots and samples."""
 
     encoding: NufftEncoding
     acquired: Array
@@ -74,7 +77,10 @@ class _Samples:
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """The operator in one precision. `phases` are the shots' unit factors, if the input is one image."""
+    """The operator in one floating-point precision.
+
+    `phases` is exp(i · shot phase) if the input is one image, and None if it is one image per shot.
+    """
 
     sampling: _Lines | _Samples
     phases: Array | None
@@ -133,7 +139,7 @@ class Encoding(LinearOperator):
         return f"Encoding of volume {self.volume}: {self.input_shape} -> {self.output_shape}"
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        """Copies leave out the prepared models, whose NUFFT plans cannot be copied."""
+        """Copy or pickle without the cached models, because their NUFFT plans cannot be copied."""
         return Encoding, (self.acquisition, self.volume, self.coil_maps, self.shot_phase)
 
     @property

@@ -1,4 +1,4 @@
-"""The image that explains all shots at once, given their phases."""
+"""The least-squares fit of one image to all shots, given the phase of each shot."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,13 @@ class LeastSquaresParameters(Parameters):
 
 @dataclass(frozen=True, eq=False)
 class LeastSquaresFit:
-    """An image (slice, y, x), and by how much it lowers the cost from that of a zero image."""
+    """The result of a least-squares fit.
+
+    Attributes:
+        image: (slice, y, x).
+        explained: the cost of a zero image minus the cost of this image.
+        residual: ‖Ax − y‖ / ‖y‖.
+    """
 
     image: Array
     explained: float
@@ -33,16 +39,16 @@ class LeastSquaresFit:
 
     @staticmethod
     def brightened(problem: Problem, image: Array, explained: float, penalty: float) -> "LeastSquaresFit":
-        """From a damped solution x, with ⟨x, Aᴴy⟩ and λ‖x‖².
+        """Return the fit for a damped solution x, given `explained` = ⟨x, Aᴴy⟩ and `penalty` = λ‖x‖².
 
-        λ is there to hold down what the data does not determine. It also darkens the rest, which would
-        read as diffusion, so x is multiplied by the one gain that fits the data best.
+        λ suppresses the parts of the image that the data does not determine. It also darkens the rest, which
+        would be mistaken for diffusion. So x is multiplied by the scalar that fits the data best.
         """
         gain = explained / (explained - penalty) if explained > penalty else 1.0
         return LeastSquaresFit(image * gain, explained, problem.residual(gain * explained))
 
     def solution(self, phases: Array) -> Solution:
-        """A direct solve is one step, from zero."""
+        """Return the fit as a Solution. A direct solve is recorded as one step from a zero image."""
         return Solution(self.image, phases, [Step(self.residual, 1.0)])
 
 
@@ -59,11 +65,11 @@ def least_squares(
 
 
 def is_real(problem: Problem, free: LeastSquaresFit, real: LeastSquaresFit, step: int = 1) -> bool:
-    """Whether the real fit is the better of the two.
+    """Return whether the real-valued fit is better than the complex fit `free`.
 
-    Giving up the imaginary parts costs half a noise variance per pixel, if the image is real. A
-    measured image whose own phase is rough costs more, and is then better left complex, unless the
-    excess is small beside what a complex image loses to partial Fourier.
+    If the image is truly real, dropping the imaginary part adds half a noise variance per pixel to the
+    misfit. A measured image with a rough phase adds more, and should stay complex. The exception is when this
+    extra misfit is small compared with the signal that a complex image loses to partial Fourier.
     """
     misfit = free.explained - real.explained
     noise = problem.noise_variance / 2 * int(np.count_nonzero(free.image))

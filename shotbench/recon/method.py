@@ -28,8 +28,8 @@ class Method(Generic[P]):
 
     Attributes:
         parameters: the class of its parameters, which several methods may share.
-        oracle: whether it is shown part of the truth.
-        least_volumes: how many volumes a case must have.
+        oracle: whether the method is given part of the ground truth.
+        least_volumes: the minimum number of volumes that a case must have.
         takes: the kind of sampling that it can reconstruct.
         libraries: the optional libraries that it uses. A study records their versions.
         defaults: values that replace the defaults of `parameters`.
@@ -58,7 +58,7 @@ class Method(Generic[P]):
         return key in self.parameters.model_fields
 
     def obstacle(self, cartesian: bool, volumes: int = 2) -> str | None:
-        """Why the method cannot take such a case, if it cannot."""
+        """Return the reason why the method cannot reconstruct such a case, or None if it can."""
         if volumes < self.least_volumes:
             return f"method {self.name} draws on what volumes share, so it takes cases of two or more volumes"
         if self.takes != ("trajectory" if cartesian else "lines"):

@@ -15,7 +15,10 @@ _DAMPING = 1e-3
 
 
 def navigator_images(problem: CartesianProblem) -> Array:
-    """(shot, slice, y, x). Slices are unfolded on the navigator's own small grid, then interpolated."""
+    """Return the navigator image of each shot, (shot, slice, y, x).
+
+    The slices are separated on the navigator's small matrix, and then interpolated to the full matrix.
+    """
     if problem.navigator is None:
         raise InputError(
             'phase = "navigator" needs a case with navigators; simulate one with navigators = true'
@@ -30,6 +33,6 @@ def navigator_images(problem: CartesianProblem) -> Array:
         np.tile(np.arange(sides[0]), (len(kspace), 1)),
         np.tile(slice_phase, (len(kspace), 1, 1)),
     )
-    # A gentle taper, since ringing would turn the phase of dark tissue.
+    # A wide window reduces ringing, which would corrupt the phase of dark tissue.
     tapered = kspace * hann_window(sides, [1.5 * side for side in sides])
     return resample(ColumnNormal(encoding).solve_shots(encoding.adjoint(tapered), _DAMPING), maps.shape[2:])

@@ -1,4 +1,4 @@
-"""The noise and the signal of samples off the grid, as their own energy shows them."""
+"""Estimates of the noise and signal levels of non-Cartesian data, from the energy of the samples."""
 
 from dataclasses import dataclass
 
@@ -14,10 +14,13 @@ _RINGS_PER_OCTAVE = 3
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """Attributes:
-    noise_variance: of one complex sample.
-    energy: the squared norm of one slice's image.
-    radii, powers: its spectrum's mean square, on rings in cycles per field of view.
+    """The noise and signal levels of one volume.
+
+    Attributes:
+        noise_variance: the variance of one complex sample.
+        energy: the squared norm of one slice's image.
+        radii: the radii of rings in k-space, in cycles per field of view.
+        powers: the mean square of the image's spectrum on each ring.
     """
 
     noise_variance: float
@@ -26,13 +29,16 @@ class Levels:
     powers: Array
 
     def spectrum(self, matrix: tuple[int, ...]) -> Array:
-        """(ky, kx)."""
+        """Return the signal's power spectrum (ky, kx), interpolated between the rings."""
         radius = np.hypot(centred(matrix[0])[:, None], centred(matrix[1]))
         return np.exp(np.interp(np.log1p(radius), np.log1p(self.radii), np.log(self.powers)))
 
 
 def measure_levels(samples: Array, encoding: NufftEncoding, density: Array) -> Levels:
-    """From unweighted `samples` (coil, sample). Each stands for an area of k-space, 1 / `density`."""
+    """Estimate the levels from unweighted `samples` (coil, sample).
+
+    Each sample represents a k-space area of 1 / `density`.
+    """
     coils, slices = encoding.coil_maps.shape[:2]
     noise = edge_variance(samples, np.hypot(*(encoding.trajectory / encoding.matrix).T))
     energy = ((np.abs(samples) ** 2).sum(axis=0, dtype=float) - coils * noise) / slices

@@ -1,4 +1,4 @@
-"""A volume of samples off the grid."""
+"""The reconstruction problem of one non-Cartesian volume."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,10 +23,10 @@ from shotbench.solvers.progress import Step
 MOST_STEPS = 60
 _TOLERANCE = 3e-4
 OUTSIDE_DAMPING = 0.3
-# The centre of k-space may be sampled thousands of times over. At full weight, the least error of a
-# phase or a map there would outweigh all other samples.
+# The centre of k-space may be oversampled thousands of times, so the weighted density is capped. Otherwise a
+# tiny error in a phase or a coil map there would outweigh all other samples.
 _MOST_DENSITY = 2.5
-_MARGIN = 4  # cycles per field of view, by which the maps spread a sample
+_MARGIN = 4  # how far the coil maps spread a sample in k-space, in cycles per field of view
 
 
 class System(NamedTuple):
@@ -40,9 +40,9 @@ class System(NamedTuple):
 
 
 def continued(coil_maps: Array) -> Array:
-    """Maps (coil, slice, y, x) that go on past the object with their nearest values.
+    """Return coil maps (coil, slice, y, x) that are extended outside the object with their nearest values.
 
-    A sharp edge in the maps spreads the dense centre of k-space over all of it, and CG then stalls.
+    A sharp edge in the maps spreads the densely sampled centre over all of k-space, and CG then stalls.
     """
     result = coil_maps.copy()
     for maps in result.swapaxes(0, 1):
@@ -53,7 +53,7 @@ def continued(coil_maps: Array) -> Array:
 
 
 def nufft_problem(samples: Array, encoding: NufftEncoding, **known: Any) -> "NufftProblem":
-    """From unweighted `samples` (coil, sample), with the shots end to end."""
+    """Build the problem from unweighted `samples` (coil, sample), with the shots concatenated."""
     density = sample_density(encoding.trajectory, encoding.sample_weights, encoding.matrix)
     levels = measure_levels(samples, encoding, density)
     problem = NufftProblem(kspace=samples, encoding=encoding, levels=levels, **known)
@@ -62,7 +62,12 @@ def nufft_problem(samples: Array, encoding: NufftEncoding, **known: Any) -> "Nuf
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NufftProblem(Problem):
-    """`kspace` (coil, sample) carries the root of the encoding's weights. The object lies in `support`."""
+    """The reconstruction problem of one non-Cartesian volume.
+
+    Attributes:
+        kspace: (coil, sample), multiplied by the square root of the encoding's sample weights.
+        support: (slice, y, x), a mask of the pixels where the object may be.
+    """
 
     encoding: NufftEncoding
     support: Array
@@ -82,7 +87,7 @@ class NufftProblem(Problem):
 
     @cached_property
     def sampled_share(self) -> float:
-        """The weight of all samples over the pixels of the matrix: the diagonal of Σ_s A_sᴴA_s."""
+        """The total sample weight divided by the number of pixels. This is the diagonal of Σ_s A_sᴴA_s."""
         return float(self.encoding.sample_weights.sum()) / self.support[0].size
 
     def normal(self, images: Array) -> Array:
@@ -94,7 +99,7 @@ class NufftProblem(Problem):
         return replace(self, kspace=self.kspace * roots, encoding=encoding)
 
     def compressed(self, channels: int | None) -> "NufftProblem":
-        """Seen by the `channels` mixtures of the coils that hold most of the data's energy."""
+        """Return the problem compressed to the `channels` virtual coils that hold the most energy."""
         if channels is None or channels >= len(self.kspace):
             return self
         mixing = np.linalg.eigh(self.kspace @ self.kspace.conj().T)[1][:, -channels:].conj().T
@@ -102,7 +107,10 @@ class NufftProblem(Problem):
         return replace(self, kspace=mixing @ self.kspace, encoding=encoding)
 
     def centre(self, radius: float) -> "NufftProblem":
-        """The samples within `radius`, on a coarser matrix. Each shot keeps its innermost one."""
+        """Return a low-resolution problem with only the samples within `radius` of the k-space centre.
+
+        Every shot keeps at least its innermost sample.
+        """
         encoding, distance = self.encoding, np.hypot(*self.encoding.trajectory.T)
         matrix = tuple(min(2 * (ceil(radius) + _MARGIN), n) for n in encoding.matrix)
         kept = distance <= radius
@@ -117,7 +125,7 @@ class NufftProblem(Problem):
         return replace(self, kspace=self.kspace[:, kept], encoding=coarse, support=support, true_phase=None)
 
     def system(self, phases: Array) -> System:
-        """With coil × phase as the sensitivities, and a NUFFT for each."""
+        """Return the normal equations, with one NUFFT for each sensitivity (coil map × shot phase)."""
         rhs, encoding = (phases.conj() * self.rhs).sum(axis=0), self.encoding
         if len(phases) > 1 and (phases == phases[0]).all():
             phases, encoding = phases[:1], encoding.merged()
@@ -130,7 +138,11 @@ class NufftProblem(Problem):
     def solve(
         self, system: System, damping: float, steps: int = MOST_STEPS, start: Array | None = None
     ) -> tuple[Array, list[Step]]:
-        """By CG, for an image within the covered k-space, with the density as the preconditioner."""
+        """Solve the damped system by CG, and return the image and the history of the iterations.
+
+        The updates are limited to the covered part of k-space. The preconditioner is the inverse of the
+        sampling density.
+        """
         precision = system.rhs.real.dtype
         by_pixel = np.where(self.support, damping, OUTSIDE_DAMPING).astype(precision)
         by_frequency = (damping * self._gaps).astype(precision)
@@ -158,7 +170,11 @@ class NufftProblem(Problem):
 
     @cached_property
     def _gaps(self) -> Array:
-        """(ky, kx): extra damping, up to Wiener's, as far as a ring of k-space is undersampled."""
+        """Extra damping (ky, kx) for undersampled rings of k-space.
+
+        It is proportional to the missing fraction of the ring, and reaches the Wiener value for an empty
+        ring.
+        """
         encoding, (ny, nx) = self.encoding, self.encoding.matrix
         rings = (np.hypot(centred(ny)[:, None] / ny, centred(nx) / nx) * min(ny, nx) / 2).astype(int)
         sampled, cells = (

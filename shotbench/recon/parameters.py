@@ -10,7 +10,7 @@ from shotbench.core.settings import Settings, user_path
 
 
 class Parameters(Settings):
-    """What every method takes. `reads` and `writes` are the keys that name files."""
+    """The parameters of every method. `reads` and `writes` list those that name input and output files."""
 
     reads: ClassVar[tuple[str, ...]] = ()
     writes: ClassVar[tuple[str, ...]] = ()
@@ -30,12 +30,12 @@ class Parameters(Settings):
         return [path for key in keys if (path := self.file(key)) is not None]
 
     def recorded(self) -> dict[str, Any]:
-        """The values that bear on the result."""
+        """Return the values that affect the result."""
         return self.model_dump()
 
 
 class PhaseCorrectingParameters(Parameters):
-    """What every method takes that finds the shot phase itself."""
+    """The parameters of every method that estimates the shot phase itself."""
 
     correct_b0: bool = Field(
         default=False, description="look for shot phase in the b=0 volumes of a diffusion scan too"

@@ -26,7 +26,10 @@ from shotbench.solvers.progress import Step
 
 
 def method_maps(acquisition: Acquisition, parameters: Parameters) -> Array:
-    """The coil maps that these parameters ask for. Ghosts matter only to maps from a b=0 volume."""
+    """Return the coil maps that these parameters ask for.
+
+    Ghost correction is needed only when the maps are estimated from a b=0 volume.
+    """
     if parameters.ghost_correction and acquisition.calibration is None:
         acquisition = without_ghosts(acquisition)
     return coil_maps(acquisition, parameters.maps)
@@ -41,7 +44,10 @@ def run_method(
     maps: Array | None = None,
     store: NetworkStore | None = None,
 ) -> Result:
-    """`true_phase` reaches oracles only. `maps` spares their estimation, where the caller has done it."""
+    """Reconstruct an acquisition with a method.
+
+    Only oracles are given `true_phase`. Pass `maps` if the coil maps have already been estimated.
+    """
     if obstacle := method.obstacle(cartesian := acquisition.lines is not None):
         raise InputError(
             f"{obstacle}, and this case has {'Cartesian lines' if cartesian else 'a trajectory'}"
@@ -63,7 +69,7 @@ def run_method(
     covariance = acquisition.noise_covariance if parameters.prewhitening else None
     image = np.zeros(acquisition.image_shape, acquisition.kspace.real.dtype)
     shot_phase = sparse_zeros((acquisition.volumes, acquisition.shots, *image.shape[1:]), np.float32)
-    seen = maps.any(axis=0)  # elsewhere a prior would only invent an image
+    seen = maps.any(axis=0)  # outside the coil maps there is no data, so any signal comes from the prior
     steps: list[list[Step]] = [[] for _ in image]
     problems = volumes(
         acquisition,
@@ -93,7 +99,7 @@ def run_method(
 def _run_on_acquisition(
     method: AcquisitionMethod, parameters: Parameters, scan: Acquisition, maps: Array | None
 ) -> Result:
-    """Such a method may need no coil maps, so it also runs where none can be estimated."""
+    """Run an AcquisitionMethod. It may not need coil maps, so it runs even if they cannot be estimated."""
     if maps is None:
         with suppress(InputError):
             maps = coil_maps(scan, parameters.maps)
@@ -111,7 +117,7 @@ def _run_on_acquisition(
 
 @one_thread()
 def estimated_noise(acquisition: Acquisition, maps: Array) -> float:
-    """The variance of one complex sample, from the first volume that is not zero."""
+    """Return the noise variance of one complex sample, estimated from the first volume that contains data."""
     for volume in volumes(without_ghosts(acquisition), maps, np.zeros(acquisition.volumes, bool)):
         return volume.problem.noise_variance * volume.data_scale**2
     return 0.0
@@ -144,7 +150,10 @@ def _solutions(
 
 
 def _phase_free_volumes(acquisition: Acquisition, parameters: Parameters) -> Array:
-    """Without diffusion gradients there is no shot phase, and searching for it only adds error."""
+    """Return a mask of the volumes that are assumed to have no shot phase.
+
+    Without diffusion gradients there is no shot phase, and estimating it only adds error.
+    """
     is_b0 = acquisition.bvals <= B0_THRESHOLD
     trusted = isinstance(parameters, PhaseCorrectingParameters) and not parameters.correct_b0
     # Where every volume is labelled b=0, the labels say nothing about the phase.

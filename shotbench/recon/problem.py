@@ -25,10 +25,10 @@ class Solution:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem(ABC):
-    """What a method is handed for each volume.
+    """The input that a method gets for each volume.
 
     Attributes:
-        kspace: scaled so that the samples of all coils together have a mean energy of 1.
+        kspace: the data, scaled so that the energy of a sample, summed over the coils, is 1 on average.
         true_phase: (shot, slice, y, x) in radians, for oracles only.
         estimated_maps: whether the coil maps were estimated, and so carry a phase of their own.
     """
@@ -45,7 +45,7 @@ class Problem(ABC):
     @property
     @abstractmethod
     def noise_variance(self) -> float:
-        """Of one complex sample."""
+        """The noise variance of one complex sample."""
 
     @property
     @abstractmethod
@@ -54,21 +54,24 @@ class Problem(ABC):
 
     @abstractmethod
     def solve_joint(self, phases: Array, damping: float, real: bool, step: int = 1) -> Array:
-        """Minimise Σ_s ‖A_s (phases_s · x) − y_s‖² + damping ‖x‖², in every `step`-th column at least."""
+        """Return the image x that minimises Σ_s ‖A_s (phases_s · x) − y_s‖² + damping ‖x‖².
+
+        Only every `step`-th column is guaranteed to be solved.
+        """
 
     @property
     def symmetric_lines(self) -> int:
-        """The width of the band about the centre of ky that is covered on both sides."""
+        """The width, in lines, of the central band of ky that is sampled on both sides of the centre."""
         return self.rhs.shape[2]
 
     @property
     def trial_step(self) -> int:
-        """Every so many columns are enough to compare two fits."""
+        """The step between the image columns that are used to compare two fits quickly."""
         return 1
 
     @property
     def one_sided_energy(self) -> float:
-        """The signal's energy outside that band, and so in the lines that partial Fourier leaves out."""
+        """The signal energy outside the symmetric band. It estimates the energy lost to partial Fourier."""
         return 0.0
 
     @property
@@ -76,7 +79,7 @@ class Problem(ABC):
         return self.symmetric_lines < self.rhs.shape[2]
 
     def residual(self, explained: float) -> float:
-        """‖Ax − y‖ / ‖y‖, from what a fit explains: ‖y‖² − ‖Ax − y‖²."""
+        """Return the relative residual ‖Ax − y‖ / ‖y‖, given `explained` = ‖y‖² − ‖Ax − y‖²."""
         return max(1 - explained / self._energy, 0) ** 0.5
 
     def step(self, new: Array, old: Array, explained: float) -> Step:
@@ -88,12 +91,15 @@ class Problem(ABC):
         return inner(self.kspace, self.kspace)
 
     def damping(self, share: float) -> float:
-        """A Tikhonov weight: `share` of the Wiener value, the noise's power over the signal's."""
+        """Return a Tikhonov weight: `share` × the Wiener value, which is noise power / signal power."""
         return max(share * self.noise_variance / self.signal_power, LEAST_DAMPING)
 
 
 def edge_variance(samples: Array, radius: Array) -> float:
-    """The power of the outermost `samples` (coil, ...), in the mixtures of coils that see least signal."""
+    """Estimate the noise variance from the outermost quarter of `samples` (coil, ...).
+
+    Only the weaker half of the virtual coils is used, because those contain the least signal.
+    """
     outer = samples[:, radius >= np.nanquantile(radius, 0.75)]
     powers = np.linalg.eigvalsh(outer @ outer.conj().T) / outer.shape[1]
     return max(float(powers[: (len(samples) + 1) // 2].mean()), LEAST_VARIANCE)

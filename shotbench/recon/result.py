@@ -13,9 +13,9 @@ class RunDetails:
     """Facts about a run that studies and metrics need.
 
     Attributes:
-        own_method: the user's method that made the image. None stands for the built-in one of that name.
-        network: the network that a learning method used, so that a repeat need not train again.
-        peak_bytes: the memory of an outside program that the method ran.
+        own_method: the user's method that made the image, or None if a built-in method made it.
+        network: the network that a learned method used, so that a repeated run need not train again.
+        peak_bytes: the peak memory of an external program that the method ran.
     """
 
     own_method: Method | None = None
@@ -29,15 +29,16 @@ class Result:
 
     Attributes:
         image: (volume, slice, y, x), the magnitude in the units of the data.
-        shot_phase: (volume, shot, slice, y, x) in radians: the phase that the method gave each shot,
-            up to one that all shots share. None if a method of your own returned none.
-        history: for each volume, the arrays "residual", ‖Ax − y‖ / ‖y‖, and "change", the relative
-            step of the iterate, with an entry per iteration. A direct solve has one.
+        shot_phase: (volume, shot, slice, y, x) in radians, the phase that the method estimated for each shot,
+            up to a phase that is common to all shots. None if your own method returned no phase.
+        history: for each volume, two arrays with one entry per iteration. "residual" is ‖Ax − y‖ / ‖y‖, and
+            "change" is the relative change of the iterate. A direct solve has one entry.
         method: the method's name.
-        parameters: all of its parameters, defaults included. None leaves the choice to the data.
+        parameters: all of its parameters, including defaults. None means that the method chooses the value
+            from the data.
         seconds: the wall time, without ghost correction and the estimation of coil maps.
-        training: for a method that learns, the arrays "training_loss", "validation_loss" and "lambda",
-            with an entry per epoch.
+        training: for a learned method, the arrays "training_loss", "validation_loss" and "lambda", with one
+            entry per epoch.
         details: what shotbench itself needs to repeat and time the run. Its fields may change.
     """
 

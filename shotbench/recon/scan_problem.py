@@ -1,4 +1,4 @@
-"""What a joint method is handed."""
+"""The input of a MultiVolumeMethod."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,9 +10,10 @@ from shotbench.recon.volumes import Volume
 
 @dataclass(frozen=True, eq=False)
 class ScanProblem:
-    """The volumes that are not zero, and the gradients of those.
+    """The volumes that contain data, and their diffusion gradients.
 
-    `volumes` are built as they are asked for, once, so that their matrices need not be held together.
+    `volumes` can be iterated only once. It builds each volume on demand, so that the matrices of all volumes
+    need not be in memory together.
     """
 
     volumes: Iterator[Volume]

@@ -1,4 +1,4 @@
-"""Each shot's phase, from the centre of k-space that it samples densely by itself (Liu et al., 2004)."""
+"""Estimation of each shot's phase from its own densely sampled k-space centre (Liu et al., 2004)."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ _RISK_PER_UNKNOWN = 2.5
 
 @dataclass(frozen=True, eq=False)
 class Navigation:
-    """Unit `phases` (shot, slice, y, x), and the blurred `magnitude` (slice, y, x) in any unit."""
+    """Unit-modulus `phases` (shot, slice, y, x), and a blurred `magnitude` (slice, y, x) of any scale."""
 
     phases: Array
     magnitude: Array
@@ -29,7 +29,7 @@ class Navigation:
 
 def navigation_obstacle(problem: NufftProblem) -> str | None:
     encoding = problem.encoding
-    if len(encoding.shots) == 1:  # its phase is the image's own, and needs no removing
+    if len(encoding.shots) == 1:  # a single shot's phase is part of the image, and need not be removed
         return None
     radius = min(covered_radius(encoding.trajectory[part], _HOLE, _LEAST_RADIUS) for part in encoding.shots)
     if radius >= _LEAST_RADIUS:
@@ -53,10 +53,10 @@ def navigate(problem: NufftProblem, radius: float = RADIUS, window: float | None
 
 
 def shot_images(centre: NufftProblem) -> Array:
-    """(shot, slice, y, x): SENSE of each shot alone, in the `centre` of k-space.
+    """Return a separate SENSE image for each shot, (shot, slice, y, x), from the `centre` of k-space.
 
-    The coils reach well past the radius that one shot covers alone, and Wiener's damping fades
-    out what they cannot.
+    Parallel imaging recovers k-space well beyond the radius that one shot samples fully. Wiener damping
+    suppresses the frequencies that it cannot recover.
     """
     trajectory, matrix = centre.encoding.trajectory, centre.encoding.matrix
     own = [sample_density(trajectory[s], np.ones(s.stop - s.start), matrix) for s in centre.encoding.shots]
@@ -73,7 +73,10 @@ def shot_images(centre: NufftProblem) -> Array:
 
 
 def _best_window(centre: NufftProblem, images: Array) -> float:
-    """As in MUSE, that of least estimated risk: the misfit, plus a price for each unknown of the phases."""
+    """Return the width of the smoothing window with the lowest estimated risk, as in MUSE.
+
+    The risk is the data misfit plus a penalty for each degree of freedom of the phases.
+    """
     shots, slices = images.shape[:2]
     trial = centre.compressed(_TRIAL_CHANNELS * slices)
     image, best, least = None, WINDOWS[0], np.inf

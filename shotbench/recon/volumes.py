@@ -1,4 +1,4 @@
-"""From an acquisition to one scaled problem per volume."""
+"""Splitting an acquisition into one scaled problem per volume."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +18,13 @@ from shotbench.recon.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """The `shots` of volume `index` that hold data, and the factor from its image's unit to the case's."""
+    """Where the solution of one volume belongs in the result.
+
+    Attributes:
+        index: the index of the volume.
+        shots: the indices of its shots that contain data.
+        image_scale: the factor that converts the solution's image to the units of the case.
+    """
 
     index: int
     shots: Array
@@ -27,14 +33,14 @@ class Place:
 
 @dataclass(frozen=True, eq=False)
 class Volume(Place):
-    """`data_scale` leads from the unit of the problem's data to the case's."""
+    """A volume with its problem. `data_scale` converts the problem's k-space to the units of the case."""
 
     problem: Problem
     data_scale: float
 
 
 def has_data(acquisition: Acquisition) -> Array:
-    """For each volume, whether it is other than zero."""
+    """Return a mask of the volumes whose acquired samples are not all zero."""
     return np.array(
         [
             any(shot.any(where=used[None]) for shot, used in zip(kspace, acquired, strict=True) if used.any())
@@ -58,9 +64,10 @@ def volumes(
     true_phase: Array | None = None,
     estimated_maps: bool = False,
 ) -> Iterator[Volume]:
-    """Those that are not zero. The shots of each volume that is `merged` count as one.
+    """Yield a Volume for each volume that contains data.
 
-    Maps and data are brought to order 1, so that no square of theirs leaves single precision.
+    Where the mask `merged` is true, the volume's shots are treated as one shot. The maps and the data are
+    scaled to about 1, so that their squares do not overflow or underflow in single precision.
     """
     map_scale = float(np.abs(maps).max())
     maps = maps * (1 / map_scale)

@@ -9,7 +9,7 @@ from shotbench.operators.linear import LinearOperator
 
 
 class CoilSampling(LinearOperator):
-    """Sampling · slice folding · Fourier · `factors` (coil, slice, y, x), to an acquisition's k-space."""
+    """Maps coil images to k-space by sampling · slice folding · Fourier · `factors` (coil, slice, y, x)."""
 
     def __init__(self, encoding: LineEncoding, factors: Array) -> None:
         self._encoding = encoding
@@ -65,5 +65,8 @@ class CoilAnnihilation:
         return (self._inverse * images).sum(axis=2)
 
     def normal(self, images: Array) -> Array:
-        """Σ_(i<j) |s_j x_i − s_i x_j|² / |s|² is ⟨x, this⟩: what the sensitivities do not explain."""
+        """Return the part of the coil images that the coil maps do not explain.
+
+        Its inner product with x is Σ_(i<j) |s_j x_i − s_i x_j|² / |s|².
+        """
         return images - self.expanded(self.combined(images))

@@ -1,11 +1,11 @@
 """AᴴA of a Cartesian encoding as explicit small matrices, in which the coils no longer appear.
 
-The readout is fully sampled, so AᴴA acts on each image column alone. There it is the elementwise
-product of the shot's point-spread matrix and the coils' Gram matrix. Three facts keep this small:
+The readout is fully sampled, so AᴴA acts on each image column alone. There it is the elementwise product of
+the shot's point-spread matrix and the coils' Gram matrix. Three facts keep this small:
 
 - Shots whose lines are shifted copies of each other have the same matrix up to a phase ramp.
 - Evenly interleaved lines couple only the pixels that alias, so the matrix splits into blocks.
-- Any other sampling gives one block, the whole column, less the pixels that no coil sees.
+- Any other sampling gives one block: the whole column, without the pixels where all coil maps are zero.
 """
 
 from collections.abc import Iterator
@@ -29,18 +29,22 @@ _TINY_BLOCK, _LARGE_BLOCK = 6, 32
 
 @dataclass(frozen=True, eq=False)
 class _Chunk:
-    """Neighbouring columns, the pixels (block, pixel) of each, and `matrices` for each pattern if stored."""
+    """A group of neighbouring image columns that are processed together.
+
+    `blocks` (block, pixel) holds the pixel indices within a column. `matrices` has one array for each
+    sampling pattern, or is None if the matrices are not stored.
+    """
 
     columns: slice
     blocks: Array
     matrices: list[Array] | None = None
 
     def of(self, array: Array) -> Array:
-        """(x, block, pixel, ...), from (x, slice · y, ...)."""
+        """Return this chunk's part (x, block, pixel, ...) of an array (x, slice · y, ...)."""
         return array[self.columns].take(self.blocks, axis=1)
 
     def within(self, matrix: Array) -> Array:
-        """(block, pixel, pixel), from (slice · y, slice · y)."""
+        """Return the diagonal blocks (block, pixel, pixel) of a matrix (slice · y, slice · y)."""
         if self.blocks.shape[1] == len(matrix):
             return matrix[None]
         if len(self.blocks) == 1:
@@ -51,15 +55,15 @@ class _Chunk:
 class ColumnNormal:
     """Applies AᴴA to shot images (shot, slice, y, x), and solves normal equations directly.
 
-    Inside, images are held as (x, slice · y, shot). Matrices over `stored_bytes`, by default 512 MiB,
-    are not stored: solves then build them a few columns at a time.
+    Internally, images have the axes (x, slice · y, shot). If the matrices need more than `stored_bytes` (by
+    default 512 MiB), they are not stored, and each solve builds them a few columns at a time.
     """
 
     def __init__(self, encoding: LineEncoding, stored_bytes: int | None = None) -> None:
         self.encoding = encoding
         coils, _, _, nx = encoding.coil_maps.shape
         dtype = encoding.coil_maps.dtype
-        # CAIPI phases stored in single precision, hundreds of radians large, are only this exact.
+        # CAIPI phases can reach hundreds of radians, so in single precision they have errors this large.
         tolerance = 2e-4 if dtype == np.complex64 else 1e-10
         ramps, patterns = shot_patterns(encoding, tolerance)
         self._blocks = coupled_pixels(patterns, tolerance)
@@ -93,9 +97,10 @@ class ColumnNormal:
         return self._as_images(result)
 
     def solve_shots(self, rhs: Array, damping: float, step: int = 1, gap_damping: float = 0.0) -> Array:
-        """Solve (A_sᴴA_s + damping) x_s = rhs_s for each shot: in every `step`-th column, zero elsewhere.
+        """Solve (A_sᴴA_s + damping) x_s = rhs_s for each shot.
 
-        `gap_damping` is added for the ky that lie well beyond the shot's first and last line.
+        Only every `step`-th column is solved, and the others are zero. `gap_damping` is added for the ky that
+        lie well beyond the shot's first and last line.
         """
         # The ramps have moved each shot's first line to the centre.
         lines = [acquired_lines(self.encoding.lines[shots[0]]) for shots in self._shots]
@@ -118,10 +123,10 @@ class ColumnNormal:
         step: int = 1,
         gap_damping: float = 0.0,
     ) -> Array:
-        """The image (slice, y, x) that minimises Σ_s ‖A_s (phases_s · x) − y_s‖² + damping ‖x‖².
+        """Return the image (slice, y, x) that minimises Σ_s ‖A_s (phases_s · x) − y_s‖² + damping ‖x‖².
 
-        `rhs` is Aᴴy and `phases` are complex factors, both (shot, slice, y, x). Only every `step`-th
-        column is solved. `gap_damping` is added for the ky that lie beyond all lines.
+        `rhs` is Aᴴy and `phases` are complex factors, both (shot, slice, y, x). Only every `step`-th column
+        is solved. `gap_damping` is added for the ky that lie beyond all lines.
         """
         ny = self.encoding.coil_maps.shape[2]
         penalty = self._penalty(damping, gap_damping, acquired_lines(self.encoding.lines) - ny // 2)
@@ -136,7 +141,10 @@ class ColumnNormal:
         return self._as_images(solution)[0]
 
     def joint(self, phases: Array, real: bool) -> LinearMap:
-        """x ↦ Σ_s conj(phases_s) · A_sᴴA_s (phases_s · x) on one image (slice, y, x), or its real part."""
+        """Return the map x ↦ Σ_s conj(phases_s) · A_sᴴA_s (phases_s · x) on one image (slice, y, x).
+
+        If `real` is true, the map returns the real part.
+        """
         if not self._stored or self._tiny:
             conjugates = phases.conj()
             return lambda image: _part((conjugates * self(phases * image)).sum(axis=0), real)
@@ -169,7 +177,7 @@ class ColumnNormal:
                 yield _Chunk(slice(first, stop, step), chunk.blocks, matrices)
 
     def _matrices(self, chunk: _Chunk) -> list[Array]:
-        """For each pattern, (x, block, pixel, pixel)."""
+        """Return the chunk's normal matrices (x, block, pixel, pixel) for each sampling pattern."""
         if chunk.matrices is not None:
             return chunk.matrices
         maps = chunk.of(self._maps)
@@ -185,7 +193,10 @@ class ColumnNormal:
         return sum(terms[1:], terms[0])
 
     def _penalty(self, damping: float, gap_damping: float, ky: Array) -> Array:
-        """(slice · y, slice · y), in double precision. `ky` are the acquired frequencies, in rising order."""
+        """Return the damping matrix (slice · y, slice · y), in double precision.
+
+        `ky` holds the acquired frequencies in increasing order.
+        """
         _, slices, ny, _ = self.encoding.coil_maps.shape
         penalty = damping * np.eye(slices * ny)
         if not gap_damping or len(ky) < 2:
@@ -197,7 +208,10 @@ class ColumnNormal:
         return penalty + gap_damping * np.kron(np.eye(slices), rows.conj().T @ rows / ny)
 
     def _apply_by_planes(self, images: Array) -> Array:
-        """Tiny matrices cost more to call BLAS for than to multiply, so take each entry of all at once."""
+        """Apply AᴴA with elementwise products over all blocks, one matrix entry at a time.
+
+        For tiny matrices, a call to BLAS takes longer than the multiplication itself.
+        """
         result = np.empty(images.shape, np.result_type(images, self._maps))
         pixels = self._blocks.T
         for image, planes, target in zip(images, self._planes, result, strict=True):
@@ -232,9 +246,10 @@ def _part(array: Array, real: bool) -> Array:
 
 
 def _solve(matrices: Array, penalty: Array, rhs: Array) -> Array:
-    """(matrices + penalty)⁻¹ rhs, for a batch of Hermitian matrices.
+    """Return (matrices + penalty)⁻¹ rhs, for a batch of Hermitian matrices.
 
-    Large ones repay a call each for Cholesky in their own precision. NumPy takes LU in double.
+    Large matrices are faster with one Cholesky call each, in their own precision. NumPy's batched solver uses
+    LU in double precision.
     """
     if matrices.shape[-1] < _LARGE_BLOCK:
         return np.linalg.solve(matrices + penalty, rhs)
@@ -244,7 +259,7 @@ def _solve(matrices: Array, penalty: Array, rhs: Array) -> Array:
     )
     (cholesky,) = scipy.linalg.get_lapack_funcs(("posv",), (systems,))
     for index in np.ndindex(systems.shape[:-2]):
-        # The transpose is in LAPACK's order, and is the conjugate.
+        # The transpose has LAPACK's memory order. It equals the conjugate, as the matrix is Hermitian.
         _, conjugate, failed = cholesky(systems[index].T, rhs[index].conj(), lower=True, overwrite_a=True)
         if failed:
             return np.linalg.solve(matrices + penalty, rhs)

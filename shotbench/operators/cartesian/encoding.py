@@ -39,7 +39,7 @@ class CartesianEncoding(LinearOperator):
 
     @cached_property
     def line_weights(self) -> Array:
-        """(shot, line, slice): the factor with which each slice enters each line."""
+        """The complex factor (shot, line, slice) with which each slice contributes to each line."""
         return np.exp(1j * self.slice_phase.astype(np.float64)) * (self.lines != PADDING)[..., None]
 
     def forward(self, images: Array) -> Array:
@@ -67,7 +67,7 @@ class LineEncoding(CartesianEncoding):
 
     @cached_property
     def rows(self) -> Array:
-        """(shot, line, slice · y): what each line reads from one column of the stacked slices."""
+        """The matrices (shot, line, slice · y) that map one column of the stacked slices to the lines."""
         ny = self.coil_maps.shape[2]
         along_y = fourier_rows(self.lines - ny // 2, ny) / np.sqrt(ny)
         return (self.line_weights[..., None] * along_y[:, :, None]).reshape(*self.lines.shape, -1)
@@ -85,7 +85,7 @@ class LineEncoding(CartesianEncoding):
         return self.adjoint_of_hybrid(ifft(kspace, axes=(-1,)))
 
     def adjoint_of_hybrid(self, hybrid: Array) -> Array:
-        """The adjoint of data (shot, coil, line, x) that is already transformed along the readout."""
+        """Apply the adjoint to data (shot, coil, line, x) that is already transformed along the readout."""
         dtype = np.result_type(hybrid, self.coil_maps)
         columns = self.rows.conj().swapaxes(1, 2).astype(dtype)
         images = np.zeros(self.input_shape, dtype)

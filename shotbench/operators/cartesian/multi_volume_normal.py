@@ -12,10 +12,10 @@ _STORED_BYTES = 2 * 2**30
 
 
 class MultiVolumeNormal:
-    """x_v ↦ Σ_s conj(φ_vs) · A_vsᴴA_vs (φ_vs · x_v) on images (volume, slice, y, x), real or complex.
+    """Applies x_v ↦ Σ_s conj(φ_vs) · A_vsᴴA_vs (φ_vs · x_v) to real or complex images (volume, slice, y, x).
 
-    The shots of all volumes share a few column matrices, so each is read once for all of them.
-    The `encodings` share their coil maps, and each has its `phases` (shot, slice, y, x).
+    The shots of all volumes share a few column matrices, so each matrix is read from memory only once. The
+    `encodings` must have the same coil maps. `phases` has one array (shot, slice, y, x) for each encoding.
     """
 
     def __init__(self, encodings: Sequence[LineEncoding], phases: Sequence[Array]) -> None:

@@ -13,14 +13,14 @@ from shotbench.operators.cartesian.encoding import LineEncoding
 
 @dataclass(frozen=True)
 class Pattern:
-    """Shots that share one point-spread matrix (slice · y, slice · y), apart from their ramps."""
+    """Shots that have the same point-spread matrix (slice · y, slice · y), up to a phase ramp."""
 
     shots: list[int]
     spread: Array
 
 
 def shot_patterns(encoding: LineEncoding, tolerance: float) -> tuple[Array, list[Pattern]]:
-    """Each shot's ramp (shot, slice · y), and the shots grouped by what is left of their rows."""
+    """Return each shot's phase ramp (shot, slice · y), and the groups of shots that differ only by it."""
     ramps = np.ones((len(encoding.lines), encoding.rows.shape[-1]), complex)
     patterns: list[Pattern] = []
     shapes: list[Array] = []
@@ -43,7 +43,10 @@ def shot_patterns(encoding: LineEncoding, tolerance: float) -> tuple[Array, list
 
 
 def coupled_pixels(patterns: list[Pattern], tolerance: float) -> Array:
-    """(block, pixel of the block): the pixels of a column, in equal sets that no shot couples to another."""
+    """Split the pixels of a column into blocks of equal size, such that no shot couples two blocks.
+
+    Return the pixel indices as (block, pixel). If the sizes would differ, the whole column is one block.
+    """
     coupled = np.any([np.abs(p.spread) > tolerance * p.spread[0, 0].real for p in patterns], axis=0)
     count, labels = connected_components(coupled, directed=False)
     if np.ptp(np.bincount(labels)) > 0:

@@ -1,9 +1,8 @@
-"""The block-Hankel matrix H(x) of the shots' k-space, built explicitly or never built at all.
+"""The block-Hankel matrix H(x) of the shots' k-space, in an explicit and a matrix-free form.
 
-Both liftings act on one slice, (shot, ..., y, x). The shots' matrices lie side by side, and those of
-any middle axis, such as coils or derivatives, one below the other.
-
-Conjugate symmetry appends the k-space of conj(x_s) as further channels, which makes H real-linear.
+Both liftings act on one slice, (shot, ..., y, x). The matrices of the shots are placed side by side. Those of
+any middle axis, such as coils or derivatives, are stacked vertically. Conjugate symmetry appends the k-space
+of conj(x_s) as further channels, which makes H linear over the real numbers only.
 """
 
 from dataclasses import dataclass
@@ -33,17 +32,17 @@ class _Hankel:
 
 
 class ExplicitLifting(_Hankel):
-    """One row for each place where the filter fits inside k-space, as in Mani et al."""
+    """The explicit matrix, with a row for each position of the filter inside k-space, as in Mani et al."""
 
     def forward(self, images: Array) -> Array:
-        """H(x): (stack · position, channel · tap)."""
+        """Return H(x), as (stack · position, channel · tap)."""
         images = stacked(images)
         kspace = fft(np.concatenate([images, images.conj()]) if self.symmetry else images)
         windows = np.lib.stride_tricks.sliding_window_view(kspace, (self.size, self.size), axis=(2, 3))
         return windows.transpose(0, 4, 5, 1, 2, 3).reshape(len(kspace) * self.size**2, -1).T
 
     def adjoint(self, lifted: Array, shape: tuple[int, ...]) -> Array:
-        """Images of that `shape`."""
+        """Apply the adjoint of H, and return images of the given `shape`."""
         rows, columns = (n - self.size + 1 for n in shape[-2:])
         windows = lifted.T.reshape(-1, self.size, self.size, prod(shape[1:-2]), rows, columns)
         kspace = np.zeros((len(windows), windows.shape[3], *shape[-2:]), lifted.dtype)
@@ -55,7 +54,7 @@ class ExplicitLifting(_Hankel):
         return channels.reshape(shape)
 
     def normal(self, images: Array) -> Array:
-        """H*H, which weights each sample of k-space by how often it appears."""
+        """Apply H*H, which weights each k-space sample by how often it appears in H(x)."""
         along_y, along_x = (
             np.convolve(np.ones(n - self.size + 1), np.ones(self.size)) for n in images.shape[-2:]
         )
@@ -73,11 +72,11 @@ class ExplicitLifting(_Hankel):
 
 
 class CircularLifting(_Hankel):
-    """The same with k-space wrapped around, where H becomes a product in the image domain.
+    """The matrix-free form. k-space wraps around, so H becomes a product in the image domain.
 
-    With symmetry, the Gram matrix and the weights are given in a basis that makes them real, and so
-    three times cheaper to factorise: √2 (Re x, Im x) as the channels, and (I + iJ)/√2 on the taps,
-    where J flips a filter.
+    With symmetry, the Gram matrix and the weights are given in a basis that makes them real, and so three
+    times faster to factorise. This basis has √2 (Re x, Im x) as the channels, and applies (I + iJ)/√2 to the
+    taps, where J flips a filter.
     """
 
     def gram(self, images: Array) -> Array:
@@ -101,7 +100,7 @@ class CircularLifting(_Hankel):
         return partial(_mix_parts, to_real_pixels(lags.astype(like.dtype), matrix))
 
     def _flipped(self, matrix: Array) -> Array:
-        """matrix · J."""
+        """Return matrix · J."""
         return matrix.reshape(len(matrix), -1, self.size**2)[..., ::-1].reshape(matrix.shape)
 
 

@@ -1,4 +1,4 @@
-"""The Casorati matrices (pixel, shot) of overlapping patches, which are never built either."""
+"""The Casorati matrices (pixel, shot) of overlapping patches, in a matrix-free form."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -12,9 +12,10 @@ from shotbench.operators.linear import LinearMap
 
 @dataclass(frozen=True)
 class PatchLifting:
-    """Acts on one slice, (shot, y, x). A patch is 2 × 2 cells of half its even `size`, wrapped at the edge.
+    """Lifts one slice (shot, y, x) to overlapping patches, which wrap around at the edges.
 
-    The last cells are smaller where the matrix is no multiple of theirs.
+    `size` must be even. A patch consists of 2 × 2 cells, each `size` / 2 pixels wide. The last cells are
+    smaller if the matrix size is not a multiple of the cell size.
     """
 
     size: int
@@ -27,7 +28,7 @@ class PatchLifting:
         return self.size**2
 
     def gram(self, images: Array) -> Array:
-        """(patch row, patch column, shot, shot)."""
+        """Return the Gram matrix of each patch, (patch row, patch column, shot, shot)."""
         (shots, ny, nx), cell = images.shape, self.size // 2
         padded = np.pad(images, [(0, 0), (0, -ny % cell), (0, -nx % cell)])
         cells = padded.reshape(shots, -1, cell, padded.shape[2] // cell, cell).transpose(1, 3, 0, 2, 4)

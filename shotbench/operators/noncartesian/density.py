@@ -1,4 +1,4 @@
-"""How densely a trajectory (sample, 2) covers k-space. Samples count by their `weights` (sample)."""
+"""The sampling density of a trajectory (sample, 2), whose samples have `weights` (sample)."""
 
 import numpy as np
 import scipy.fft
@@ -12,25 +12,28 @@ _PROBES_PER_CYCLE = 4
 
 
 def point_spread(trajectory: Array, weights: Array, matrix: tuple[int, ...], lags: tuple[int, ...]) -> Array:
-    """(y, x), centred, of shape `lags`: the entries of the NUFFT's weighted normal matrix, by distance."""
+    """Return the centred point-spread function (y, x), with the shape `lags`.
+
+    It holds the entries of the NUFFT's weighted normal matrix, indexed by the offset between two pixels.
+    """
     finer = np.divide(lags, matrix)
     return Nufft(trajectory * finer, lags).adjoint(weights) * float(finer.prod() / np.prod(matrix)) ** 0.5
 
 
 def grid_density(trajectory: Array, weights: Array, matrix: tuple[int, ...]) -> Array:
-    """(ky, kx): samples per cell of the grid, the diagonal of the NUFFT's normal matrix in k-space."""
+    """Return the samples per Cartesian cell (ky, kx): the k-space diagonal of the NUFFT's normal matrix."""
     spread = _tapered_spread(trajectory, weights, matrix)
     return scipy.fft.fftshift(scipy.fft.fft2(scipy.fft.ifftshift(spread))[::2, ::2].real)
 
 
 def sample_density(trajectory: Array, weights: Array, matrix: tuple[int, ...]) -> Array:
-    """(sample): the same density, at each sample. A lone sample's is its own weight."""
+    """Return the density at each sample, (sample). The density of an isolated sample is its own weight."""
     spread = _tapered_spread(trajectory, weights, matrix)
     return np.maximum(Nufft(2 * trajectory, spread.shape).forward(spread).real * spread.size**0.5, weights)
 
 
 def covered_radius(trajectory: Array, hole: float, most: float) -> float:
-    """The radius, up to `most`, within which no point of k-space is further than `hole` from a sample."""
+    """Return the radius, up to `most`, within which every point of k-space is within `hole` of a sample."""
     near = trajectory[np.hypot(*trajectory.T) <= most + hole]
     if not len(near):
         return 0.0

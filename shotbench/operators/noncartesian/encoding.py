@@ -17,13 +17,14 @@ from shotbench.operators.noncartesian.nufft import Nufft
 
 @dataclass(frozen=True, eq=False)
 class NufftEncoding(LinearOperator):
-    """Maps shot images (shot, slice, y, x) to the samples (coil, sample) of all shots, end to end.
+    """Maps shot images (shot, slice, y, x) to the concatenated samples (coil, sample) of all shots.
 
     Attributes:
         coil_maps: (coil, slice, y, x).
         trajectory: (sample, 2), without padding.
-        factors: (slice, sample), with which each slice enters each sample. Their angle is the CAIPI
-            phase, and their modulus, which the slices share, the root of the sample's weight.
+        factors: (slice, sample), the factor with which each slice contributes to each sample. Its angle is
+            the CAIPI phase. Its modulus is the square root of the sample's weight, and is equal for all
+            slices.
         counts: the number of samples of each shot.
     """
 
@@ -57,12 +58,12 @@ class NufftEncoding(LinearOperator):
 
     @property
     def sample_weights(self) -> Array:
-        """(sample)."""
+        """The weight of each sample, (sample)."""
         return np.abs(self.factors[0]) ** 2
 
     @cached_property
     def shots(self) -> list[slice]:
-        """Where each shot's samples lie."""
+        """The index range of each shot along the sample axis."""
         return [
             slice(end - count, end) for count, end in zip(self.counts, np.cumsum(self.counts), strict=True)
         ]
@@ -79,7 +80,10 @@ class NufftEncoding(LinearOperator):
         )
 
     def segments(self) -> Iterator[tuple[int, Array, Array]]:
-        """Each shot's samples that share a CAIPI phase: the shot, their indices, and its factors (slice)."""
+        """Yield each group of a shot's samples that have the same CAIPI phase.
+
+        A group is given as the shot, the indices of the samples, and the phase factors (slice).
+        """
         for shot, part in enumerate(self.shots):
             turns = unit_phase(self.factors[:, part])
             labels, left = np.arange(part.start, part.stop), np.ones(turns.shape[1], bool)
@@ -90,24 +94,30 @@ class NufftEncoding(LinearOperator):
                 yield shot, labels[alike], turn
 
     def merged(self) -> "NufftEncoding":
-        """The same samples, as one shot."""
+        """Return the encoding with all samples in one shot."""
         return replace(self, counts=(sum(self.counts),))
 
     @cached_property
     def density(self) -> Array:
-        """(ky, kx): the weight of the samples in each cell of the grid."""
+        """The total weight of the samples in each Cartesian cell of k-space, (ky, kx)."""
         return grid_density(self.trajectory, self.sample_weights, self.matrix)
 
     @cached_property
     def diagonal(self) -> Array:
-        """(slice, ky, kx): about that of AᴴA in k-space: the density spread by the maps' spectrum."""
+        """The approximate diagonal of AᴴA in k-space, (slice, ky, kx).
+
+        It is the sampling density blurred by the power spectrum of the coil maps.
+        """
         spectrum = (np.abs(scipy.fft.fft2(self.coil_maps)) ** 2).sum(axis=0)
         kernel = scipy.fft.fft2(spectrum / spectrum.sum(axis=(1, 2), keepdims=True)).conj()
         return scipy.fft.ifft2(scipy.fft.fft2(self.density) * kernel).real
 
     @cached_property
     def covered(self) -> Array:
-        """(ky, kx): the ellipse through the outermost sample, beyond which the data says next to nothing."""
+        """A mask (ky, kx) of the ellipse through the outermost sample.
+
+        The data contains almost no information about k-space outside this ellipse.
+        """
         ky, kx = (centred(n) / n for n in self.matrix)
         return np.hypot(ky[:, None], kx) <= np.hypot(*(self.trajectory / self.matrix).T).max() + 1e-6
 

@@ -1,4 +1,4 @@
-"""The Fourier transform off the grid, by finufft, with the centre, sign and scale of `fourier.fft`."""
+"""The non-uniform FFT, computed by finufft, with the same centre, sign and scale as `fourier.fft`."""
 
 from dataclasses import dataclass, field
 
@@ -45,8 +45,8 @@ class Nufft(LinearOperator):
 
     def _plan(self, stack: Array) -> finufft.Plan:
         if (key := (len(stack), stack.dtype)) not in self._plans:
-            # Single precision needs only a grid 1.25 times as fine, whose FFT is far cheaper.
-            # Its coordinates are only so exact, which limits what can be asked at large sizes.
+            # Single precision needs only 1.25-fold oversampling, which makes the FFT much faster. The
+            # rounding of its coordinates limits the accuracy that can be requested for large matrices.
             single = max(2e-5, 1e-7 * max(self.matrix))
             eps, finer = (single, 1.25) if stack.dtype == np.complex64 else (1e-11, 2.0)
             plan = finufft.Plan(

@@ -10,7 +10,7 @@ TensorOperator = Callable[[Tensor], Tensor]
 
 
 def linear(forward: TensorOperator, adjoint: TensorOperator, argument: Tensor) -> Tensor:
-    """forward(argument). Its gradient is the adjoint, so autograd has to keep nothing for it."""
+    """Return forward(argument). Its gradient is computed by `adjoint`, so autograd stores no tensors."""
     return _Linear.apply(forward, adjoint, argument)
 
 

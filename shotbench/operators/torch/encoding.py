@@ -1,4 +1,4 @@
-"""The joint encoding of all volumes, in PyTorch."""
+"""The Cartesian encoding of all volumes together, in PyTorch."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,9 +21,9 @@ class TorchEncoding:
         coil_maps: (coil, slice, y, x).
         phases: (volume, shot, slice, y, x).
         rows: (volume, shot, line, slice · y), as in `LineEncoding`. Padding has rows of zeros.
-        weights: (volume, shot, 1, line, sample), a real factor on each sample. Zero leaves it out.
-        real: whether images are real, so that the adjoint keeps its real part.
-        hybrid: whether the transform along the readout is left out, so that each column stands alone.
+        weights: (volume, shot, 1, line, sample), a real factor for each sample. Zero excludes the sample.
+        real: whether the images are real. If so, the adjoint returns its real part.
+        hybrid: whether the transform along the readout is left out, which makes the columns independent.
     """
 
     coil_maps: Tensor
@@ -42,7 +42,10 @@ class TorchEncoding:
         hybrid: bool,
         device: torch.device | None = None,
     ) -> Self:
-        """With all the samples of `encodings`, which share their coil maps, in the precision of `phases`."""
+        """Build it with all samples of `encodings`, in the precision of `phases`.
+
+        The encodings must have the same coil maps.
+        """
         factors = stacked(phases)
         maps, rows = encodings[0].coil_maps, stacked([encoding.rows for encoding in encodings])
         acquired = np.abs(rows).max(axis=-1)[:, :, None, :, None] > 0
@@ -52,7 +55,7 @@ class TorchEncoding:
         return cls(coil_maps, shot_phases, line_rows, counted, real, hybrid)
 
     def columns(self, chosen: slice) -> Self:
-        """Part of the image and of hybrid space."""
+        """Return the encoding of the `chosen` columns of the image and of hybrid space."""
         maps, phases, weights = (own[..., chosen] for own in (self.coil_maps, self.phases, self.weights))
         return replace(self, coil_maps=maps, phases=phases, weights=weights)
 
@@ -80,7 +83,7 @@ class TorchEncoding:
         if not self.hybrid:
             samples = _along_readout(torch.fft.ifft, samples)
         images = []
-        # The conjugate is found, which spares conjugating the large arrays.
+        # Computing the conjugate of the result avoids conjugating the large arrays.
         for own, phases, rows in zip(samples.conj_physical(), self.phases, self.rows, strict=True):
             coil_images = (rows.mT[:, None] @ own).unflatten(2, self.coil_maps.shape[1:3])
             images.append((coil_images.mul_(self.coil_maps).sum(dim=1) * phases).sum(dim=0))
@@ -89,7 +92,7 @@ class TorchEncoding:
 
 
 def stacked(arrays: Sequence[Array]) -> Array:
-    """One above the other, each padded with zeros to the largest."""
+    """Stack arrays along a new first axis, after padding each with zeros to the largest shape."""
     result = np.zeros((len(arrays), *np.max([array.shape for array in arrays], axis=0)), arrays[0].dtype)
     for target, array in zip(result, arrays, strict=True):
         target[tuple(map(slice, array.shape))] = array
