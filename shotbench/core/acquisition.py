@@ -18,6 +18,7 @@ EXTRAS_LAYOUT: dict[str, tuple[Kind, tuple[str, ...]]] = {
     "navigator_slice_phase": ("real", ("ky", "slice")),
     "line_times_ms": ("real", ("volume", "shot", "line")),
     "sample_times_ms": ("real", ("sample",)),
+    "field_map_hz": ("real", ("slice", "y", "x")),
     "polarity": ("integer", ("volume", "shot", "line")),
     "ghost_reference": ("complex", ("direction", "coil", "sample")),
     "noise_covariance": ("complex", ("coil", "other_coil")),
@@ -49,6 +50,7 @@ class Acquisition:
         navigator_slice_phase: (ky, slice), its CAIPI phase in radians; multi-band only.
         line_times_ms: (volume, shot, line), when each line is read, counted from the spin echo.
         sample_times_ms: (sample), when each sample of a spiral is read, counted from the spin echo.
+        field_map_hz: (slice, y, x), a measured map of the off-resonance.
         echo_time_ms: the time of the spin echo.
         polarity: (volume, shot, line), +1 or -1: the direction in which each EPI line was read.
             Samples are stored in the order of kx either way.
@@ -71,6 +73,7 @@ class Acquisition:
     navigator_slice_phase: Array | None = None
     line_times_ms: Array | None = None
     sample_times_ms: Array | None = None
+    field_map_hz: Array | None = None
     echo_time_ms: float | None = None
     polarity: Array | None = None
     ghost_reference: Array | None = None
@@ -214,6 +217,7 @@ class Acquisition:
     def _check_extras(self) -> None:
         sizes = dict(zip(("volume", "shot", "coil", "line", "sample"), self.kspace.shape, strict=True))
         sizes |= {"slice": self.slices, "direction": 2, "other_coil": self.coils}
+        sizes |= dict(zip("yx", self.matrix, strict=True))
         for name, (kind, axes) in EXTRAS_LAYOUT.items():
             if (value := getattr(self, name)) is not None:
                 array = checked(name, value, kind, finite=True, **{axis: sizes.get(axis) for axis in axes})

@@ -14,6 +14,10 @@ TRUTH_LAYOUT: dict[str, tuple[Kind, tuple[str, ...]]] = {
     "fibre_directions": ("real", ("slice", "y", "x", "fibre", "xyz")),
     "fibre_fractions": ("real", ("slice", "y", "x", "fibre")),
     "field_map_hz": ("real", ("slice", "y", "x")),
+    "eddy_field_hz": ("real", ("volume", "slice", "y", "x")),
+    "shot_gain": ("real", ("volume", "shot", "slice", "y", "x")),
+    "lesions": ("real", ("slice", "y", "x")),
+    "head_mask": ("boolean", ("slice", "y", "x")),
     "motion": ("real", ("volume", "shot", "pose")),
     "noise_covariance": ("complex", ("coil", "other_coil")),
 }
@@ -31,6 +35,10 @@ class Truth:
         fibre_directions: (slice, y, x, fibre, 3), unit vectors (x, y, z); zero where there is no fibre.
         fibre_fractions: (slice, y, x, fibre), each fibre's share of the voxel's volume, largest first.
         field_map_hz: (slice, y, x), the off-resonance without eddy currents.
+        eddy_field_hz: (volume, slice, y, x), the off-resonance that eddy currents add.
+        shot_gain: (volume, shot, slice, y, x), the share of the signal that each shot keeps.
+        lesions: (slice, y, x), the share of each voxel that is lesion.
+        head_mask: (slice, y, x), the whole head with its scalp.
         motion: (volume, shot, 3), the translation along y and x in mm, and the rotation in degrees.
         noise_covariance: (coil, coil), the expectation of n nᴴ in one sample; zero for none.
     """
@@ -42,6 +50,10 @@ class Truth:
     fibre_directions: Array | None = None
     fibre_fractions: Array | None = None
     field_map_hz: Array | None = None
+    eddy_field_hz: Array | None = None
+    shot_gain: Array | None = None
+    lesions: Array | None = None
+    head_mask: Array | None = None
     motion: Array | None = None
     noise_covariance: Array | None = None
 

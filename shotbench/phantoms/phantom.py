@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from shotbench.core.arrays import Array
 from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
+from shotbench.phantoms.head import Head
 from shotbench.phantoms.microstructure import Contrast, Microstructure
 
 
@@ -22,6 +23,9 @@ class Phantom:
         size: the object's size relative to an adult head; the coil array is scaled by it.
         fibre_directions: (slice, y, x, fibre, 3), where they are known.
         fibre_fractions: (slice, y, x, fibre), where they are known.
+        lesions: (slice, y, x), the share of each voxel that is lesion, if the phantom models lesions.
+        head: its pose, skull and scalp. None stands for a `plain_head`.
+        coil_offset_mm: (x, y, z), how far the coil array lies from its usual place.
     """
 
     grid: Grid
@@ -32,6 +36,9 @@ class Phantom:
     size: float = 1.0
     fibre_directions: Array | None = None
     fibre_fractions: Array | None = None
+    lesions: Array | None = None
+    head: Head | None = None
+    coil_offset_mm: tuple[float, float, float] | None = None
 
 
 def modelled_phantom(

@@ -51,9 +51,10 @@ class Simulation:
     subject: Callable[[], Subject]
 
     @one_thread()
-    def simulate(self, seed: int) -> Case:
+    def simulate(self, seed: int, repeat: int = 0) -> Case:
+        """Return the case of this seed. Another `repeat` gives the same scan with other noise."""
         seed, gradients = checked_seed(seed), self.protocol.gradients
-        case = scan(self.subject(), self.protocol, seed)
+        case = scan(self.subject(), self.protocol, seed, repeat)
         truth = case.truth
         assert truth is not None and truth.dwi is not None and truth.mask is not None
         if tensor_obstacle(gradients) is not None:

@@ -21,18 +21,25 @@ def coil_correlation(positions: Array, neighbours: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """`deviation` is the root mean squared modulus in each coil. Without a `correlation` it is white."""
+    """`deviation` is the root mean squared modulus in each coil. Without a `correlation` it is white.
+
+    Each `repeat` has noise of its own, as if the same scan were acquired again.
+    """
 
     coils: int
     deviation: float
     correlation: Array | None
     seed: int
+    repeat: int = 0
+
+    def stream(self, name: str, *indices: int) -> np.random.Generator:
+        return stream(self.seed, f"{name}, repeat {self.repeat}" if self.repeat else name, *indices)
 
     def draw(self, shape: tuple[int, ...], name: str, *indices: int) -> Array:
         """(coil, *shape), from the stream of that name."""
         if self.deviation == 0:
             return np.zeros((self.coils, *shape), np.complex64)
-        white = complex_noise(stream(self.seed, name, *indices), (self.coils, *shape), self.deviation)
+        white = complex_noise(self.stream(name, *indices), (self.coils, *shape), self.deviation)
         return white if self.correlation is None else np.tensordot(self._mixing, white, axes=1)
 
     @property

@@ -27,25 +27,31 @@ from shotbench.simulators.subject import Subject
 NAVIGATOR_DELAY_MS = 20.0  # after the last line of the image
 
 
-def scan(subject: Subject, protocol: Protocol, seed: int) -> Case:
+def scan(subject: Subject, protocol: Protocol, seed: int, repeat: int = 0) -> Case:
     keys = protocol.scenario
     if keys.folding == "prospective" or keys.multiband == 1:
-        return _Scan(subject, protocol, seed).case()
+        return _Scan(subject, protocol, seed, repeat).case()
     together = _Scan(subject, protocol, seed)
-    return fold(single_band_scans(subject, protocol, seed), together.shift, together.readout.caipi_steps)
+    return fold(
+        single_band_scans(subject, protocol, seed, repeat), together.shift, together.readout.caipi_steps
+    )
 
 
-def single_band_scans(subject: Subject, protocol: Protocol, seed: int) -> list[Case]:
+def single_band_scans(subject: Subject, protocol: Protocol, seed: int, repeat: int = 0) -> list[Case]:
     """Each slice alone, with the anatomy, phase and motion that it has in the multi-band scan."""
     if protocol.scenario.multiband == 1:
-        return [scan(subject, protocol, seed)]
-    return [_Scan(subject, protocol, seed, band).case() for band in range(protocol.scenario.multiband)]
+        return [scan(subject, protocol, seed, repeat)]
+    return [
+        _Scan(subject, protocol, seed, repeat, band).case() for band in range(protocol.scenario.multiband)
+    ]
 
 
 class _Scan:
     """Of all slices together, or of the slice `band` alone."""
 
-    def __init__(self, subject: Subject, protocol: Protocol, seed: int, band: int | None = None) -> None:
+    def __init__(
+        self, subject: Subject, protocol: Protocol, seed: int, repeat: int = 0, band: int | None = None
+    ) -> None:
         self.subject, self.protocol, self.seed = subject, protocol, seed
         self.keys = keys = protocol.scenario
         self.slices = slice(None) if band is None else slice(band, band + 1)
@@ -64,7 +70,7 @@ class _Scan:
         positions, neighbours = subject.coil_positions, keys.noise_correlation
         correlation = coil_correlation(positions, neighbours) if neighbours else None
         assert keys.snr is not None
-        self.noise = Noise(len(positions), float(signal) / keys.snr, correlation, seed)
+        self.noise = Noise(len(positions), float(signal) / keys.snr, correlation, seed, repeat)
 
     def case(self) -> Case:
         subject, protocol, keys, shots = self.subject, self.protocol, self.keys, self.readout.shots

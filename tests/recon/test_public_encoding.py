@@ -175,5 +175,5 @@ def test_bad_input_is_refused_with_what_is_expected(small_case, call, message):
 
 
 def test_sigpy_and_torch_are_imported_only_for_conversions():
-    code = "import sys, shotbench; shotbench.encoding, shotbench.run; print({'sigpy', 'torch'} & set(sys.modules))"
+    code = "import sys, shotbench as s; s.encoding, s.run; print({'sigpy', 'torch'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
