@@ -1,4 +1,4 @@
-"""One method on every case of a folder, resumably, into one image."""
+"""Reconstructs every case in a folder with one method, into one image. An interrupted run can resume."""
 
 import re
 from contextlib import closing, suppress
@@ -23,13 +23,16 @@ from shotbench.studies.spec.preflight import survey_of_file
 
 
 class FolderReconstruction:
-    """The path of `source` is the folder. Making one checks every case, and writes nothing."""
+    """Reconstructs the cases in the folder `source.path`.
+
+    Every case is validated when this object is created. Nothing is written until `run()`.
+    """
 
     def __init__(self, source: CaseFile, entry: Entry, out: Path, resources: Resources) -> None:
         folder, options = source.path, source.options
         self._out, self._paths = out, cases_in(folder, options, image_files(out))
         self._engine = Engine(Cache(out.parent / CACHE), resources)
-        maker, values, geometries, self._jobs = JobFactory(), entry.placed(entry.values), [], []
+        factory, values, geometries, self._jobs = JobFactory(), entry.placed(entry.values), [], []
         entry.method.configure(values)
         for path in self._paths:
             data = moved(CaseFile(path, options), lambda name: str(Path(name).absolute()))
@@ -40,13 +43,13 @@ class FolderReconstruction:
                 raise InputError(f"{path}: {obstacle}")
             geometries.append(Geometry.of(scan))
             self._jobs.append(
-                maker.job(data, survey_of_file(data, case, referenced=True), 0, entry, values, None)
+                factory.job(data, survey_of_file(data, case, referenced=True), 0, entry, values, None)
             )
         with located(folder):
             self._geometry, self._order = stacked(geometries, [path.name for path in self._paths])
             check_array_size("the image", self._geometry.shape, 4, "reconstruct fewer slices at a time")
         for path in image_files(out):
-            check_output(path, maker.footprint.files)
+            check_output(path, factory.footprint.files)
         check_image_output(out, self._geometry)
 
     @property
@@ -57,7 +60,7 @@ class FolderReconstruction:
         return self._engine.estimate(self._jobs, [])
 
     def run(self) -> list[str]:
-        """Returns a message for each case that failed. No image is written unless there is none."""
+        """Return a message for each case that failed. The image is written only if no case failed."""
         engine, cache = self._engine, self._engine.cache
         with cache.locked(engine.tell):
             with closing(engine):
@@ -76,11 +79,11 @@ class FolderReconstruction:
 
 
 def cases_in(folder: Path, options: ReadOptions, outputs: list[Path]) -> list[Path]:
-    """By name, with slice2 before slice10. A file that is part of another case is left out."""
+    """Return the case files by name, with slice2 before slice10. Skip files that belong to another case."""
     files = [p for p in folder.iterdir() if p.is_file() and p.suffix.lower() in SUFFIXES and p.name[0] != "."]
     others = {path.resolve() for path in outputs}
     for path in files:
-        with suppress(InputError):  # it is told when the file is read
+        with suppress(InputError):  # the error is reported later, when the file is read
             others |= {part.resolve() for part in case_files(path, options)} - {path.resolve()}
     if not (cases := [path for path in files if path.resolve() not in others]):
         raise InputError(f"{folder}: holds no case file; their names end in {', '.join(SUFFIXES)}")

@@ -1,4 +1,4 @@
-"""What an opened file holds, whatever its format."""
+"""The contents of an opened file, in the same form for every format."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,12 +8,12 @@ from shotbench.core.case import Case
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """Groups of slices, each read only when it is asked for.
+    """A file's groups of slices. Each group is read only when it is requested.
 
     Attributes:
-        groups: their numbers.
-        read: the case of one of them.
-        notes: what was left out or assumed. Reading a group may add to them.
+        groups: the numbers of the groups.
+        read: a function that takes a group's number and returns its case.
+        notes: messages about what was left out or assumed. Reading a group may add more.
     """
 
     groups: list[int]

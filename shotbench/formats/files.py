@@ -1,4 +1,4 @@
-"""Reading that fails clearly, and writing that loses nothing."""
+"""Helpers that give clear errors when reading files, and never leave a half-written file when writing."""
 
 import codecs
 import os
@@ -22,12 +22,12 @@ _MARKS = {
 
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Name `path` in any InputError, and make one of whatever a library raises on a damaged file."""
+    """Add `path` to any InputError, and turn a library's errors on a damaged file into InputError."""
     with located(path):
         try:
             if not path.is_file():
                 raise InputError("is not a file" if path.exists() else "no such file")
-            with np.errstate(all="ignore"):  # what overflows is refused where it is checked
+            with np.errstate(all="ignore"):  # later checks reject any values that overflow
                 yield
         except InputError:
             raise
@@ -39,7 +39,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
-    """UTF-8, UTF-16 or UTF-32 with any line ending, as editors and spreadsheets save it."""
+    """Read UTF-8, UTF-16 or UTF-32 text with any line ending, as editors and spreadsheets save it."""
     with reading(path, "text"):
         if path.stat().st_size > most_bytes:
             raise InputError(f"is over the limit of {most_bytes // 2**20} MiB for a text file")
@@ -56,7 +56,7 @@ def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, with the same suffixes, that takes the place of `path` only once it is whole."""
+    """Yield a temporary path with the same suffixes. It replaces `path` only after writing has succeeded."""
     temporary = path.with_name(f".{secrets.token_hex(4)}{''.join(path.suffixes[-2:])}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -77,7 +77,10 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_together(contents: Mapping[Path, str | Callable[[Path], object]]) -> None:
-    """Texts, or functions that write to the path given. No file is replaced until all are whole."""
+    """Write several files, and replace none until all are complete.
+
+    Each value of `contents` is a text, or a function that writes to the path that it is given.
+    """
     with ExitStack() as stack:
         for path, content in contents.items():
             temporary = stack.enter_context(replacing(path))
@@ -88,7 +91,7 @@ def write_together(contents: Mapping[Path, str | Callable[[Path], object]]) -> N
 
 
 def in_any_case(path: Path) -> Path:
-    """`path`, or else the one file beside it whose name differs only in letter case."""
+    """Return `path` if it exists, or else the file in its folder whose name differs only in letter case."""
     try:
         if path.exists():
             return path
@@ -105,7 +108,7 @@ def same_file(a: Path, b: Path) -> bool:
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
-    """Refuse, before any work is done, to write over an input or where no file can go."""
+    """Check, before any work is done, that `path` can be written and is not one of the inputs."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a regular file; name a file to write")
     if any(same_file(path, source) for source in inputs):

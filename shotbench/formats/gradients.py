@@ -16,18 +16,21 @@ _LENGTH_TOLERANCE = 0.05
 
 
 def fsl_files(data: Path) -> list[Path]:
-    """The .bval and the .bvec that are written beside `data`."""
+    """Return the paths of the .bval and .bvec files that are written beside `data`."""
     return [data.with_name(f"{_stem(data)}.{kind}") for kind in ("bval", "bvec")]
 
 
 def find_sidecar(data: Path, kind: str, shared: bool = False) -> Path | None:
-    """The `kind` ("bval" or "bvec") file beside `data`. `shared` allows the folder's own bvals or bvecs."""
+    """Return the `kind` ("bval" or "bvec") file beside `data`, or None.
+
+    With `shared`, a file named just "bvals" or "bvecs" in the same folder also counts.
+    """
     names = [f"{_stem(data)}.{kind}", f"{_stem(data)}.{kind}s", *([f"{kind}s"] if shared else [])]
     return next((path for name in names if (path := in_any_case(data.with_name(name))).is_file()), None)
 
 
 def sidecar(data: Path, kind: str) -> Path:
-    """The `kind` ("bval" or "bvec") file that lies beside `data`, under any of its customary names."""
+    """Return the `kind` ("bval" or "bvec") file beside `data`, under any usual name. It must exist."""
     if (found := find_sidecar(data, kind, shared=True)) is None:
         raise InputError(
             f"{data}: has no {_stem(data)}.{kind} beside it; name the file with the key {kind}_file"
@@ -40,7 +43,7 @@ def _stem(data: Path) -> str:
 
 
 def fsl_texts(data: Path, table: GradientTable) -> dict[Path, str]:
-    """What to write beside `data`. Another file's table under the same name is never replaced."""
+    """Return the .bval and .bvec texts for `data`, by path. Refuse to replace the gradients of other data."""
     rows = (table.bvals[None], table.bvecs.T)
     texts = {
         path: "".join(
@@ -58,9 +61,10 @@ def fsl_texts(data: Path, table: GradientTable) -> dict[Path, str]:
 
 
 def read_fsl(bval: Path, bvec: Path, volumes: int | None = None, undirected: bool = False) -> GradientTable:
-    """Rows or columns alike. Three volumes are taken in FSL's layout, a row per axis, if that can be right.
+    """Read FSL's .bval and .bvec files, with the volumes in rows or in columns.
 
-    With `undirected`, a weighted volume may have the direction zero, which stands for unknown.
+    A 3 × 3 table is read in FSL's layout (a row per axis), unless only its transpose gives unit vectors. With
+    `undirected`, a diffusion-weighted volume may have a zero direction, which means unknown.
     """
     bvals, bvecs = _read_numbers(bval), _read_numbers(bvec)
     with located(bval):
@@ -86,7 +90,7 @@ def _are_units(bvals: Array, bvecs: Array) -> bool:
 
 
 def read_mrtrix(path: Path, volumes: int | None = None) -> GradientTable:
-    """Rows of x y z b. The directions stay in scanner coordinates: right, anterior, superior."""
+    """Read rows of x y z b. The directions stay in scanner coordinates: right, anterior, superior."""
     rows = _read_numbers(path)
     rows = rows.T if len(rows) == 4 and rows.shape[1] > 4 else rows
     with located(path):
@@ -124,9 +128,11 @@ def _read_numbers(path: Path) -> Array:
     rows: list[list[float]] = []
     for number, line in enumerate(read_text(path).splitlines(), start=1):
         content = line.partition("#")[0].replace("−", "-")
-        if number == 1 and re.fullmatch(r'"?sep=.\W*', content):  # a spreadsheet's hint at its separator
+        if number == 1 and re.fullmatch(
+            r'"?sep=.\W*', content
+        ):  # a spreadsheet's line that names the separator
             continue
-        # Only between blanks or semicolons can a comma inside a number be a decimal mark.
+        # If spaces or semicolons separate the numbers, a comma between digits may be a decimal mark.
         if re.search(r"\d,\d", content) and re.search(r"\d\s+[-\d]|;", content):
             raise InputError(f"{path}: line {number} has commas inside numbers; write 0.5 and 1000")
         words = [word.strip('"') for word in re.findall(r"[^\s,;]+", content)]

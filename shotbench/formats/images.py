@@ -1,4 +1,4 @@
-"""Reconstructed images (volume, slice, y, x), in the format that a file's name asks for."""
+"""Reads and writes reconstructed images (volume, slice, y, x). The file's suffix selects the format."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ _SUFFIXES = (".npy", ".nii.gz", ".nii", ".cfl", ".mat")
 
 
 def image_files(path: Path) -> list[Path]:
-    """The files that an image of this name consists of."""
+    """Return all files that make up the image at `path`."""
     if is_nifti(path):
         return [path, *fsl_files(path)]
     return [path, header_path(path)] if _suffix(path) == ".cfl" else [path]
@@ -26,13 +26,13 @@ def is_nifti(path: Path) -> bool:
 
 
 def check_image_output(path: Path, geometry: Geometry) -> None:
-    """Refuse, before any work is done, what `write_image` would refuse."""
+    """Raise the errors that `write_image` would raise, before any work is done."""
     if is_nifti(path):
         gradient_texts(path, geometry)
 
 
 def read_image(path: Path, geometry: Geometry | None = None) -> Array:
-    """A NIfTI image is turned to the axes of the case that has `geometry`."""
+    """Read an image. A NIfTI image is reoriented to the axes of `geometry`."""
     match _suffix(path):
         case ".npy":
             return read_npy(path)

@@ -1,4 +1,4 @@
-"""What a format may leave open, and the user then says."""
+"""Options through which the user supplies information that a file does not contain."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -21,7 +21,7 @@ _BValue = Annotated[float, Field(ge=0)]
 
 
 class ReadOptions(Settings):
-    """None leaves a matter to the file. PATH_OPTIONS are those that name files."""
+    """Options for reading a case. None means that the file decides. PATH_OPTIONS lists the file options."""
 
     group: _Index | None = Field(None, description="which slice, or group of slices excited together")
     shots: _Count | None = Field(None, description="deals the acquired lines to this many shots in turn")

@@ -140,7 +140,7 @@ def reader_of(path: Path) -> Reader:
             file = Candidate(path, "array")
         elif start != _HDF5_MARK and (suffix == ".mat" or start.startswith(b"MATLAB")):
             file = Candidate(path, "matlab")
-            stack.close()  # the MATLAB reader words its own errors
+            stack.close()  # the MATLAB reader has its own error messages
         else:
             file = Candidate(path, "hdf5", stack.enter_context(open_hdf5(path)))
         return next((reader for reader in READERS if reader.recognises(file)), CASE_FILE)

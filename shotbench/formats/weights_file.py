@@ -57,7 +57,7 @@ def write_weights(path: Path, weights: TrainedNetwork) -> None:
 
 
 def check_weights_output(path: Path) -> None:
-    """Only earlier weights are ever replaced."""
+    """Refuse to overwrite any file that is not a weights file."""
     check_output(path, [])
     if path.exists():
         try:

@@ -15,7 +15,7 @@ FORMATS = {"hdf5": ".h5", "mat": ".mat", "cfl": ".cfl", "npy": ".npy", "ismrmrd"
 
 
 def format_of(path: Path, format: str | None = None) -> str:
-    """`format`, checked; by default the one that the suffix names, or else the case file."""
+    """Return the validated `format`. By default the suffix selects it, and an unknown suffix means "hdf5"."""
     suffix = path.suffix.lower()
     name = format or next((name for name in FORMATS if FORMATS[name] == suffix), "hdf5")
     if name not in FORMATS:
@@ -28,14 +28,17 @@ def format_of(path: Path, format: str | None = None) -> str:
 
 
 def written_files(path: Path, format: str | None = None) -> list[Path]:
-    """Every file that `write_any_case` may write."""
+    """Return every file that `write_any_case` may write."""
     return array_set.possible_set_files(path) if format_of(path, format) in ("cfl", "npy") else [path]
 
 
 def write_any_case(
     path: Path, case: Case, format: str | None = None, extras: dict[str, Array] | None = None
 ) -> list[str]:
-    """Returns what the format leaves out. `extras` are stored beside the datasets in hdf5 and mat."""
+    """Write a case, and return a list of what the format cannot store.
+
+    `extras` are additional arrays. Only the formats hdf5 and mat store them.
+    """
     match format_of(path, format):
         case "hdf5":
             write_case(path, case, extras)

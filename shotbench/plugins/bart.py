@@ -1,4 +1,4 @@
-"""Keeps a fault of older BART releases from passing for the error of a method."""
+"""Detects a bug in older BART releases, so that it is not scored as the error of a method."""
 
 import re
 import shutil
@@ -15,7 +15,10 @@ _SIDE, _SECONDS = 5, 60
 
 
 def check_pics(command: list[str], scan: Acquisition, scratch: Path) -> None:
-    """`pics` of BART 0.8 moves the image against the maps by a pixel along each axis of odd length."""
+    """Refuse `bart pics` if it shifts the image against the coil maps.
+
+    BART 0.8 shifts the image by one pixel along each axis of odd length.
+    """
     if scan.lines is None or not any(n % 2 for n in scan.matrix):
         return
     named = command[0] if Path(command[0]).stem == "bart" else "bart"

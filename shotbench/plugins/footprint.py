@@ -20,7 +20,7 @@ _SCRIPTS = (".m", ".jl", ".py", ".sh", ".R", ".mex", ".mexa64", ".oct")
 
 @dataclass(frozen=True)
 class Footprint:
-    """`roots` are the folders from which its modules are imported. `libraries` has their versions."""
+    """The `files` of some code, the `roots` that its modules are imported from, and its library versions."""
 
     files: frozenset[Path] = frozenset()
     roots: frozenset[Path] = frozenset()
@@ -30,12 +30,12 @@ class Footprint:
         return Footprint(self.files | other.files, self.roots | other.roots, self.libraries | other.libraries)
 
     def content(self) -> str:
-        """A digest that no folder's name enters."""
+        """Return a digest of the files and the library versions. It does not depend on folder names."""
         return digest([sorted((path.name, file_digest(path) or "") for path in self.files), self.libraries])
 
 
 def of_function(code: Code) -> Footprint:
-    """Its module, and whatever that imports at any depth, within functions too."""
+    """Return the footprint of a function: its module and, recursively, all imports, even local ones."""
     if code.module is None or code.module.__file__ is None:
         return Footprint()
     search = [str(code.folder or "."), *sys.path, str(Path.cwd())]
@@ -44,7 +44,7 @@ def of_function(code: Code) -> Footprint:
 
 
 def of_program(command: Iterable[str], directory: Path) -> Footprint:
-    """The scripts that its arguments name, those that these name, and so on."""
+    """Return the footprint of a program: the scripts in its arguments, the scripts they name, and so on."""
     files: set[Path] = set()
     folders, texts, modules = {directory}, [" ".join(command)], Footprint()
     left = [directory / argument for argument in command]
@@ -66,18 +66,18 @@ def of_program(command: Iterable[str], directory: Path) -> Footprint:
 def _is(path: Path, kind: str) -> bool:
     try:
         return path.is_dir() if kind == "dir" else path.is_file()
-    except (OSError, ValueError):  # an argument may be too long for a name
+    except (OSError, ValueError):  # an argument may be too long to be a file name
         return False
 
 
 def _scripts_named(folder: Path, words: set[str]) -> Iterator[Path]:
-    """MATLAB and Octave call a file by its stem."""
+    """Yield the scripts in `folder` that `words` name. MATLAB and Octave call a file without its suffix."""
     yield from (folder / word for word in words if word.endswith(_SCRIPTS))
     yield from (path for path in folder.glob("*.[mo]*") if path.suffix in _SCRIPTS and path.stem in words)
 
 
 def _of_modules(left: list[tuple[str, Path]], search: list[str], package: str) -> Footprint:
-    """The modules of `package` count as the user's own even where they are installed."""
+    """Follow the imports of the modules in `left`. `package` counts as user code even if it is installed."""
     files: set[Path] = set()
     roots, libraries = set(), set()
     while left:
@@ -121,7 +121,7 @@ def _imports(file: Path, package: str) -> Iterator[str]:
 
 
 def _chain(dotted: str, search: list[str]) -> Iterator[tuple[str, Path]]:
-    """The files that importing `dotted` runs: its packages', and its own."""
+    """Yield the name and file of each module that importing `dotted` runs: its packages, then itself."""
     parts = dotted.split(".")
     for depth, part in enumerate(parts, start=1):
         name = ".".join(parts[:depth])

@@ -15,10 +15,14 @@ _Parameter = inspect.Parameter
 
 
 def function_method(name: str, code: Code) -> OwnMethod:
-    """Its parameters after the first are the method's. Its attribute `takes` may name one trajectory."""
+    """Wrap a user's function as a method.
+
+    The function's parameters after the first become the method's parameters. Its attribute `takes` may
+    restrict it to Cartesian ("lines") or non-Cartesian ("trajectory") data.
+    """
 
     def solve(scan: Acquisition, parameters: OwnParameters) -> TimedImage:
-        # Copies, since other methods get the same arrays, and a function may work in place.
+        # Pass copies, since other methods get the same arrays and the function may change them in place.
         own, arguments = deepcopy((scan, parameters.arguments))
         start = perf_counter()
         returned = code(own, **arguments)
@@ -46,10 +50,10 @@ def function_method(name: str, code: Code) -> OwnMethod:
 
 
 def signature(code: Code, what: str, count: int) -> list[_Parameter]:
-    """The parameters of a function that must take `what` as its first `count` arguments."""
+    """Return a function's parameters, after checking that it takes `what` as its first `count` arguments."""
     try:
         found = inspect.signature(code.function)
-    except ValueError:  # compiled functions may not tell
+    except ValueError:  # a compiled function may have no signature
         return [
             _Parameter("arguments", _Parameter.VAR_POSITIONAL),
             _Parameter("keys", _Parameter.VAR_KEYWORD),

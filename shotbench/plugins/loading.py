@@ -47,7 +47,10 @@ class Code:
 
 
 def load(name: str, kind: Kind, directory: Path = Path()) -> Code:
-    """A module is looked for in `directory`, then wherever Python finds it, then in the working folder."""
+    """Import the function that `name` refers to.
+
+    Its module is searched for in `directory`, then on Python's path, then in the working folder.
+    """
     written = registered(kind).get(name, name)
     place, _, function = written.rpartition(":")
     if unnamed := written.lower().endswith(".py") or not place:
@@ -74,7 +77,7 @@ def load(name: str, kind: Kind, directory: Path = Path()) -> Code:
 
 
 def describe(error: BaseException) -> str:
-    """The error on one line, with the last place in the user's own code that it passed."""
+    """Return the error on one line, with the last place in the user's own code from its traceback."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if not is_library(Path(f.filename))]
     frames = [frame for frame in frames if not frame.filename.startswith("<")]
     where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
@@ -82,7 +85,10 @@ def describe(error: BaseException) -> str:
 
 
 def _module_of(path: Path) -> tuple[Path, str]:
-    """A file within a package is imported as part of it, so that its relative imports work."""
+    """Return a file's import folder and module name.
+
+    A file inside a package is imported as part of that package, so that its relative imports work.
+    """
     if not path.is_file():
         raise InputError(f"there is no file {path}")
     folder, parts = path.resolve().parent, [path.stem] * (path.stem != "__init__")
@@ -100,7 +106,7 @@ def _import(dotted: str, folder: Path | None, file: Path | None) -> ModuleType:
     )
     try:
         if file is not None and ("." in file.stem or (file.with_suffix("") / "__init__.py").is_file()):
-            return _import_file(file)  # by its name, Python would find another
+            return _import_file(file)  # an import by name would find a different module
         if (
             beside
             and beside.origin
@@ -136,7 +142,7 @@ def _import_file(file: Path) -> ModuleType:
 
 
 def _forget_stale(folder: Path | None) -> None:
-    """Edited modules are imported afresh, as are those whose name means another file in `folder`."""
+    """Unload the user's modules if one was edited, or if its name now means another file in `folder`."""
 
     def hidden(name: str, file: Path) -> bool:
         spec = PathFinder.find_spec(name, [str(folder)]) if folder and "." not in name else None
@@ -150,7 +156,11 @@ def _forget_stale(folder: Path | None) -> None:
 
 @contextmanager
 def _searching(folder: Path | None) -> Iterator[None]:
-    """No bytecode is written, since Python takes an edit of the same size and second for no edit."""
+    """Put `folder` first and the working folder last on the import path, inside the `with` block.
+
+    No bytecode is written, because Python misses an edit that keeps the file's size and is made within the
+    same second.
+    """
     _forget_stale(folder)
     if folder is None:
         yield

@@ -22,7 +22,7 @@ _EXTRAS = ("mask", "case")
 
 
 def metric_code(name: Named, directory: Path = Path()) -> Code | None:
-    """None for a built-in metric."""
+    """Return the user's function for a metric, or None for a built-in metric."""
     if callable(name):
         return Code(name, getattr(name, "__name__", type(name).__name__))
     if isinstance(name, str) and name in METRICS:
@@ -38,7 +38,7 @@ def find_metric(name: Named, directory: Path = Path()) -> Metric:
 
 
 def find_metrics(names: Named | Iterable[Named], directory: Path = Path()) -> list[Metric]:
-    """Values are kept by name, so two metrics may not share one."""
+    """Look up several metrics. Their names must differ, because values are stored by name."""
     found: dict[str, tuple[Named, Metric]] = {}
     for name in [names] if isinstance(names, str) or callable(names) else names:
         metric = find_metric(name, directory)
@@ -48,7 +48,7 @@ def find_metrics(names: Named | Iterable[Named], directory: Path = Path()) -> li
 
 
 def _own_metric(code: Code) -> Metric:
-    """`function(image, reference)`, which also gets `mask` and `case` if it has parameters of those names."""
+    """Wrap `function(image, reference)` as a metric. It also gets `mask` and `case` if it names them."""
     with located(f"metric {code.name}"):
         if code.name in METRICS:
             raise InputError("has the name of a built-in metric; rename the function")
@@ -72,7 +72,10 @@ def _own_metric(code: Code) -> Metric:
 
 
 def _arguments(parameters: list[Parameter]) -> tuple[bool, list[str]]:
-    """Whether it takes the reference, and which extras. A second parameter with a default is an option."""
+    """Return whether the function takes the reference, and which of `mask` and `case` it takes.
+
+    A second parameter with a default is an option, unless its name is `reference` or `truth`.
+    """
     first, *others = parameters
     wanted = [p.name for p in others if p.name in _EXTRAS]
     compares = first.kind is Parameter.VAR_POSITIONAL

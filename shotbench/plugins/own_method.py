@@ -1,4 +1,4 @@
-"""A method that is handed the whole acquisition, and returns the whole image."""
+"""A user's method, which receives the whole acquisition and returns the whole image."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ _SHARED = ("maps", "ghost_correction")
 
 
 class OwnParameters(Parameters):
-    """`arguments` go to the user's code."""
+    """The parameters of a user's method. `arguments` are passed to the user's code."""
 
     arguments: dict[str, Any]
 
@@ -25,7 +25,11 @@ class OwnParameters(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class OwnMethod(AcquisitionMethod[OwnParameters]):
-    """It takes the `arguments` of these names, or `any_argument`, and says why some are `required`."""
+    """A user's function or program as a method.
+
+    It accepts the keys in `arguments`, or any key if `any_argument` is true. `required` maps each required
+    key to the reason why it is required.
+    """
 
     arguments: tuple[str, ...]
     required: dict[str, str]
@@ -53,7 +57,7 @@ class OwnMethod(AcquisitionMethod[OwnParameters]):
 
 
 def checked_output(image: object, phase: object, scan: Acquisition) -> tuple[Array, Array | None]:
-    """The magnitude (volume, slice, y, x), and the shot phase if there is one."""
+    """Validate a method's output. Return its magnitude (volume, slice, y, x), and its shot phase or None."""
     axes = dict(zip(("volume", "slice", "y", "x"), scan.image_shape, strict=True))
     try:
         if image is None:
@@ -70,5 +74,5 @@ def checked_output(image: object, phase: object, scan: Acquisition) -> tuple[Arr
 
 
 def on_the_host(array: Any) -> Any:
-    """PyTorch's tensors may carry gradients, or lie on a GPU."""
+    """Convert a PyTorch tensor, which may have gradients or be on a GPU, to NumPy. Leave other values."""
     return array.detach().cpu().resolve_conj().numpy() if hasattr(array, "detach") else array

@@ -35,7 +35,10 @@ def phantom_code(scenario: Scenario) -> Code | None:
 
 
 def own_phantom(code: Code, grid: Grid, gradients: GradientTable, heights_mm: tuple[float, ...]) -> Phantom:
-    """`function(x, y, z, bvalue, direction)` gives the signal at points in mm, each (slice, y, x)."""
+    """Wrap `function(x, y, z, bvalue, direction)` as a phantom.
+
+    x, y and z are positions in mm. They and the returned signal all have the axes (slice, y, x).
+    """
     points = np.moveaxis(grid.points_mm(heights_mm), -1, 0)
     axes = dict(zip(("slice", "y", "x"), points.shape[1:], strict=True))
 

@@ -1,4 +1,4 @@
-"""Tells the user's own files from those of installed libraries."""
+"""Distinguishes the user's own files from those of installed libraries."""
 
 import site
 import sysconfig
@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def is_library(path: Path) -> bool:
-    """Of shotbench, of Python itself, or of an installed package."""
+    """Return whether the file belongs to shotbench, to Python itself, or to an installed package."""
     return bool({"site-packages", "dist-packages"} & set(path.parts)) or str(path).startswith(_libraries())
 
 

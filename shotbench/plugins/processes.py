@@ -1,4 +1,4 @@
-"""Runs a program without a shell, and ends it with all that it started."""
+"""Runs a program without a shell, and afterwards ends all processes that it started."""
 
 import os
 import re
@@ -26,7 +26,7 @@ _CONTROLS = re.compile(r"\x1b\[[\d;]*\w|[\x00-\x1f]")
 
 @dataclass(frozen=True)
 class Usage:
-    """`last_words` is the end of what the program printed, ready to be put after a message."""
+    """A program's time and memory. `last_words` is the end of its output, formatted to follow a message."""
 
     seconds: float
     peak_bytes: int
@@ -71,9 +71,10 @@ def run_command(command: list[str], directory: Path, timeout: float) -> Usage:
 
 
 def kill_family(process: psutil.Process, known: Iterable[psutil.Process] = ()) -> None:
-    """`known` are descendants, in the order they were found, that may since have lost their parent.
+    """Kill a process and its descendants.
 
-    Parents go first: one that outlived its child would carry on, and might hand in half a result.
+    `known` lists descendants, in the order they were found, that may since have lost their parent. Parents
+    are killed first, because a parent that outlives its child could continue and write an incomplete result.
     """
     members = [process, *known]
     with suppress(psutil.Error):

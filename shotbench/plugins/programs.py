@@ -1,4 +1,4 @@
-"""Any program as a method: it reads a file without truth, and writes an image."""
+"""An external program as a method. It reads a case file without the truth, and writes an image."""
 
 import re
 import shutil
@@ -52,7 +52,11 @@ class Program(Settings):
 
 
 def program_method(name: str, program: Program, directory: Path, timeout: float | None) -> OwnMethod:
-    """The placeholders besides the files are its parameters. {{word}} stands for {word} itself."""
+    """Wrap a program as a method.
+
+    The command's placeholders, other than {input} and {output}, are the method's parameters. {{word}} gives
+    the literal text {word}.
+    """
     placeholders = [key for key in _PLACEHOLDER.findall(" ".join(program.command[1:])) if key[0] != "{"]
     executable = program.executable(directory)
     for file in _FILES:
@@ -121,7 +125,10 @@ def _read_output(path: Path, scan: Acquisition, kind: str) -> Array:
 
 
 def _combined(images: Array, scan: Acquisition) -> Array:
-    """The RMS of (volume, shot, slice, y, x) over shots. One that is all padding would darken it."""
+    """Return the RMS over shots of `images` (volume, shot, slice, y, x).
+
+    Shots that are only padding are left out, because they would darken the image.
+    """
     if images.shape[1] == 1 or len(images) != scan.volumes:
         return images[:, 0]
     if images.shape[1] != scan.shots:

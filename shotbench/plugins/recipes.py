@@ -1,4 +1,4 @@
-"""A method of any origin, as plain values from which any process can find it."""
+"""Describes a built-in or user's method with plain values, from which any process can load it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Limit(Settings):
 
 @dataclass(frozen=True)
 class Recipe:
-    """The user's code is looked for in `directory`, and runs there. A call may take `timeout` seconds."""
+    """How to load a method. User code is found and run in `directory`; a call may take `timeout` seconds."""
 
     name: str
     directory: Path = Path()
@@ -62,7 +62,7 @@ class Recipe:
 
 
 def split_program(values: dict[str, Any]) -> tuple[Program | None, dict[str, Any]]:
-    """The program that the key `command` describes, if there is one, and the keys that are not its."""
+    """Return the program that the key `command` describes (or None), and the remaining keys."""
     if "command" not in values:
         return None, values
     own = {key: value for key, value in values.items() if key in Program.model_fields}
@@ -72,7 +72,10 @@ def split_program(values: dict[str, Any]) -> tuple[Program | None, dict[str, Any
 def find_method(
     method: str | Callable[..., Any], values: dict[str, Any], directory: Path | None = None
 ) -> tuple[Method, Parameters]:
-    """For a call outside a study: a function or a name; with the key `command`, a program of that name."""
+    """Return a method and its parameters, for a call outside a study.
+
+    `method` is a function or a name. If `values` has the key `command`, the name labels that program.
+    """
     if callable(method):
         name = getattr(method, "__name__", type(method).__name__)
         found: Method = function_method(name, Code(method, name))

@@ -1,1 +1,1 @@
-"""The regression gate, which compares today's scores with a stored baseline."""
+"""The regression gate, which compares the current scores with a stored baseline."""

@@ -18,12 +18,16 @@ _MOST_BYTES = 64 * 2**20
 _DIGITS = 7
 
 RowKey = tuple[str, str, int]
-"""The method's label, the scenario's, and the seed."""
+"""The method's label, the scenario's label, and the seed."""
 
 
 @dataclass(eq=False)
 class Baseline:
-    """`scenarios` has what defines each one, and `signatures` the numbers that tell its data at each seed."""
+    """The stored scores, with one row per method, scenario and seed.
+
+    `scenarios` has the keys that define each scenario. `signatures` has the numbers that identify the data of
+    each scenario and seed.
+    """
 
     rows: dict[RowKey, dict[str, float]] = field(default_factory=dict)
     scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -59,7 +63,7 @@ def read_baseline(path: Path) -> Baseline:
 
 
 def check_baseline_output(path: Path, inputs: list[Path]) -> None:
-    """Only a baseline is ever replaced, though it may be damaged, as by a merge."""
+    """Refuse to overwrite any file but a baseline. A damaged one, as after a merge, may be replaced."""
     check_output(path, inputs)
     if not path.exists() or not path.stat().st_size:
         return
@@ -100,7 +104,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _nested(value: Any, depth: int, indent: int) -> str:
-    """What lies deeper than `depth` stays on one line."""
+    """Format `value` as indented JSON. Anything nested deeper than `depth` stays on one line."""
     if depth == 0:
         return json.dumps(value, ensure_ascii=False)
     inner = "  " * (indent + 1)

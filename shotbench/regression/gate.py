@@ -1,4 +1,4 @@
-"""The regression gate: today's scores against a baseline."""
+"""The regression gate: compares the current scores with a baseline."""
 
 import json
 from dataclasses import dataclass, field
@@ -23,7 +23,11 @@ SCENARIO_CHANGED, DATA_CHANGED = "scenario changed", "data changed"
 
 @dataclass(eq=False)
 class Measured(Baseline):
-    """`failures` has the reason for each row that has no scores, and `best` each metric's direction."""
+    """The current scores.
+
+    `failures` has the reason for each row without scores. `best` says which values of each metric are best:
+    "low", "high" or "one".
+    """
 
     failures: dict[RowKey, str] = field(default_factory=dict)
     best: dict[str, str] = field(default_factory=dict)
@@ -31,7 +35,7 @@ class Measured(Baseline):
 
 @dataclass(frozen=True)
 class Finding:
-    """What differs in one row. Every `kind` but "better" fails the check."""
+    """A difference from the baseline in one row. Every `kind` except "better" fails the check."""
 
     kind: str
     method: str
@@ -49,8 +53,8 @@ class CheckResult:
 
     Attributes:
         rows: each method, scenario and seed of the run or of the baseline.
-        findings: what differs, each with `kind`, `method`, `scenario`, `seed`, `metric`, `baseline`, `value`
-            and `text`.
+        findings: the differences, each with `kind`, `method`, `scenario`, `seed`, `metric`, `baseline`,
+            `value` and `text`.
         updated: whether the baseline was written.
     """
 
@@ -64,7 +68,7 @@ class CheckResult:
 
 
 def definition(data: CaseOrigin) -> dict[str, Any]:
-    """What a baseline keeps of a scenario: the keys not at their defaults, with files by their names."""
+    """Return what a baseline stores of a scenario: its non-default keys, with file names but no folders."""
     if isinstance(data, CaseFile):
         keys = data.table(lambda path: Path(path).name)
     else:
@@ -87,7 +91,7 @@ def check_tolerances(tolerances: dict[str, Tolerance], metrics: list[str]) -> No
 
 
 def update(path: Path, now: Measured) -> CheckResult:
-    """A baseline with holes would hide what it lacks, so none is written while a run fails."""
+    """Write the baseline, unless a run failed. An incomplete baseline would hide the missing rows."""
     if now.failures:
         findings = [Finding(FAILED, *row, reason) for row, reason in now.failures.items()]
         return CheckResult([*now.rows, *now.failures], findings)
@@ -115,7 +119,7 @@ def compare(now: Measured, baseline: Baseline, tolerances: dict[str, Tolerance])
 
 
 def _obstacle(row: RowKey, now: Measured, baseline: Baseline) -> tuple[str, str] | None:
-    """Why the row's scores cannot be compared."""
+    """Return the kind and text of a finding if the row's scores cannot be compared, and otherwise None."""
     _, scenario, seed = row
     if row in now.failures:
         return FAILED, now.failures[row]
@@ -142,6 +146,6 @@ def _change(value: float, old: float, best: str, tolerance: Tolerance) -> str | 
     if value == old:
         return None
     ours, theirs = badness(np.array([value, old]), best).tolist()
-    # The baseline's numbers are rounded.
+    # The extra 1e-6 allows for the rounding of the baseline's numbers.
     allowed = 0 if isinf(old) else (tolerance.relative + 1e-6) * abs(old) + tolerance.absolute
     return None if abs(ours - theirs) <= allowed else BETTER if ours < theirs else WORSE

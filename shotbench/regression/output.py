@@ -15,7 +15,10 @@ _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def summary(result: CheckResult, flag: str = "--update") -> str:
-    """A table of the findings, failures first, and a line with the verdict. `flag` asks for an update."""
+    """Return a table of the findings, failures first, and a line with the verdict.
+
+    `flag` is the command-line option that the text suggests for updating the baseline.
+    """
     rows = _counted(len(result.rows), "row")
     if result.updated:
         return f"Wrote the baseline: {rows}."
@@ -50,7 +53,7 @@ def check_junit_output(path: Path, inputs: list[Path]) -> None:
 
 
 def write_junit(path: Path, result: CheckResult, name: str) -> None:
-    """A test case per row. A failed run is an error, and any other finding but "better" a failure."""
+    """Write one test case per row. A failed run is an error; other findings except "better" are failures."""
     found: defaultdict[RowKey, list[Finding]] = defaultdict(list)
     for finding in result.findings:
         found[finding.method, finding.scenario, finding.seed].append(finding)

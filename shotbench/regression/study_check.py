@@ -1,4 +1,4 @@
-"""A study under the regression gate."""
+"""Runs a study and passes its scores to the regression gate."""
 
 from contextlib import nullcontext
 from pathlib import Path
@@ -20,7 +20,10 @@ _ONLY_SCENARIO = "default"
 def check_study(
     study: Study, path: Path, update: bool, resources: Resources, out: Path | None = None
 ) -> gate.CheckResult:
-    """Every run is computed afresh, unless `out` names a folder that keeps the cache."""
+    """Run the study, and compare it with the baseline at `path` or `update` that baseline.
+
+    Every run is computed again, unless `out` names a folder that keeps the cache.
+    """
     if update:
         check_baseline_output(path, [study.path])
     baseline = None if update else gate.load_baseline(path, "--update")
@@ -58,7 +61,7 @@ def _measured(finished: StudyRun) -> gate.Measured:
 
 
 def _scoring(experiment: Experiment) -> dict[str, Any]:
-    """The keys that change what a score means."""
+    """Return the experiment's keys that change the meaning of a score."""
     keys = experiment.keys.model_dump(include=set(MetricOptions.model_fields), exclude_defaults=True)
     if experiment.reference is not None:
         keys["reference"] = experiment.reference.label + ", single-band" * experiment.single_band

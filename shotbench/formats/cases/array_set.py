@@ -1,4 +1,7 @@
-"""A case as .cfl or .npy files: NAME holds k-space on its grid, and NAME_case.json lists the rest."""
+"""A case as a set of .cfl or .npy files.
+
+NAME holds the k-space, which is zero-filled if it is Cartesian. NAME_case.json lists the other arrays.
+"""
 
 import json
 from collections.abc import Callable
@@ -43,7 +46,7 @@ def list_path(path: Path) -> Path:
 
 
 def member(path: Path, name: str) -> Path:
-    """The file of the dataset `name`, beside the k-space in `path`."""
+    """Return the path of the dataset `name`, beside the k-space file `path`."""
     return path.with_name(f"{path.stem}_{_SHORT_NAMES.get(name, flat_name(name))}{path.suffix}")
 
 
@@ -56,19 +59,19 @@ def is_cfl(path: Path) -> bool:
 
 
 def set_files(path: Path) -> list[Path]:
-    """Those that `read_array_set` reads."""
+    """Return the files that `read_array_set` reads."""
     members = [member(path, name) for name in _read_list(path)["arrays"]]
     return [*with_headers([path, *members]), list_path(path), *fsl_files(path)]
 
 
 def possible_set_files(path: Path) -> list[Path]:
-    """Those that `write_array_set` may write."""
+    """Return the files that `write_array_set` may write."""
     members = [member(path, name) for name in (*_IN_FILES, "pattern", "caipi")]
     return [*with_headers([path, *members]), list_path(path), *fsl_files(path)]
 
 
 def write_array_set(path: Path, case: Case) -> list[str]:
-    """Returns what the files do not keep."""
+    """Write a case, and return a list of what the files cannot store."""
     sibling = path.with_suffix(".npy" if is_cfl(path) else ".cfl")
     if sibling.exists() and list_path(path).exists():
         raise InputError(
@@ -123,7 +126,7 @@ def _listed_lines(grid: Array, lines: Array) -> Array:
     listed = np.zeros((*grid.shape[:2], grid.shape[3]), bool)
     volume, shot, line = np.nonzero(lines != PADDING)
     listed[volume, shot, index[volume, shot, line]] = True
-    # Otherwise k-space that was undersampled in place would pass its zeros off as measurements.
+    # Without this check, lines that a user has set to zero in the file would be read as measurements.
     filled = np.asarray(grid.any(axis=(2, 4)))
     if (filled != listed)[filled.any(axis=(1, 2))].any():
         raise InputError(
@@ -135,7 +138,7 @@ def _listed_lines(grid: Array, lines: Array) -> Array:
 
 
 def _conveniences(scan: Acquisition) -> dict[str, Array]:
-    """What other programs need, and what is not read back."""
+    """Return the arrays that other programs need: coil maps, and the CAIPI phase, which is not read back."""
     arrays = {}
     with suppress(InputError):
         arrays["coil_maps"] = coil_maps(scan)

@@ -38,7 +38,10 @@ def write_case(path: Path, case: Case, extras: dict[str, Array] | None = None) -
 
 
 def _write(file: h5py.File, name: str, array: Array) -> None:
-    """With checksums, which tell damage from data. Noise does not compress, and padding is left out."""
+    """Write a dataset with checksums, so that damage is detected.
+
+    K-space is not compressed, because noise does not compress. Shots that are only padding are not stored.
+    """
     if array.ndim == 0 or array.size == 0:
         file[name] = array
         return
@@ -53,10 +56,10 @@ def _write(file: h5py.File, name: str, array: Array) -> None:
 
 
 def _read(dataset: h5py.Dataset) -> Array:
-    """Shots that are only padding take no memory."""
+    """Read a dataset. Shots that are only padding take no memory."""
     if dataset.name.removeprefix("/") not in _PER_SHOT or dataset.ndim != 5 or dataset.size == 0:
         return read_dataset(dataset)
-    # Whole chunks at a time, so that none is unpacked twice.
+    # Read whole chunks at a time, so that no chunk is decompressed twice.
     step, array = (dataset.chunks or (1,))[0], None
     for start in range(0, len(dataset), step):
         part = read_dataset(dataset, slice(start, start + step))

@@ -15,7 +15,7 @@ _VERSION_NAME = "shotbench_version"
 
 
 def is_mat_case(path: Path) -> bool:
-    """Anything else is plain k-space, or an image."""
+    """Return whether a .mat file holds a whole case, and not only k-space or an image."""
     names = mat_shapes(path)
     return _VERSION_NAME in names or (
         "kspace" in names and "matrix" in names and ("lines" in names or "trajectory" in names)
@@ -39,12 +39,12 @@ def read_mat_case(path: Path) -> Case:
 
 def write_mat_case(path: Path, case: Case, extras: dict[str, Array] | None = None) -> None:
     arrays = datasets_of(case, extras) | {_VERSION_NAME: np.array(VERSION)}
-    # MATLAB rounds whatever is computed from an integer, so that lines / ny would be 0 or 1.
+    # Store integers as floats. MATLAB rounds integer arithmetic, so lines / ny would be 0 or 1.
     write_mat(path, {flat_name(n): a.astype(float) if a.dtype.kind in "iu" else a for n, a in arrays.items()})
 
 
 def _with_axes(array: Array, count: int) -> Array:
-    """MATLAB has at least two axes, and drops further ones of size 1 from the end."""
+    """Restore an array's `count` axes. MATLAB keeps at least two, and drops other trailing axes of size 1."""
     if count < 2 and array.size == max(array.shape, default=1):
         return array.ravel()
     return np.ascontiguousarray(array.reshape(array.shape + (1,) * (count - array.ndim)))

@@ -1,4 +1,4 @@
-"""A case as named arrays, which is how every format that holds all of it stores it."""
+"""Converts a case to and from named arrays. Every format that stores a whole case uses these names."""
 
 import re
 from typing import Any
@@ -30,7 +30,7 @@ _REQUIRED = ("kspace", "bvals", "bvecs", "matrix", "fov_mm")
 
 
 def flat_name(name: str) -> str:
-    """For formats without groups."""
+    """Return a dataset's name for formats without groups: "truth/dwi" becomes "truth_dwi"."""
     return name.replace("/", "_")
 
 

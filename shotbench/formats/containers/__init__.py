@@ -1,1 +1,1 @@
-"""General file formats that hold arrays or text, whatever those mean."""
+"""General file formats that hold arrays or text of any kind."""

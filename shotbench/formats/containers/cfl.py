@@ -24,7 +24,7 @@ DIMENSIONS = {
     "volume": 10,
     "slice": 13,
 }
-"""Off the grid, BART has a point's component on 0, the samples along a readout on 1, and readouts on 2."""
+"""BART's dimension for each axis. Non-Cartesian data has (kx, ky, kz) on 0, samples on 1, readouts on 2."""
 
 _IMAGE = ("volume", "slice", "y", "x")
 
@@ -34,7 +34,7 @@ def header_path(path: Path) -> Path:
 
 
 def cfl_sizes(path: Path) -> list[int]:
-    """Of all 16 dimensions."""
+    """Return the sizes of all 16 dimensions."""
     lines = [line.strip() for line in read_text(header_path(path)).splitlines()]
     with located(header_path(path)):
         words = lines[lines.index("# Dimensions") + 1].split() if "# Dimensions" in lines[:-1] else []
@@ -46,7 +46,7 @@ def cfl_sizes(path: Path) -> list[int]:
 
 
 def read_cfl(path: Path, axes: tuple[str, ...], what: str) -> Array:
-    """An array with `axes`. All other dimensions must have size 1."""
+    """Read an array with the given `axes`. All other dimensions must have size 1."""
     sizes, used = cfl_sizes(path), [DIMENSIONS[axis] for axis in axes]
     with reading(path, "a BART file"):
         check_array_size(what, sizes)
@@ -63,7 +63,7 @@ def read_cfl(path: Path, axes: tuple[str, ...], what: str) -> Array:
 def cfl_contents(
     path: Path, array: Array, axes: tuple[str, ...]
 ) -> dict[Path, str | Callable[[Path], object]]:
-    """The two files, for `write_together`."""
+    """Return the contents of the .cfl and .hdr files, for `write_together`."""
     used = [DIMENSIONS[axis] for axis in axes]
     sizes = " ".join(str(array.shape[used.index(d)] if d in used else 1) for d in range(_COUNT))
 
@@ -76,12 +76,12 @@ def cfl_contents(
 
 
 def read_cfl_image(path: Path) -> Array:
-    """(volume, slice, y, x)."""
+    """Read an image as (volume, slice, y, x)."""
     return read_cfl(path, _IMAGE, "an image")
 
 
 def read_cfl_shots(path: Path) -> Array:
-    """(volume, shot, slice, y, x)."""
+    """Read shot images as (volume, shot, slice, y, x)."""
     return read_cfl(path, ("volume", "shot", "slice", "y", "x"), "an image")
 
 

@@ -1,4 +1,4 @@
-"""Arrays out of HDF5 files, whoever wrote them."""
+"""Reads arrays from HDF5 files, including files that other programs wrote."""
 
 from pathlib import Path
 
@@ -16,7 +16,7 @@ def open_hdf5(path: Path) -> h5py.File:
 
 
 def find_dataset(file: h5py.File, name: str) -> h5py.Dataset | None:
-    """The dataset `name`, checked but not read; None if the file has none."""
+    """Return the dataset `name`, checked but not yet read, or None if the file does not have it."""
     node = file
     for part in name.split("/"):
         link = node.get(part, getlink=True) if isinstance(node, h5py.Group) else None
@@ -35,7 +35,7 @@ def find_dataset(file: h5py.File, name: str) -> h5py.Dataset | None:
 
 
 def read_dataset(dataset: h5py.Dataset, part: slice | tuple[()] = ()) -> Array:
-    """Its values, with MATLAB's pairs of real and imaginary parts as complex numbers."""
+    """Return a dataset's values. MATLAB's pairs of real and imaginary parts become complex numbers."""
     if dataset.dtype.hasobject:
         raise InputError(f"{dataset.name.removeprefix('/')} must hold numbers, not text or lists")
     array = np.asarray(dataset[part])
@@ -55,7 +55,7 @@ def check_format(file: h5py.File, name: str, version: int, kind: str) -> None:
 
 
 def scalar(value: object) -> object:
-    """MATLAB and others store a single attribute value as an array of one, and text as bytes."""
+    """Return an attribute as a Python value. MATLAB and others store scalars as arrays, and text as bytes."""
     array = np.asarray(value)
     single = array.item() if array.size == 1 else array.tolist()
     return single.decode(errors="replace") if isinstance(single, bytes) else single

@@ -1,4 +1,4 @@
-"""Damage to variable-length data, which has no checksum, and on which HDF5 itself hangs or crashes."""
+"""Detects damage to variable-length data. Such data has no checksum, and damage makes HDF5 hang or crash."""
 
 import mmap
 import struct
@@ -14,17 +14,17 @@ _VARIABLE_LENGTH = 9
 
 
 def check_type(name: str, stored: Any) -> None:
-    """`stored` is an h5py TypeID. Variable-length data is either a sequence or a string."""
+    """Check that each variable-length type in `stored`, an h5py TypeID, is a sequence or a string."""
     if isinstance(stored, h5py.h5t.TypeCompoundID):
         for index in range(stored.get_nmembers()):
             check_type(name, stored.get_member_type(index))
-    # After two bytes of its own, the encoding is the file format's datatype message.
+    # encode() returns a two-byte prefix, and then the datatype message of the HDF5 file format.
     elif (message := stored.encode()[2:])[0] & 0xF == _VARIABLE_LENGTH and message[1] & 0xF > 1:
         raise InputError(f"the type of {name} is damaged")
 
 
 def check_heaps(file: h5py.File) -> None:
-    """HDF5 walks a global heap by its objects' sizes, and never gets past a size of zero."""
+    """Check the object sizes in each global heap. HDF5 steps by these sizes, so a zero makes it hang."""
     if file.id.get_create_plist().get_sizes()[1] != 8:
         return
     with (
@@ -37,7 +37,7 @@ def check_heaps(file: h5py.File) -> None:
             position = start + _HEADER_BYTES
             while position + _HEADER_BYTES <= end:
                 number, size = struct.unpack_from("<H6xQ", data, position)
-                # Object 0 is the free space, whose size counts its header.
+                # Object 0 is the free space, and its size includes its header.
                 step = (_HEADER_BYTES + size + -size % 8 if number else size) % 2**64
                 if not 0 < step <= end - position:
                     raise InputError(f"is damaged or truncated: its heap at byte {start} does not add up")

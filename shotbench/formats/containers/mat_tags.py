@@ -16,7 +16,7 @@ _BLOCK, _LONGEST_FIELD = 2**20, 4096
 
 
 def check_tags(path: Path, names: Collection[str]) -> None:
-    """Each of the variables `names` must be a full numeric array, with as many numbers as its shape says."""
+    """Check that each variable in `names` is a dense numeric array with as many values as its shape says."""
     with path.open("rb") as file:
         header = file.read(128)
         if 0 in header[:4]:  # v4, which SciPy reads in Python
@@ -49,7 +49,7 @@ class _Element:
         return data
 
     def field(self) -> tuple[int, int, bytes]:
-        """Its type, its size, and its bytes unless they are many."""
+        """Read one field, and return its type, size and bytes. The bytes of a long field are discarded."""
         tag = self.read(8)
         kind, size = struct.unpack(f"{self.order}II", tag)
         if kind >> 16:  # up to four bytes lie in the tag itself

@@ -19,7 +19,7 @@ _NOT_NUMBERS = ("char", "cell", "struct", "sparse", "object", "function", "opaqu
 
 
 def mat_shapes(path: Path) -> dict[str, tuple[int, ...]]:
-    """Of the numeric arrays outside structs and cells."""
+    """Return the shapes of the numeric arrays that are not inside structs or cells."""
     with reading(path, _KIND):
         if not h5py.is_hdf5(path):
             return {name: shape for name, shape, kind in scipy.io.whosmat(path) if kind not in _NOT_NUMBERS}
@@ -33,7 +33,7 @@ def mat_shapes(path: Path) -> dict[str, tuple[int, ...]]:
 
 
 def read_variables(path: Path, names: list[str]) -> dict[str, Array]:
-    """`names` are among those of `mat_shapes`."""
+    """Read the variables `names`, which must be among those that `mat_shapes` lists."""
     shapes = mat_shapes(path)
     with reading(path, _KIND):
         if h5py.is_hdf5(path):
@@ -47,7 +47,7 @@ def read_variables(path: Path, names: list[str]) -> dict[str, Array]:
 
 
 def read_mat(path: Path, variable: str | None = None, fallback: str = "") -> Array:
-    """The array named `variable`; else the one named `fallback`; else the only one that is not a vector."""
+    """Read the array named `variable`, else the one named `fallback`, else the only non-vector array."""
     shapes = mat_shapes(path)
     with located(path):
         name = _choose(shapes, variable, fallback)
@@ -55,7 +55,7 @@ def read_mat(path: Path, variable: str | None = None, fallback: str = "") -> Arr
 
 
 def write_mat(path: Path, arrays: dict[str, Array]) -> None:
-    """As v5, which every MATLAB and Octave reads."""
+    """Write a v5 file, which every version of MATLAB and Octave reads."""
     for name, array in arrays.items():
         if array.nbytes > _LARGEST_V5:
             raise InputError(f"{path}: {name} is over the 2 GiB that a .mat variable holds; use HDF5")
@@ -64,7 +64,10 @@ def write_mat(path: Path, arrays: dict[str, Array]) -> None:
 
 
 def _holds_numbers(dataset: h5py.Dataset) -> bool:
-    """v7.3 stores text as integers, and an empty array as its shape."""
+    """Return whether a dataset holds numeric data.
+
+    The type is not enough, because v7.3 stores text as integers, and an empty array as its shape.
+    """
     return (
         scalar(dataset.attrs.get("MATLAB_class")) not in _NOT_NUMBERS and "MATLAB_empty" not in dataset.attrs
     )

@@ -1,4 +1,4 @@
-"""NIfTI. shotbench's images run towards the subject's left (x), back (y) and top (slice)."""
+"""NIfTI files. shotbench's image axes point to the subject's left (x), posterior (y) and superior (slice)."""
 
 import gzip
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _MM_PER_UNIT = {"meter": 1000.0, "micron": 1e-3}
 
 @dataclass(frozen=True, eq=False)
 class DwiSlices:
-    """`dwi` (volume, slice, y, x), and the matrices that take FSL and scanner directions to its axes."""
+    """Slices `dwi` (volume, slice, y, x), and matrices from FSL and scanner directions to the image axes."""
 
     dwi: Array
     fov_mm: tuple[float, float]
@@ -34,7 +34,7 @@ class DwiSlices:
 
 
 def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int) -> DwiSlices:
-    """`count` slices along the file's third axis. Axial ones are turned to the radiological view."""
+    """Read `count` slices along the file's third axis. Axial slices get the radiological orientation."""
     with reading(path, "NIfTI"):
         image: Any = _load(path)
         if len(image.shape) != 4:
@@ -66,7 +66,7 @@ def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int)
 
 
 def _load(path: Path) -> Any:
-    """nibabel stops short of a compressed file's checksum, and so would pass damage off as data."""
+    """Load an image, and verify the checksum of a .gz file. nibabel stops reading before the checksum."""
     image: Any = nibabel.load(path)
     if path.suffix.lower() == ".gz":
         left = int(image.dataobj.offset) + prod(image.shape) * image.get_data_dtype().itemsize + _BLOCK
@@ -77,7 +77,7 @@ def _load(path: Path) -> Any:
 
 
 def _radiological(data: Array, affine: Array) -> tuple[Array, Array]:
-    """Axial `data` (i, j, ...) as (x, y, ...), and the matrix from the file's axes to ours."""
+    """Return axial `data` (i, j, ...) as (x, y, ...), and the matrix from the file's axes to ours."""
     turn, codes = np.eye(3), nibabel.aff2axcodes(affine)
     if codes[2] in ("S", "I"):
         for axis in (0, 1):
@@ -90,9 +90,9 @@ def _radiological(data: Array, affine: Array) -> tuple[Array, Array]:
 
 
 def read_nifti_image(path: Path, geometry: Geometry | None = None) -> Array:
-    """(volume, slice, y, x), turned to the axes of `geometry`, or else to the radiological view.
+    """Read an image as (volume, slice, y, x), oriented like `geometry` or else radiologically.
 
-    An image whose affine only stands in for a missing one is read as stored.
+    An image whose affine is missing or only a placeholder is not reoriented.
     """
     data, affine = read_as_stored(path)
     if affine is None:
@@ -106,7 +106,10 @@ def read_nifti_image(path: Path, geometry: Geometry | None = None) -> Array:
 
 
 def read_as_stored(path: Path, placeholders: bool = False) -> tuple[Array, Array | None]:
-    """(volume, slice, y, x), and its affine in mm. A placeholder is None unless asked for."""
+    """Return the image (volume, slice, y, x) as stored, and its affine in mm.
+
+    A missing or placeholder affine is returned as None, unless `placeholders` is true.
+    """
     with reading(path, "NIfTI"):
         image: Any = _load(path)
         check_array_size("the image", image.shape)
@@ -125,12 +128,12 @@ def read_as_stored(path: Path, placeholders: bool = False) -> tuple[Array, Array
 
 
 def fsl_signs(affine: Array) -> Array:
-    """FSL's directions follow the file's axes, except that x is negated in a right-handed file."""
+    """Return the signs from the file's axes to FSL's directions. FSL negates x in a right-handed file."""
     return np.array([-1 if np.linalg.det(affine) > 0 else 1, 1, 1])
 
 
 def gradient_texts(path: Path, geometry: Geometry) -> dict[Path, str]:
-    """The .bval and .bvec that go beside `path`."""
+    """Return the texts of the .bval and .bvec files that are written beside `path`."""
     if (table := geometry.gradients) is None:
         return {}
     directions = table.directions * fsl_signs(geometry.affine_or_usual())

@@ -19,7 +19,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _hint(text: str, message: str) -> str:
-    """For what word processors and web pages put in, which looks right on the screen."""
+    """Return a hint if the faulty line has a look-alike character from a word processor or a web page."""
     place = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1 if place else -1]
     if (odd := re.search("[\u00a0\u2000-\u200b\u202f\ufeff‘’“”„−–]", line)) is None:
@@ -28,7 +28,7 @@ def _hint(text: str, message: str) -> str:
 
 
 def parse_assignments(assignments: list[str], flag: str = "--set") -> dict[str, Any]:
-    """KEY=VALUE texts, each value read as TOML, or else as a plain string."""
+    """Parse KEY=VALUE texts. Each value is read as TOML if possible, and otherwise as a plain string."""
     values = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))

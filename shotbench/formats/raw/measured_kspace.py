@@ -24,7 +24,7 @@ def read_kspace(
     slice_index: int | tuple[int, ...] | None,
     slices: int,
 ) -> Array:
-    """(volume, coil, slice, ky, kx)."""
+    """Read fully sampled k-space as (volume, coil, slice, ky, kx)."""
     kspace, place = read_in_order(path, axes, _AXES, variable, slice_index, slices)
     with located(place):
         _check_fully_sampled(kspace)
@@ -40,7 +40,10 @@ def read_in_order(
     slice_index: int | tuple[int, ...] | None,
     slices: int,
 ) -> tuple[Array, str]:
-    """The chosen slices, with axes (volume, coil, slice, and two more); and the file's name for errors."""
+    """Return the chosen slices with their axes in `order`, and a description of the file for errors.
+
+    `order` is volume, coil, slice, and two k-space axes.
+    """
     names, array = axis_names(axes, order), read_array(path, variable, "kspace")
     if path.suffix.lower() == ".mat":  # MATLAB drops trailing axes of size 1
         array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
@@ -64,7 +67,7 @@ def read_in_order(
 
 
 def read_array(path: Path, variable: str | None, what: str) -> Array:
-    """`what` it is also names the array that a .mat file is searched for."""
+    """Read a .mat or .npy array. `what` names it in errors, and is the default variable of a .mat file."""
     if path.suffix.lower() == ".mat":
         return read_mat(path, variable, fallback=what)
     if path.suffix.lower() == ".npy" and variable is None:
@@ -73,7 +76,7 @@ def read_array(path: Path, variable: str | None, what: str) -> Array:
 
 
 def axis_names(axes: tuple[str, ...], known: tuple[str, ...]) -> list[str]:
-    """The last two `known` ones are required."""
+    """Validate `axes` and return their standard names. The last two axes of `known` are required."""
     names = [axis_name(axis) for axis in axes]
     for name in names:
         if name not in known:
@@ -88,7 +91,7 @@ def _check_fully_sampled(kspace: Array) -> None:
         for filled in np.vstack(list(np.asarray(kspace.any(axis=(1, other))))):
             if not filled.any():
                 raise InputError("k-space is zero everywhere")
-            # A border that is even on both sides is only padding to a finer matrix.
+            # An empty border of equal width on both sides is only zero-padding to a larger matrix.
             lines = np.flatnonzero(filled)
             lopsided = abs(lines[0] - (len(filled) - 1 - lines[-1])) > _UNEVEN_BORDER * len(filled) + 1
             if lopsided or not np.trim_zeros(filled).all():
@@ -96,7 +99,7 @@ def _check_fully_sampled(kspace: Array) -> None:
 
 
 def _check_centred(kspace: Array) -> None:
-    """Images, unshifted k-space and misnamed axes all have their energy elsewhere."""
+    """Check that the energy is central. It is not for images, unshifted k-space or misnamed axes."""
     power = np.abs(kspace[0] / np.abs(kspace[0]).max()) ** 2
     for name, others in (("y", (0, 1, 3)), ("x", (0, 1, 2))):
         profile = power.sum(axis=others)

@@ -1,4 +1,4 @@
-"""Fully sampled multi-coil k-space off the grid, and its trajectory."""
+"""Fully sampled non-Cartesian multi-coil k-space, and its trajectory."""
 
 from pathlib import Path
 
@@ -21,7 +21,7 @@ def read_spiral_kspace(
     slice_index: int | tuple[int, ...] | None,
     slices: int,
 ) -> Array:
-    """(volume, coil, slice, interleaf, sample)."""
+    """Read k-space as (volume, coil, slice, interleaf, sample)."""
     kspace, _ = read_in_order(path, axes, _AXES, variable, slice_index, slices)
     if not kspace.any(axis=(1, 3, 4)).all():
         raise InputError(f"{path}: k-space is zero everywhere")
@@ -36,9 +36,10 @@ def read_trajectory(
     kspace: Array,
     matrix: tuple[int, int],
 ) -> Array:
-    """(interleaf, sample, 2), as (ky, kx) in cycles per field of view, for the `kspace` with those `axes`.
+    """Read the trajectory of `kspace` as (interleaf, sample, 2): (ky, kx) in cycles per field of view.
 
-    The file holds kx + i ky, or kx and ky along a first or a last axis. Its others are in the data's order.
+    The file holds kx + i ky, or kx and ky along its first or last axis. Its interleaf and sample axes must be
+    in the same order as in `axes`, which describes the k-space file.
     """
     names, array = axis_names(axes, _AXES), read_array(path, variable, "trajectory")
     flipped = names.index("sample") < names.index("interleaf")

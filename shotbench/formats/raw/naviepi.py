@@ -1,4 +1,4 @@
-"""The HDF5 files of NAViEPI and DeepDWI: one group of slices, zero-filled, with coil maps in another."""
+"""NAViEPI and DeepDWI files. Each has one zero-filled group of slices, and coil maps are in another file."""
 
 from pathlib import Path
 
@@ -85,7 +85,7 @@ def open_naviepi(path: Path, options: ReadOptions) -> Contents:
 
 
 def _slices(group: int, total: int, bands: int) -> list[int]:
-    """Groups are numbered as they were acquired: the odd positions, then the even ones."""
+    """Return a group's slices. Groups are numbered in acquisition order: odd positions, then even ones."""
     groups = total // bands
     lowest = [*range(1, groups, 2), *range(0, groups, 2)][group]
     return list(range(lowest, total, groups))
@@ -101,7 +101,7 @@ def _count(file: h5py.File, name: str, least: int = 1) -> int:
 
 
 def _grid(file: h5py.File) -> Array:
-    """(volume, 1, coil, ky, kx)."""
+    """Read the zero-filled k-space as (volume, 1, coil, ky, kx)."""
     dataset = find_dataset(file, "kdat")
     assert dataset is not None
     sizes = [size for size in dataset.shape if size != 1]

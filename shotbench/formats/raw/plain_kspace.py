@@ -1,4 +1,4 @@
-"""K-space that is only an array: BART's dimensions in a .cfl file, or named axes in a .npy or .mat file."""
+"""K-space as a bare array: with BART's dimensions in a .cfl file, or named axes in a .npy or .mat file."""
 
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,7 @@ _NOT_CENTRED = (
 
 
 def open_plain(path: Path, options: ReadOptions) -> Contents:
-    """Each slice is a group of its own."""
+    """Open an array of k-space. Each slice is a separate group."""
     data, points = _read_bart(path, options) if is_cfl(path) else (_read_named(path, options), None)
     maps, notes = given_maps(options), list[str]()
 
@@ -64,7 +64,7 @@ def open_plain(path: Path, options: ReadOptions) -> Contents:
 
 
 def _read_bart(path: Path, options: ReadOptions) -> tuple[Array, Array | None]:
-    """(slice, volume, shot, coil, line, sample), and the trajectory if there is one."""
+    """Return k-space as (slice, volume, shot, coil, line, sample), and the trajectory if there is one."""
     trajectory, sizes = named_file(options, "trajectory_file"), cfl_sizes(path)
     with located(path):
         if trajectory is None and sizes[0] == 1:

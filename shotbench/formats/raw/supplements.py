@@ -1,4 +1,4 @@
-"""What raw data often lacks, from options and from the files that they name."""
+"""Supplies what raw data often lacks (gradients, coil maps, field of view) from options and other files."""
 
 from pathlib import Path
 
@@ -23,9 +23,9 @@ GRADIENT_FIX = "give bval_file and bvec_file, or gradient_file, or else bvalue"
 
 
 def with_sidecars(path: Path, options: ReadOptions) -> ReadOptions:
-    """`options`, naming also the files that lie beside `path` under their customary names."""
+    """Return `options`, with unset file options filled from files with the usual names beside `path`."""
     found: dict[str, Path | None] = {}
-    # Beside a NIfTI image, the table is that image's, and follows its axes.
+    # If a NIfTI image has the same name, the .bval and .bvec files belong to it and follow its axes.
     image = any(in_any_case(path.with_suffix(suffix)).exists() for suffix in (".nii", ".nii.gz"))
     if options.gradient_file is None and options.bvalue is None and not image:
         found |= {f"{kind}_file": find_sidecar(path, kind) for kind in ("bval", "bvec")}
@@ -43,7 +43,10 @@ def option_files(options: ReadOptions) -> list[Path]:
 
 
 def given_gradients(options: ReadOptions, volumes: int, axes: Array = USUAL_AXES) -> GradientTable | None:
-    """Along the image's `axes`, which are columns in scanner coordinates."""
+    """Return the gradients that the options give, along the image's axes, or None if they give none.
+
+    The columns of `axes` are the image's axes in scanner coordinates.
+    """
     bval, bvec, table = (named_file(options, key) for key in GRADIENT_KEYS[:3])
     if sum(map(bool, (bval or bvec, table, options.bvalue is not None))) > 1:
         raise InputError(f"the gradients are given twice; {GRADIENT_FIX}")
@@ -62,7 +65,10 @@ def given_gradients(options: ReadOptions, volumes: int, axes: Array = USUAL_AXES
 
 
 def unweighted(volumes: int, shots: int, notes: list[str]) -> GradientTable:
-    """For data without gradients. Methods trust a b=0 volume's shots to agree, so those are not guessed."""
+    """Return a b=0 table for single-shot data without gradients.
+
+    Multi-shot data is refused, because methods assume that the shots of a b=0 volume have the same phase.
+    """
     if shots > 1:
         raise InputError(f"has {shots} shots but no b-values; {GRADIENT_FIX}")
     notes.append("there are no b-values, so b=0 is assumed")
@@ -77,7 +83,7 @@ def field_of_view(options: ReadOptions, matrix: tuple[int, int], notes: list[str
 
 
 def given_maps(options: ReadOptions) -> Array | None:
-    """(coil, slice, y, x)."""
+    """Read the coil maps in `maps_file` as (coil, slice, y, x). Return None if that option is not set."""
     if (path := named_file(options, "maps_file")) is None:
         return None
     match path.suffix.lower():
@@ -101,7 +107,10 @@ def given_maps(options: ReadOptions) -> Array | None:
 
 
 def maps_of_group(maps: Array | None, slices: list[int], total: int, chosen: bool = True) -> Array | None:
-    """`maps` are of all `total` slices, or of these `slices` alone if the user has `chosen` their group."""
+    """Return the coil maps of a group's `slices`.
+
+    `maps` must cover all `total` slices. If the user has `chosen` the group, they may cover only its slices.
+    """
     if maps is None:
         return None
     if maps.shape[1] == total:

@@ -1,4 +1,4 @@
-"""From zero-filled Cartesian k-space to lines, with the checks that keep it from being misread."""
+"""Extracts the acquired lines from zero-filled Cartesian k-space, and checks that it is not misread."""
 
 import numpy as np
 
@@ -13,7 +13,10 @@ _CENTRAL_ENERGY = 0.5
 
 
 def acquired_lines(grid: Array, shots: int | None) -> tuple[Array, Array]:
-    """`kspace` and `lines` from (volume, shot, coil, ky, kx). With `shots`, lines are dealt out in turn."""
+    """Return `kspace` and `lines` from a zero-filled `grid` (volume, shot, coil, ky, kx).
+
+    If `shots` is given, the acquired lines are interleaved over that many shots.
+    """
     check_matrix(grid.shape[3:])
     require_finite("k-space", grid)
     if shots is not None and grid.shape[1] > 1:
@@ -38,7 +41,7 @@ def acquired_lines(grid: Array, shots: int | None) -> tuple[Array, Array]:
 
 
 def check_centred(kspace: Array, lines: Array, ny: int, fix: str) -> None:
-    """Images, unshifted k-space and misnamed axes all have their energy elsewhere."""
+    """Check that the energy is central. It is not for images, unshifted k-space or misnamed axes."""
     volume = int(np.argmax([np.abs(part).max() for part in kspace]))
     acquired = lines[volume] != PADDING
     data = np.abs(kspace[volume].swapaxes(1, 2)[acquired]).astype(float)
@@ -50,13 +53,13 @@ def check_centred(kspace: Array, lines: Array, ny: int, fix: str) -> None:
     for name, (profile, k, n) in profiles.items():
         floor = np.median(profile)
         above, middle = np.maximum(profile - floor, 0), np.abs(k) <= max(n / 8, 2)
-        # A flat profile, as of noise or of a point, says nothing.
+        # A flat profile, as from noise or a point object, does not show where the centre is.
         if middle.any() and profile.max() > 3 * floor and above[middle].sum() < _CENTRAL_ENERGY * above.sum():
             raise InputError(f"the energy does not peak in the middle of k{name}; {fix}")
 
 
 def _check_whole_lines(sampled: Array) -> None:
-    """A border that is even on both sides is only padding to a finer matrix."""
+    """Check that readouts are fully sampled. An equal empty border on both sides is only zero-padding."""
     rows = sampled[sampled.any(axis=3)]
     (first, last), nx = np.flatnonzero(rows.any(axis=0))[[0, -1]], rows.shape[1]
     if abs(first - (nx - 1 - last)) > _UNEVEN_BORDER * nx + 1:

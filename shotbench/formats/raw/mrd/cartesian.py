@@ -1,4 +1,4 @@
-"""From Cartesian and EPI readouts to lines in the order of kx, without oversampling."""
+"""Converts Cartesian and EPI readouts to lines of increasing kx, and removes readout oversampling."""
 
 import numpy as np
 
@@ -13,12 +13,15 @@ _RAMP_FIX = "ramp sampling is not supported, so regrid the readouts first"
 
 
 def line_offsets(heads: Array, encoding: EncodingHeader) -> Array:
-    """ky, counted from the centre."""
+    """Return each readout's ky, counted from the centre of k-space."""
     return counter(heads, "kspace_encode_step_1") - encoding.centre
 
 
 def image_grid(encoding: EncodingHeader, offsets: Array) -> tuple[tuple[int, int], tuple[float, float]]:
-    """The matrix and the field of view. Oversampling along y stays, since skipped lines alias over it."""
+    """Return the matrix and the field of view.
+
+    Oversampling along y is kept, because undersampling aliases over the whole encoded field of view.
+    """
     encoded, recon = encoding.encoded, encoding.recon
     nx = min(round(encoded.matrix[1] * recon.fov_mm[1] / encoded.fov_mm[1]), encoded.matrix[1])
     # With partial Fourier, some converters count only the acquired lines in the encoded matrix.
@@ -29,9 +32,9 @@ def image_grid(encoding: EncodingHeader, offsets: Array) -> tuple[tuple[int, int
 
 
 def whole_lines(records: Records, encoding: EncodingHeader, nx: int) -> Array:
-    """(readout, coil, nx)."""
+    """Return the lines as (readout, coil, nx), without readout oversampling."""
     lines, width = centred_lines(records, encoding), encoding.encoded.matrix[1]
-    # An even count of samples may lie on either side of its centre, which leaves one missing.
+    # With an even number of samples, either middle sample may be the centre, so one may be missing.
     if (
         width - 2 <= lines.shape[-1] <= width + 1
         and records.kept(0).stop - records.kept(0).start >= width - 1
@@ -47,7 +50,10 @@ def whole_lines(records: Records, encoding: EncodingHeader, nx: int) -> Array:
 
 
 def centred_lines(records: Records, encoding: EncodingHeader) -> Array:
-    """(readout, coil, kx): the samples that all have on both sides of the centre, which comes to n // 2."""
+    """Return the lines as (readout, coil, kx), with kx = 0 at index n // 2.
+
+    They are cropped to the range around the centre that all readouts cover on both sides.
+    """
     _check_even_sampling(records, encoding)
     centre, spans = _centre(records), []
     for index, backwards in enumerate(records.reversed):
@@ -64,14 +70,17 @@ def centred_lines(records: Records, encoding: EncodingHeader) -> Array:
 
 
 def narrowed(lines: Array, count: int) -> Array:
-    """The same lines over a smaller field of view. White noise keeps its variance."""
+    """Crop the lines' field of view to `count` pixels. White noise keeps its variance."""
     if count == lines.shape[-1]:
         return lines
     return fft(resize(ifft(lines, axes=(-1,)), (lines.shape[-2], count)), axes=(-1,))
 
 
 def _centre(records: Records) -> int:
-    """Reversed readouts cover the same kx as the others. They count their centre before or after turning."""
+    """Return the index of the sample at kx = 0 in a forward readout.
+
+    Reversed readouts cover the same kx. Their center_sample may be counted before or after the reversal.
+    """
     counts, centres = (
         records.heads["number_of_samples"].astype(int),
         records.heads["center_sample"].astype(int),

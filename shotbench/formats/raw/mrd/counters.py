@@ -1,4 +1,4 @@
-"""From encoding counters to volumes, shots and lines."""
+"""Assigns readouts to volumes, shots and lines by their ISMRMRD encoding counters."""
 
 from dataclasses import dataclass
 from typing import get_args
@@ -16,7 +16,7 @@ PICKS = ("repetition", "contrast", "phase", "set")
 
 
 def picked(heads: Array, imaging: Array, options: ReadOptions) -> Array:
-    """The readouts of the repetition, contrast, phase and set that the options name."""
+    """Return a mask of the readouts in the repetition, contrast, phase and set that the options name."""
     chosen = np.ones(len(heads), bool)
     for name in PICKS:
         if (value := getattr(options, name)) is not None:
@@ -38,7 +38,11 @@ def volume_counter(header: Header, options: ReadOptions) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Volumes:
-    """`keys` are those of the imaging readouts, in order. Repetitions of a table follow one another."""
+    """The volumes of a scan, which `counter` numbers.
+
+    `keys` are the sorted (repetition, counter) pairs of the imaging readouts, each packed into one integer.
+    So each repetition of the gradient table follows the previous one.
+    """
 
     counter: str
     keys: Array
@@ -59,7 +63,7 @@ class Volumes:
         return self.keys & 0xFFFF
 
     def index(self, heads: Array) -> Array:
-        """Each readout's volume, or -1."""
+        """Return each readout's volume, or -1 if it belongs to none."""
         return _positions(self.keys, _keys(heads, self.counter))
 
 
@@ -73,7 +77,7 @@ class Slots:
     shape: tuple[int, int, int]
 
     def filled(self, values: Array, padding: float = 0) -> Array:
-        """(volume, shot, line, ...), from (readout, ...)."""
+        """Arrange `values` (readout, ...) as (volume, shot, line, ...)."""
         check_array_size("k-space", (*self.shape, *values.shape[1:]), values.itemsize)
         array = np.full((*self.shape, *values.shape[1:]), padding, values.dtype)
         array[self.volume, self.shot, self.line] = values
@@ -81,7 +85,10 @@ class Slots:
 
 
 def assign_slots(heads: Array, volumes: Volumes, shots: int | None, own: bool) -> Slots:
-    """A shot is a segment of one average. With `shots`, lines are dealt to that many segments in turn."""
+    """Assign each readout to a volume, a shot and a line.
+
+    A shot is one segment of one average. If `shots` is given, lines are interleaved over that many segments.
+    """
     volume, step = volumes.index(heads), counter(heads, "kspace_encode_step_1")
     average, segment = (_unless(heads, name, volumes.counter) for name in ("average", "segment"))
     if shots is not None:
@@ -99,13 +106,13 @@ def assign_slots(heads: Array, volumes: Volumes, shots: int | None, own: bool) -
 
 
 def shots_of(heads: Array, imaging: Array, slots: Slots, volumes: Volumes) -> Array:
-    """The shot of each of `heads`, by the `imaging` readouts of its average and segment; or -1."""
+    """Return the shot of each of `heads`, or -1, by matching its average and segment to `imaging`."""
     ours, theirs = (
         _unless(h, "average", volumes.counter) << 16 | _unless(h, "segment", volumes.counter)
         for h in (heads, imaging)
     )
     keys, shots = np.unique(np.stack([theirs, slots.shot]), axis=1)
-    if len(set(keys)) < len(keys):  # the option shots has split them
+    if len(set(keys)) < len(keys):  # the option `shots` has split a segment into several shots
         return np.full(len(heads), -1)
     found = _positions(keys, ours)
     return np.where(found < 0, -1, shots[found])
@@ -125,7 +132,7 @@ def _positions(keys: Array, wanted: Array) -> Array:
 
 
 def _ranks(owners: Array, order: Array) -> Array:
-    """How many readouts with the same owner come before each in `order`."""
+    """Return, for each readout, how many readouts with the same owner come before it in `order`."""
     order = order[np.argsort(owners[order], kind="stable")]
     ranks = np.empty(len(owners), int)
     ranks[order] = np.arange(len(owners)) - np.searchsorted(owners[order], owners[order])

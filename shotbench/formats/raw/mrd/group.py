@@ -1,4 +1,4 @@
-"""One group of slices: its imaging readouts and its side scans, as an Acquisition."""
+"""Builds the Acquisition of one group of slices from its imaging readouts and its auxiliary scans."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ _NOT_CENTRED = "check center_sample, and the center of kspace_encoding_step_1 in
 
 @dataclass(frozen=True, eq=False)
 class Index:
-    """What is known of a file before a group is read. `picked` are the readouts that the options allow."""
+    """What is known about a file before a group is read. `picked` masks the readouts that options select."""
 
     header: Header
     heads: Array
@@ -105,7 +105,7 @@ class Group:
         )
 
     def _echo_time(self) -> float | None:
-        """Several are those of the contrasts."""
+        """Return the echo time. If the header lists several, there is one for each contrast."""
         times, contrast = self.header.echo_times_ms, self.index.options.contrast
         if len(set(times)) == 1:
             return times[0]
@@ -172,14 +172,14 @@ class Group:
         if lines.shape[1] != scan.coils:
             raise Unusable(f"it has {lines.shape[1]} channels, and the images have {scan.coils}")
         if records.reversed.any() and scan.ghost_reference is not None:
-            # Methods correct only the imaging lines, since a case keeps no polarity for the others.
+            # Correct the ghost here. Methods cannot, since a case stores polarity only for imaging lines.
             half = ghost_phase(resize(scan.ghost_reference, lines.shape[1:])) / 2
             factors = np.exp(-1j * (1 - 2 * records.reversed)[:, None, None] * half).astype(lines.dtype)
             lines = fft(ifft(lines, axes=(-1,)) * factors, axes=(-1,))
         return lines, offsets
 
     def _clearest(self, chosen: Array, scan: Acquisition) -> Array:
-        """Those of `chosen` in the first volume of the lowest b-value, whose shots agree best."""
+        """Narrow the mask `chosen` to the first volume with the lowest b-value, whose shots agree best."""
         heads = self.index.heads[chosen]
         volume = self.volumes.index(heads)
         bvals = np.append(scan.bvals, np.inf)[volume]
@@ -192,7 +192,10 @@ class Group:
         return narrower
 
     def _with_imaging_lines(self, chosen: Array, scan: Acquisition) -> Array:
-        """Embedded calibration lines may be flagged only where they fill the gaps between imaging lines."""
+        """Add to the mask `chosen` the imaging lines that are part of an embedded calibration region.
+
+        A file may flag as calibration only the lines that fill the gaps between imaging lines.
+        """
         heads = self.index.heads[chosen]
         volume, steps = int(self.volumes.index(heads)[0]), np.unique(counter(heads, "kspace_encode_step_1"))
         embedded = (chosen & self.roles.imaging).any() or (np.diff(steps) > 1).any()
@@ -209,7 +212,7 @@ class Group:
         return chosen | (self.chosen & near & (self.volumes.index(self.index.heads) == volume))
 
     def _single_bands(self) -> list[Array]:
-        """The calibration readouts of each slice of the group."""
+        """Return a mask of the calibration readouts for each slice of the group."""
         heads, apart = self.index.heads, self.roles.calibration & ~self.roles.imaging
         numbers = np.unique(counter(heads, "slice")[apart])
         if not np.ptp(heads["position"][self.roles.calibration], axis=0).any():
@@ -232,7 +235,7 @@ class Group:
         return read_records(self.dataset["data"], self.index.heads, chosen)
 
     def _stored(self, name: str) -> Array | None:
-        """ISMRMRD keeps an array as the first of a list."""
+        """Read an extra array, or return None. ISMRMRD stores an array as the first item of a list."""
         found = find_dataset(self.dataset.file, f"{self.dataset.name[1:]}/{name}")
         return None if found is None else read_dataset(found)[0]
 

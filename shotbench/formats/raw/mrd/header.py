@@ -1,6 +1,6 @@
 """What an ISMRMRD header says about the encoding.
 
-Converters stray from the schema in parts that do not matter here, so the XML is not validated against it.
+The XML is not validated against the schema, because converters break it in parts that do not matter here.
 """
 
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 
 MARK, VERSION = "shotbench_version", 1
-"""The user parameter of our own files, which hold further arrays with an entry per readout."""
+"""The user parameter that marks files written by shotbench. They hold extra arrays, some per readout."""
 
 
 @dataclass(frozen=True)
 class Space:
-    """Each is (y, x, z)."""
+    """An encoded or reconstructed space. `matrix` and `fov_mm` are both in the order (y, x, z)."""
 
     matrix: tuple[int, ...]
     fov_mm: tuple[float, ...]
@@ -34,7 +34,7 @@ class Multiband:
 
 @dataclass(frozen=True)
 class EncodingHeader:
-    """`centre` is the number of the line ky = 0, and `timing` the trajectory's parameters."""
+    """One encoding space. `centre` is the number of the line ky = 0; `timing` has trajectory parameters."""
 
     encoded: Space
     recon: Space
@@ -51,7 +51,7 @@ class EncodingHeader:
 
 @dataclass(frozen=True, eq=False)
 class Header:
-    """`diffusion` has rows of rl, ap, fh and b."""
+    """The parsed header. `diffusion` has rows (rl, ap, fh, b). `own` is true if shotbench wrote the file."""
 
     encodings: list[EncodingHeader]
     diffusion_counter: str | None
@@ -61,7 +61,7 @@ class Header:
     own: bool
 
     def encoding(self, references: Array) -> EncodingHeader:
-        """The one that readouts with these `encoding_space_ref` share."""
+        """Return the one encoding that all these values of `encoding_space_ref` refer to."""
         used = np.unique(references).tolist()
         if len(used) > 1:
             raise InputError(f"mixes the encoding spaces {used} in one scan, which is not supported")

@@ -21,7 +21,7 @@ from shotbench.formats.raw.supplements import given_gradients, unweighted
 
 
 def on_grid(records: Records, encoding: EncodingHeader, slots: Slots, notes: list[str]) -> dict[str, Any]:
-    """By the names that an Acquisition has."""
+    """Return the fields of an Acquisition for Cartesian readouts."""
     offsets = line_offsets(records.heads, encoding)
     matrix, fov_mm = image_grid(encoding, offsets)
     check_matrix(matrix)
@@ -40,7 +40,7 @@ def on_grid(records: Records, encoding: EncodingHeader, slots: Slots, notes: lis
 
 
 def off_grid(records: Records, encoding: EncodingHeader, slots: Slots, units: str | None) -> dict[str, Any]:
-    """By the names that an Acquisition has. Shorter readouts are padded."""
+    """Return the fields of an Acquisition for non-Cartesian readouts. Shorter readouts are padded."""
     matrix, name = encoding.encoded.matrix[:2], encoding.trajectory or "unnamed"
     if min(points.shape[1] for points in records.points) < 2:
         raise InputError(f"has a {name} trajectory, but its readouts do not store kx and ky; add them")
@@ -71,7 +71,7 @@ def off_grid(records: Records, encoding: EncodingHeader, slots: Slots, units: st
 def gradients(
     header: Header, options: ReadOptions, volumes: Volumes, shots: int, axes: Array, notes: list[str]
 ) -> GradientTable:
-    """Along the image's `axes`. Options take the place of the header's table."""
+    """Return the gradients along the image's `axes`. Gradients in the options override the header's."""
     if (table := given_gradients(options, len(volumes.keys), axes)) is not None:
         return table
     if not len(header.diffusion):

@@ -1,4 +1,4 @@
-"""Opens an ISMRMRD file, and refuses what would be misread."""
+"""Opens an ISMRMRD file, and rejects data that would be read incorrectly."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -27,7 +27,7 @@ _READ = {"xml", "data"}
 
 
 def scans_in(file: h5py.File) -> list[str]:
-    """The names of the groups that have an ISMRMRD header."""
+    """Return the names of the HDF5 groups that have an ISMRMRD header."""
     linked = [name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
     return [name for name in linked if isinstance(file[name], h5py.Group) and "xml" in file[name]]
 
@@ -90,7 +90,7 @@ def _check_supported(header: Header, heads: Array, options: ReadOptions) -> None
 
 
 def _slice_numbers(index: Index, number: int) -> list[int]:
-    """Those of a group among all slices: by position, or else by the groups' numbers."""
+    """Return the indices of a group's slices among all slices, sorted by position and then by group."""
     imaging, numbers, places = index.roles.imaging & index.picked, counter(index.heads, "slice"), {}
     for rank, group in enumerate(index.groups):
         heads = index.heads[imaging & (numbers == group)]

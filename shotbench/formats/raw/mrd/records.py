@@ -14,7 +14,7 @@ _AT_ONCE = 256
 
 
 class Flag(IntEnum):
-    """Numbered from 1, as in the specification."""
+    """The ISMRMRD readout flags, numbered from 1 as in the specification."""
 
     FIRST_IN_SLICE = 7
     LAST_IN_SLICE = 8
@@ -51,7 +51,7 @@ def counter(heads: Array, name: str) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Roles:
-    """Which readouts have each role. Only calibration and imaging overlap."""
+    """A mask of the readouts for each role. Only calibration and imaging can overlap."""
 
     noise: Array
     imaging: Array
@@ -101,7 +101,7 @@ def read_heads(data: h5py.Dataset) -> Array:
 
 
 def _stored_rows(data: h5py.Dataset) -> Array:
-    """Each readout's head, and the lengths of its traj and data. The samples themselves stay unread."""
+    """Return each readout's header and the lengths of its traj and data, without reading the samples."""
     layout = np.dtype(
         {
             "names": ["head", "traj", "data"],
@@ -115,7 +115,7 @@ def _stored_rows(data: h5py.Dataset) -> Array:
 
 
 def _fields(dtype: np.dtype) -> object:
-    """What a type holds, whatever its padding and byte order."""
+    """Describe a dtype's fields, ignoring padding and byte order."""
     if dtype.names:
         return {name: _fields(dtype[name]) for name in dtype.names}
     base = np.dtype(h5py.check_vlen_dtype(dtype) or dtype.base)
@@ -124,7 +124,7 @@ def _fields(dtype: np.dtype) -> object:
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Their `numbers` in the file, `heads`, `samples` (coil, sample) and `points` (sample, axis)."""
+    """Readouts, with `numbers` in the file, `heads`, `samples` (coil, sample), `points` (sample, axis)."""
 
     numbers: Array
     heads: Array
@@ -139,7 +139,7 @@ class Records:
         return flagged(self.heads, Flag.REVERSE)
 
     def kept(self, index: int) -> slice:
-        """The samples that are not to be discarded."""
+        """Return the range of a readout's samples that remains after discard_pre and discard_post."""
         head = self.heads[index]
         return slice(int(head["discard_pre"]), int(head["number_of_samples"]) - int(head["discard_post"]))
 

@@ -1,4 +1,4 @@
-"""Noise, calibration, phase-correction and navigator readouts."""
+"""Reads the auxiliary (side) scans: noise, calibration, phase correction and navigators."""
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from shotbench.operators.fourier import resize
 
 
 class Unusable(Exception):
-    """The side scan is left out, for the reason given. The images can be read without it."""
+    """An auxiliary scan cannot be used, for the reason given. The images can be read without it."""
 
 
 def noise_covariance(records: Records, header: Header, coils: int, dwell_us: float) -> Array:
-    """At the bandwidth of the imaging readouts, and in the flat middle of the receiver's filter."""
+    """Return the noise covariance, scaled to the imaging bandwidth and the receiver filter's passband."""
     dwells = records.heads["sample_time_us"].astype(float)
     gains = dwells / dwell_us if dwell_us > 0 and (dwells > 0).all() else np.ones(len(records))
     parts = [samples[:, records.kept(i)] * np.sqrt(gains[i]) for i, samples in enumerate(records.samples)]
@@ -35,7 +35,7 @@ def noise_covariance(records: Records, header: Header, coils: int, dwell_us: flo
 def central_lines(
     records: Records, encoding: EncodingHeader, matrix: tuple[int, int], fov_mm: tuple[float, float]
 ) -> tuple[Array, Array]:
-    """(readout, coil, kx) over the image's field of view, and each one's ky from the centre."""
+    """Return the lines (readout, coil, kx) at the image's field of view, and their ky from the centre."""
     height, width = encoding.encoded.fov_mm[:2]
     if not encoding.cartesian:
         raise Unusable("it is not Cartesian")
@@ -57,7 +57,7 @@ def central_lines(
 
 
 def central_block(lines: Array, offsets: Array, ny: int) -> Array:
-    """(coil, ky, kx): the widest band about the centre that has no gap. Repeated lines are averaged."""
+    """Return the widest gap-free band around the centre, as (coil, ky, kx). Repeated lines are averaged."""
     present, size = set(offsets.tolist()), 0
     while size < ny and (size // 2 if size % 2 == 0 else -(size + 1) // 2) in present:
         size += 1
@@ -67,7 +67,10 @@ def central_block(lines: Array, offsets: Array, ny: int) -> Array:
 
 
 def navigators(lines: Array, offsets: Array, owners: Array, acquired: Array, ny: int) -> Array:
-    """(volume, shot, coil, ky, kx). `owners` is (readout, 2), and `acquired` (volume, shot)."""
+    """Return the navigators as (volume, shot, coil, ky, kx).
+
+    `owners` (readout, 2) has each readout's volume and shot. `acquired` is a mask (volume, shot).
+    """
     blocks = {}
     for volume, shot in np.argwhere(acquired).tolist():
         if not (own := (owners == (volume, shot)).all(axis=1)).any():
@@ -82,7 +85,10 @@ def navigators(lines: Array, offsets: Array, owners: Array, acquired: Array, ny:
 
 
 def ghost_reference(lines: Array, backwards: Array) -> Array:
-    """(2, coil, sample). Of three echoes, the mean of the outer two has the middle one's off-resonance."""
+    """Return the mean forward line and the mean reversed line, as (2, coil, sample).
+
+    With three echoes, the mean of the outer two has the same off-resonance phase as the middle one.
+    """
     if backwards.all() or not backwards.any():
         raise Unusable("it has only one polarity")
     return np.stack([lines[~backwards].mean(axis=0), lines[backwards].mean(axis=0)])

@@ -11,14 +11,17 @@ from shotbench.core.limits import MAX_COILS
 from shotbench.formats.raw.mrd.header import EncodingHeader, Multiband
 
 FROM_PATIENT = np.diag([-1.0, -1.0, 1.0])
-"""ISMRMRD's patient coordinates run to the left, back and head; an affine's to the right, front and top."""
+"""Converts ISMRMRD's patient coordinates (left, posterior, superior) to an affine's (RAS)."""
 
 _DIRECTIONS = ("read_dir", "phase_dir", "slice_dir")
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """`axes` are columns, or None if the file has none. The slices lie `offsets_mm` from `centre_mm`."""
+    """The position of a group's slices, which lie `offsets_mm` from `centre_mm` along the slice normal.
+
+    The columns of `axes` are the read, phase and slice directions. It is None if the file has no directions.
+    """
 
     axes: Array | None
     centre_mm: Array
@@ -30,7 +33,7 @@ class Placement:
         return USUAL_AXES if self.axes is None else self.axes
 
     def centres_mm(self) -> Array:
-        """(slice, 3)."""
+        """Return the centre of each slice, as (slice, 3)."""
         return self.centre_mm + np.outer(self.offsets_mm, self.known_axes[:, 2])
 
     def affine(self, matrix: tuple[int, int], fov_mm: tuple[float, float], notes: list[str]) -> Array | None:
@@ -46,7 +49,7 @@ class Placement:
 
 
 def placement(heads: Array, encoding: EncodingHeader, rank: int) -> Placement:
-    """Of the imaging readouts `heads`, whose group is the file's `rank`-th."""
+    """Return the placement of the imaging readouts `heads`. `rank` is their group's index in the file."""
     axes = np.stack([heads[name] for name in _DIRECTIONS], axis=-1).astype(float)
     positions = heads["position"].astype(float)
     if not (np.isfinite(axes).all() and np.isfinite(positions).all()):
@@ -77,7 +80,10 @@ def caipi_shift(multiband: Multiband, given: float | None) -> float:
 
 
 def _offsets(multiband: Multiband, rank: int) -> Array:
-    """Rising. dZ may list every slice's offset, those of all but the first, or the gaps between them."""
+    """Return the slices' offsets in mm, in increasing order.
+
+    dZ may list the offsets of all slices, the offsets of all but the first, or equal gaps between slices.
+    """
     spacings, count = multiband.spacings_mm, multiband.factor
     if count > MAX_COILS or not spacings or (len(spacings) > 1 and rank >= len(spacings)):
         raise InputError(f"has multiband_factor = {count}, but no spacing for that many slices in each group")

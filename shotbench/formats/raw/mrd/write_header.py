@@ -13,7 +13,7 @@ from shotbench.formats.raw.mrd.slices import FROM_PATIENT
 
 
 def header_xml(scan: Acquisition, affine: Array, side_scans: list[tuple[int, int]]) -> str:
-    """`side_scans` are the sizes (ky, kx) of the further encodings, the calibration scan's first."""
+    """Return the header. `side_scans` has the (ky, kx) sizes of the other encodings, calibration first."""
     spacing = float(voxel_mm(affine)[2])
     thickness = spacing if scan.slices == 1 else 1.0
     trajectory = "other" if scan.lines is None else "cartesian" if scan.polarity is None else "epi"
@@ -83,7 +83,7 @@ def _parallel_imaging(scan: Acquisition, spacing_mm: float) -> Any:
 
 
 def _cycles_per_line(scan: Acquisition) -> float:
-    """The CAIPI shift of the second slice against the first, fitted to the phase of the closest lines."""
+    """Return the CAIPI shift between the first two slices, fitted to the phase of the closest lines."""
     if scan.lines is None or scan.slice_phase is None or scan.slices == 1:
         return 0.0
     acquired = scan.lines >= 0

@@ -1,4 +1,4 @@
-"""Writes an acquisition as ISMRMRD. What the standard has no field for goes into arrays beside the data."""
+"""Writes an acquisition as ISMRMRD. Data that the standard has no field for is stored in extra arrays."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ _AT_ONCE, _LARGEST_COUNT, _NOISE_SAMPLES = 256, 2**16 - 1, 256
 
 @dataclass(frozen=True, eq=False)
 class _Readout:
-    """`samples` are (coil, sample) in the order of kx, and `points` (sample, 2) as (kx, ky)."""
+    """One readout: `samples` (coil, sample) by increasing kx, and `points` (sample, 2) as (kx, ky)."""
 
     samples: Array
     flags: int = 0
@@ -34,7 +34,7 @@ class _Readout:
 
 
 def write_ismrmrd(path: Path, case: Case) -> list[str]:
-    """Returns what the file does not keep."""
+    """Write a case's acquisition, and return a list of what the file cannot store."""
     scan = case.acquisition
     with located(path):
         if max(scan.kspace.shape) > _LARGEST_COUNT or scan.shots * scan.kspace.shape[3] > _LARGEST_COUNT:
@@ -64,7 +64,10 @@ def write_ismrmrd(path: Path, case: Case) -> list[str]:
 
 
 def _arrays(scan: Acquisition, before: int, after: int) -> tuple[dict[str, Array], list[str]]:
-    """The CAIPI phase and the times of lines have an entry for each readout in the file."""
+    """Return the extra arrays, and the names of those that cannot be stored.
+
+    The CAIPI phase and the line times have one entry for each readout in the file.
+    """
     acquired, arrays, lost = scan.acquired, {}, []
     for name in ("slice_phase", "line_times_ms"):
         if (values := getattr(scan, name)) is not None:
@@ -83,7 +86,7 @@ def _arrays(scan: Acquisition, before: int, after: int) -> tuple[dict[str, Array
 
 
 def _noise(scan: Acquisition) -> Iterator[_Readout]:
-    """Orthogonal waves, mixed so that their covariance is exactly the case's."""
+    """Yield a noise readout of orthogonal waves, mixed so that their covariance is exactly the case's."""
     if scan.noise_covariance is not None:
         count = max(_NOISE_SAMPLES, 2 * scan.coils)
         waves = np.exp(2j * np.pi * np.outer(1 + np.arange(scan.coils), np.arange(count)) / count)
