@@ -29,7 +29,7 @@ _POWER_STEPS = 8
 
 @one_thread()
 def coil_maps(acquisition: Acquisition, estimator: Estimator = "auto") -> Array:
-    """(coil, slice, y, x). "auto" takes the acquisition's own maps where it has them, else ESPIRiT."""
+    """Return coil maps (coil, slice, y, x). "auto" uses the acquisition's own maps if any, else ESPIRiT."""
     if estimator == "auto" and acquisition.coil_maps is not None:
         return acquisition.coil_maps.astype(acquisition.kspace.dtype, copy=False)
     estimate = sum_of_squares_maps if estimator == "sos" else espirit_maps
@@ -42,7 +42,10 @@ def coil_maps(acquisition: Acquisition, estimator: Estimator = "auto") -> Array:
 
 
 def sum_of_squares_maps(centre: Array, matrix: tuple[int, int]) -> Array:
-    """(coil, y, x): low-resolution coil images over their root sum of squares, from (coil, ky, kx)."""
+    """Return maps (coil, y, x): low-resolution coil images divided by their root sum of squares.
+
+    `centre` is the calibration data, (coil, ky, kx).
+    """
     return _normalised(_coil_images(centre, matrix))
 
 
@@ -51,10 +54,12 @@ def _coil_images(centre: Array, matrix: tuple[int, int]) -> Array:
 
 
 def espirit_maps(centre: Array, matrix: tuple[int, int]) -> Array:
-    """(coil, y, x): at each pixel, the leading eigenvector of the projection onto the calibration subspace.
+    """Return ESPIRiT maps (coil, y, x).
 
-    Maps are zero where its eigenvalue shows no object. Their phase makes the calibration image
-    real, so no coil is a reference and none leaves singularities in the image's phase.
+    At each pixel, the maps are the leading eigenvector of the projection onto the calibration subspace. They
+    are zero where a small eigenvalue shows that there is no object. Their phase is chosen to make the
+    calibration image real. This needs no reference coil, which could cause singularities in the image's
+    phase.
     """
     if min(centre.shape[1:]) < _SMALLEST_ESPIRIT:
         raise InputError(
@@ -81,15 +86,17 @@ def espirit_maps(centre: Array, matrix: tuple[int, int]) -> Array:
 
 
 def _signal_subspace(centre: Array) -> Array:
-    """(coil · tap, vector): an orthonormal basis of the k-space patches, less those that are only noise."""
+    """Return an orthonormal basis (coil · tap, vector) of the k-space patches, without the noise subspace."""
     windows = np.lib.stride_tricks.sliding_window_view(centre, (_KERNEL, _KERNEL), axis=(1, 2))
-    # In single precision the small singular values are rounding error, and the data's scale would move them.
+    # Use double precision. In single precision the small singular values are rounding error, and would depend
+    # on the scale of the data.
     patches = windows.transpose(0, 3, 4, 1, 2).reshape(len(centre) * _KERNEL**2, -1).astype(complex)
     wide = patches.shape[0] <= patches.shape[1]
     gram = patches @ patches.conj().T if wide else patches.conj().T @ patches
     energies, vectors = scipy.linalg.eigh(gram, driver="evd")
     values = np.sqrt(np.maximum(energies, 0))
-    # With four coils or more, the median is a singular value of the noise, whose largest is 2 to 3 times it.
+    # With four or more coils, the median singular value belongs to the noise. The largest singular value of
+    # the noise is 2 to 3 times the median.
     noise = (1.5 + 1.4 * min(patches.shape) / max(patches.shape)) * np.median(values) * (len(centre) >= 4)
     kept = values > np.clip(noise, *(share * values[-1] for share in _THRESHOLD_RANGE))
     return (vectors[:, kept] if wide else patches @ vectors[:, kept] / values[kept]).astype(centre.dtype)

@@ -14,7 +14,11 @@ _LARGEST_SHIFT = 8.0
 
 
 def without_ghosts(acquisition: Acquisition) -> Acquisition:
-    """Each polarity is moved half way to the other, by the linear phase that the reference scan shows."""
+    """Return the acquisition with its Nyquist ghost corrected.
+
+    The reference scan gives a linear phase between the two readout polarities. Half of it is removed from
+    each polarity.
+    """
     if acquisition.ghost_reference is None or acquisition.polarity is None:
         return acquisition
     phase = ghost_phase(acquisition.ghost_reference)
@@ -25,16 +29,19 @@ def without_ghosts(acquisition: Acquisition) -> Acquisition:
 
 
 def with_ghost(kspace: Array, polarity: Array, phase: Array) -> Array:
-    """Put the `phase` (x) between the lines of opposite `polarity` (shot, line), half of it on each.
+    """Apply the phase difference `phase` (x) between lines of opposite `polarity` (shot, line), half to each.
 
-    `kspace` is (shot, coil, line, sample). The negative phase undoes this, and is also its adjoint.
+    `kspace` is (shot, coil, line, sample). Applying the negative phase is both the inverse and the adjoint.
     """
     factors = np.exp(1j * polarity[:, None, :, None] * (phase / 2)).astype(kspace.dtype)
     return fft(ifft(kspace, axes=(-1,)) * factors, axes=(-1,))
 
 
 def ghost_phase(reference: Array) -> Array:
-    """(x): the line that best fits the phase of polarity +1 against -1, from (2, coil, sample)."""
+    """Return the linear fit (x) to the phase of polarity +1 minus that of polarity -1.
+
+    `reference` is (2, coil, sample).
+    """
     forward, backward = ifft(reference.astype(complex), axes=(-1,))
     product = (forward * backward.conj()).sum(axis=0)
     x = 2 * np.pi * centred(len(product)) / len(product)

@@ -15,7 +15,7 @@ _GRIDDED_RADIUS, _HOLE = 28, 0.8  # cycles per field of view
 
 
 def calibration_data(acquisition: Acquisition) -> Array:
-    """(coil, slice, ky, kx): the calibration scan, else the fully sampled centre of a b=0 volume."""
+    """Return (coil, slice, ky, kx): the calibration scan, or the fully sampled centre of a b=0 volume."""
     if acquisition.calibration is not None:
         return acquisition.calibration
     if acquisition.slices == 1:
@@ -33,7 +33,7 @@ def calibration_data(acquisition: Acquisition) -> Array:
 
 
 def _of_lines(acquisition: Acquisition, volume: int, data: Array) -> Array | None:
-    """`data` is (shot, line, coil, sample)."""
+    """Return the fully sampled centre of Cartesian `data` (shot, line, coil, sample), or None."""
     assert acquisition.lines is not None
     (ny, nx), lines = acquisition.matrix, acquisition.lines[volume]
     counts = np.bincount(lines[lines != PADDING], minlength=ny)
@@ -47,7 +47,7 @@ def _of_lines(acquisition: Acquisition, volume: int, data: Array) -> Array | Non
 
 
 def _of_trajectory(acquisition: Acquisition, volume: int, data: Array) -> Array | None:
-    """The largest square within the disc that has no holes."""
+    """Return the largest square inside the fully sampled disc, gridded, or None if it is too small."""
     assert acquisition.trajectory is not None
     acquired = acquisition.acquired[volume]
     points, samples = acquisition.trajectory[volume][acquired], np.moveaxis(data, 2, 0)[:, acquired]

@@ -1,4 +1,4 @@
-"""Prewhitening: a mixture of the coils in which their noise is uncorrelated."""
+"""Prewhitening: a linear combination of the coils that makes their noise uncorrelated."""
 
 import numpy as np
 import scipy.linalg

@@ -17,11 +17,12 @@ def conjugate_gradient(
     tolerance: float = 0.0,
     watch: Callable[[Array, Array], None] = lambda x, residual: None,
 ) -> Array:
-    """Take `steps` towards operator(x) = rhs, or fewer where `tolerance` or rounding error is reached first.
+    """Solve operator(x) = rhs with at most `steps` iterations of CG, and return x.
 
-    The inner product is the real one, so the operator need only be real-linear, symmetric and
-    positive in it. SciPy's solver needs a complex-linear one, which rules out conjugate symmetry.
-    `watch` sees x and rhs − operator(x) after each step; both are overwritten by the next.
+    CG stops early when it reaches `tolerance` or rounding error. It uses the real inner product, so the
+    operator only needs to be real-linear, symmetric and positive. SciPy's solver needs a complex-linear
+    operator, which rules out conjugate symmetry. After each step, `watch` is called with x and rhs −
+    operator(x). The next step overwrites both arrays.
     """
     x = np.zeros_like(rhs) if start is None else start.copy()
     residual = rhs.copy() if start is None else rhs - operator(x)
@@ -46,5 +47,5 @@ def conjugate_gradient(
 
 
 def inner(a: Array, b: Array) -> float:
-    """Re⟨a, b⟩."""
+    """Return Re⟨a, b⟩."""
     return float(np.vdot(a, b).real)

@@ -1,4 +1,4 @@
-"""Images from samples that cover k-space without the coils' help."""
+"""Reconstruction of non-Cartesian data that is fully sampled, and so needs no parallel imaging."""
 
 import numpy as np
 
@@ -7,12 +7,12 @@ from shotbench.operators.noncartesian.density import sample_density
 from shotbench.operators.noncartesian.nufft import Nufft
 from shotbench.solvers.cg import conjugate_gradient
 
-# Each further step reaches into what the samples barely determine, and brings more noise than image.
+# More steps would fit components that the samples barely determine, and add more noise than signal.
 _STEPS = 8
 
 
 def gridded(samples: Array, trajectory: Array, matrix: tuple[int, ...]) -> Array:
-    """(..., y, x) from (..., sample): least squares, with each sample weighted by the area it stands for."""
+    """Return least-squares images (..., y, x) from `samples` (..., sample), with density compensation."""
     nufft, scale = Nufft(trajectory, matrix), float(np.abs(samples).max()) or 1.0
     weights = (1 / sample_density(trajectory, np.ones(len(trajectory)), matrix)).astype(samples.real.dtype)
     rhs = nufft.adjoint(samples / scale * weights)

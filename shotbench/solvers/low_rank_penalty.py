@@ -14,31 +14,34 @@ from shotbench.operators.linear import LinearMap
 
 
 class Lifting(Protocol):
-    """From one slice's shot images to a matrix H(x), or to a batch of them."""
+    """Maps the shot images of one slice to a matrix H(x), or to a batch of matrices."""
 
     @property
     def redundancy(self) -> int:
-        """How often each value appears in H: away from any edge, H*H is this times the identity."""
+        """How often each value appears in H. Away from the edges, H*H is this number times the identity."""
 
     def rows(self, shape: tuple[int, ...]) -> int:
-        """About how many rows one image of this shape gives."""
+        """Return the approximate number of rows that one image of this shape gives."""
 
     def gram(self, images: Array) -> Array:
-        """HᴴH."""
+        """Return HᴴH."""
 
     def weighted_normal(self, weights: Array, like: Array) -> LinearMap:
-        """x ↦ H*(H(x) W), half the gradient of ‖H(x) W^½‖², for images like these."""
+        """Return the map x ↦ H*(H(x) W), which is half the gradient of ‖H(x) W^½‖².
+
+        The map takes images with the shape and the dtype of `like`.
+        """
 
 
 @dataclass(frozen=True)
 class LowRankPenalty:
-    """On images (shot, slice, ..., y, x), or with `derivatives` on their gradients."""
+    """A low-rank penalty on images (shot, slice, ..., y, x), or on their gradients if `derivatives`."""
 
     lifting: Lifting
     derivatives: bool = False
 
     def reweighted(self, images: Array, epsilon: float, p: float, strength: float) -> LinearMap:
-        """x ↦ strength · H*(H(x) W), with each slice's W = (HᴴH + εI)^(p/2 − 1) taken from `images`."""
+        """Return x ↦ strength · H*(H(x) W), with each slice's W = (HᴴH + εI)^(p/2 − 1) from `images`."""
         normals = [
             self.lifting.weighted_normal(strength * _power(self.lifting.gram(one), epsilon, p), one)
             for one in self._features(images).swapaxes(0, 1)
@@ -53,9 +56,10 @@ class LowRankPenalty:
         return apply
 
     def split(self, images: Array) -> Array:
-        """The variable that the augmented Lagrangian splits off, slice first, on the images' scale.
+        """Return the split variable of the augmented Lagrangian, with the slice axis first.
 
-        It is the matrix itself where that is built, and else the images that stand for it.
+        For an explicit lifting it is the matrix H(x), scaled like the images. For a matrix-free lifting it is
+        the images that represent the matrix.
         """
         features = self._features(images).swapaxes(0, 1)
         if not isinstance(self.lifting, ExplicitLifting):
@@ -77,7 +81,10 @@ class LowRankPenalty:
         return self._images(features)
 
     def shrunk(self, variable: Array, threshold: float) -> Array:
-        """With each singular value of H lowered by `threshold`. Images get the mean of their copies in H."""
+        """Return the split variable with each singular value of H reduced by `threshold`.
+
+        For a matrix-free lifting, each image value becomes the mean of its copies in the shrunk matrix.
+        """
 
         def removed(squares: Array) -> Array:
             return threshold / np.sqrt(np.maximum(squares, threshold**2))
@@ -85,7 +92,7 @@ class LowRankPenalty:
         lifting, result = self.lifting, variable.copy()
         for one in result:
             if isinstance(lifting, ExplicitLifting):
-                # The papers' full SVD, whose cost is what their IRLS is timed against.
+                # The papers use a full SVD here, and compare the speed of their IRLS with it.
                 left, values, right = scipy.linalg.svd(one, full_matrices=False)
                 one[...] = (left * np.maximum(values - threshold * lifting.redundancy**-0.5, 0)) @ right
             else:
@@ -95,7 +102,7 @@ class LowRankPenalty:
         return result
 
     def truncated(self, variable: Array, rank: int) -> Array:
-        """Images, slice first, as the mean of their copies in H once that is cut down to this rank."""
+        """Truncate H to `rank`, and return images (slice first) with the mean of each value's copies in H."""
         result = np.empty_like(variable)
         for index, one in enumerate(variable):
             kept = scipy.linalg.eigh(self.lifting.gram(one), driver="evd")[1][:, -rank:]
@@ -111,14 +118,14 @@ class LowRankPenalty:
 
 
 def _power(gram: Array, epsilon: float, p: float) -> Array:
-    """(gram + εI)^(p/2 − 1), with ε no smaller than the rounding error of `gram`."""
+    """Return (gram + εI)^(p/2 − 1), with ε no smaller than the rounding error of `gram`."""
     epsilon = max(float(epsilon), float(np.finfo(gram.dtype).eps * np.trace(gram, 0, -2, -1).real.max()))
     if p == 0 and gram.ndim == 2:
         # A plain inverse is several times faster than the eigendecomposition.
         factorise, invert = scipy.linalg.get_lapack_funcs(("potrf", "potri"), (gram,))
         shifted = gram.copy()
         shifted.flat[:: len(gram) + 1] += epsilon
-        factor, failed = factorise(shifted.T, overwrite_a=True)  # the transpose is in LAPACK's order
+        factor, failed = factorise(shifted.T, overwrite_a=True)  # the transpose has LAPACK's memory order
         if not failed:
             half = invert(factor, overwrite_c=True)[0].T
             half.flat[:: len(gram) + 1] /= 2
@@ -127,6 +134,6 @@ def _power(gram: Array, epsilon: float, p: float) -> Array:
 
 
 def _spectral(gram: Array, function: Callable[[Array], Array]) -> Array:
-    """`function` of the eigenvalues of a Hermitian matrix, or of each in a batch."""
+    """Apply `function` to the eigenvalues of a Hermitian matrix, or of each matrix in a batch."""
     values, vectors = scipy.linalg.eigh(gram, driver="evd") if gram.ndim == 2 else np.linalg.eigh(gram)
     return (vectors * function(values)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)

@@ -8,11 +8,12 @@ from shotbench.core.arrays import Array
 
 
 def shrink_patches(images: Array, size: int, stride: int, threshold: float, p: float = 1.0) -> Array:
-    """The mean over shifted tilings of `images` (volume, slice, y, x), each tile shrunk alone.
+    """Shrink the singular values of each patch of `images` (volume, slice, y, x), and average the overlaps.
 
-    A singular value s becomes s − threshold · (threshold / s)^(1−p), or zero. At p = 1 each tiling gives
-    the proximal step of its nuclear norms, and their mean is that of a convex function too. Tiles are cut
-    off at the edge, and `stride` is the step from one tiling to the next.
+    The images are tiled several times, and each tiling is shifted by `stride` from the previous one. Tiles
+    are cut off at the edge. A singular value s becomes s − threshold · (threshold / s)^(1−p), or zero if that
+    is negative. At p = 1 each tiling gives the proximal step of its nuclear norms, and their mean is also the
+    proximal step of a convex function.
     """
     volumes, slices, ny, nx = images.shape
     total = np.zeros_like(images)
@@ -29,7 +30,10 @@ def shrink_patches(images: Array, size: int, stride: int, threshold: float, p: f
 
 
 def _shrunk(matrices: Array, threshold: float, p: float) -> Array:
-    """By the eigenvectors of the smaller Gram matrix, in double precision since it squares their range."""
+    """Shrink the singular values of each matrix, using the eigenvectors of its smaller Gram matrix.
+
+    This needs double precision, because the Gram matrix squares the range of the singular values.
+    """
     if matrices.shape[1] > matrices.shape[2]:
         return _shrunk(matrices.swapaxes(1, 2), threshold, p).swapaxes(1, 2)
     result = np.zeros_like(matrices)

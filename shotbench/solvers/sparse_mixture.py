@@ -1,7 +1,7 @@
 """min Σ_q ‖E_q x_q − m_q‖² + λ₁ Σ_q TV(x_q) + λ₂ ‖f‖₁ over fractions f ≥ 0, where x = Df in each voxel.
 
-The augmented Lagrangian of Mani, Jacob, Magnotta and Zhong, eq. 8 to 13, with scaled multipliers. Its
-thresholds are λ / β: the paper prints them without λ.
+The solver is the augmented Lagrangian of Mani, Jacob, Magnotta and Zhong, eq. 8 to 13, with scaled
+multipliers. The thresholds here are λ / β, although the paper prints them without λ.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ _RELAXATION = 1.6
 
 
 class Iterate(NamedTuple):
-    """x, f as (atom, slice, y, x), and ‖Ex‖²."""
+    """The state after one iteration: the images x, the fractions f (atom, slice, y, x), and ‖Ex‖²."""
 
     images: Array
     fractions: Array
@@ -32,13 +32,15 @@ class Iterate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SparseMixture:
-    """Attributes:
-    normal: EᴴE, on real images (volume, slice, y, x).
-    rhs: Eᴴm, of that shape.
-    diagonal: (slice, ky, kx), roughly that of EᴴE in k-space, for the preconditioner.
-    dictionary: D, (volume, atom).
-    tv, l1: λ₁ and λ₂.
-    tv_coupling, l1_coupling: β₁ / 2 and β₂ / 2, which set the pace and not the result.
+    """The terms of the cost function, and the settings of its solver.
+
+    Attributes:
+        normal: EᴴE, on real images (volume, slice, y, x).
+        rhs: Eᴴm, (volume, slice, y, x).
+        diagonal: (slice, ky, kx), the approximate diagonal of EᴴE in k-space, for the preconditioner.
+        dictionary: D, (volume, atom).
+        tv, l1: λ₁ and λ₂.
+        tv_coupling, l1_coupling: β₁ / 2 and β₂ / 2. They affect the speed of convergence, not the solution.
     """
 
     normal: LinearMap
@@ -51,10 +53,10 @@ class SparseMixture:
     l1_coupling: float
 
     def iterates(self, steps: int) -> Iterator[Iterate]:
-        """Without end. Each takes so many CG `steps`, and the first twice as many.
+        """Yield iterates forever. Each takes `steps` CG steps, except the first, which takes twice as many.
 
-        With D = USVᵀ, the quadratic step needs CG only for w = SVᵀf, which has no more rows than
-        there are volumes. The rest of f is simply that of the split variable.
+        With D = USVᵀ, the quadratic step needs CG only for w = SVᵀf, which has at most as many rows as there
+        are volumes. The remaining components of f are copied from the split variable.
         """
         u, s, vt = (a.astype(self.rhs.dtype) for a in np.linalg.svd(self.dictionary, full_matrices=False))
         kept = s > _LEAST_SINGULAR_VALUE * s[0]
@@ -77,11 +79,11 @@ class SparseMixture:
         def keep(_: Array, left: Array) -> None:
             residual[:] = left
 
-        # CG's residual is carried from one iteration to the next, which spares a pass of EᴴE in each.
+        # CG's residual is kept between iterations, which saves one application of EᴴE in each.
         data = from_images(self.rhs)
         w, residual, last_target = (np.zeros_like(data) for _ in range(3))
         fractions, fraction_multipliers = np.zeros((2, vt.shape[1], *w.shape[1:]), w.dtype)
-        # This is where the multiplier of every fraction that is not zero ends up.
+        # Start the multipliers at the value to which they converge for every nonzero fraction.
         fraction_multipliers += (threshold := self.l1 / (2 * self.l1_coupling))
         edges, edge_multipliers = (differences(np.zeros_like(self.rhs)) for _ in range(2))
         for count in chain([2 * steps], repeat(steps)):

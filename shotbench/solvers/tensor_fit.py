@@ -15,9 +15,12 @@ _SAMPLES_AT_ONCE = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Tensors:
-    """`fa` (slice, y, x); the principal `direction` and the `diffusivities` in mm²/s, each (slice, y, x, 3).
+    """The maps of a tensor fit. All are zero outside the mask, and where there is no signal.
 
-    All are zero outside the mask, and where there is no signal.
+    Attributes:
+        fa: (slice, y, x), the fractional anisotropy.
+        direction: (slice, y, x, 3), the principal eigenvector.
+        diffusivities: (slice, y, x, 3), the eigenvalues in mm²/s.
     """
 
     fa: Array
@@ -29,12 +32,12 @@ class Tensors:
         return self.diffusivities.mean(axis=-1)
 
     def colour_fa(self) -> Array:
-        """(slice, y, x, rgb): red for x, green for y, blue for z."""
+        """Return the colour FA map (slice, y, x, rgb), with red for x, green for y and blue for z."""
         return np.abs(self.direction) * self.fa[..., None]
 
 
 def tensor_obstacle(gradients: GradientTable) -> str | None:
-    """Why no tensor can be fitted with these gradients, if that is so."""
+    """Return the reason why no tensor can be fitted with these gradients, or None if one can."""
     weighted = ~gradients.is_b0
     if (count := np.count_nonzero(weighted)) < 6:
         return f"a tensor needs at least 6 diffusion directions, and there are {count}"
@@ -49,7 +52,7 @@ def tensor_obstacle(gradients: GradientTable) -> str | None:
 
 
 def fit_tensors(dwi: Array, gradients: GradientTable, mask: Array) -> Tensors:
-    """Weighted least squares on the magnitudes `dwi` (volume, slice, y, x)."""
+    """Fit tensors to the magnitudes `dwi` (volume, slice, y, x) by weighted least squares."""
     from dipy.core.gradients import gradient_table
     from dipy.reconst.dti import TensorModel
 

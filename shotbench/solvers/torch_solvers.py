@@ -13,7 +13,7 @@ from shotbench.operators.torch.encoding import TorchEncoding
 def conjugate_gradient(
     normal: TensorOperator, shift: float, steps: int, rhs: Tensor, start: Tensor
 ) -> Tensor:
-    """`steps` from `start`, or fewer where rounding error is reached first."""
+    """Return x after `steps` CG steps from `start`. Stop early if rounding error is reached."""
     x, residual = start, rhs - normal(start) - shift * start
     direction, energy = residual, _inner(residual, residual)
     negligible = torch.finfo(rhs.dtype).eps ** 2 * _inner(rhs, rhs)
@@ -32,7 +32,7 @@ def conjugate_gradient(
 class ColumnInverse:
     """(AᴴA + shift)⁻¹ of an encoding in hybrid space, as `matrices` (x, volume, pixel, pixel).
 
-    Their pixels are those of slice · y that are `seen` by a coil in some column.
+    `seen` lists the matrices' pixels: the indices along slice · y where a coil map is nonzero in any column.
     """
 
     matrices: Tensor
@@ -63,7 +63,7 @@ class ColumnInverse:
         return cls(matrices, seen, shift)
 
     def at(self, shift: float, rhs: Tensor, steps: int) -> Tensor:
-        """(AᴴA + shift)⁻¹ rhs for a smaller shift than its own, by `steps` of CG."""
+        """Return (AᴴA + shift)⁻¹ rhs for a `shift` smaller than `self.shift`, using `steps` CG steps."""
         start = self(rhs)
         return conjugate_gradient(lambda x: (shift - self.shift) * self(x), 1.0, steps, start, start)
 
@@ -76,7 +76,7 @@ class ColumnInverse:
     def _apply(self, rhs: Tensor) -> Tensor:
         pixels = rhs.flatten(1, 2)
         solution = pixels / self.shift
-        # Rows times matrices read the memory in order. The matrices are Hermitian.
+        # A row vector times a matrix reads memory in order. This is valid as the matrices are Hermitian.
         rows = pixels[:, self.seen].permute(2, 0, 1).contiguous().conj_physical()[:, :, None]
         solution[:, self.seen] = (rows @ self.matrices)[:, :, 0].conj_physical().permute(1, 2, 0)
         return solution.reshape(rhs.shape)

@@ -9,14 +9,14 @@ from shotbench.solvers.cg import conjugate_gradient, inner
 from shotbench.solvers.progress import MeasuredData, Step
 
 _CG_STEPS = 3
-# Differences below this share of the image's typical value are shrunk to zero in one step.
+# Differences below this fraction of the image's typical value are shrunk to zero in one step.
 _THRESHOLD = 0.1
 
 
 def total_variation(
     data: MeasuredData, normal: LinearMap, rhs: Array, start: Array, weight: float, iterations: int
 ) -> tuple[Array, list[Step]]:
-    """`normal` is AᴴA, `rhs` is Aᴴy and `weight` is λ."""
+    """Return the image and the history. `normal` is AᴴA, `rhs` is Aᴴy and `weight` is λ."""
     threshold = _THRESHOLD * data.signal_power**0.5
     coupling = weight / (2 * threshold)
 

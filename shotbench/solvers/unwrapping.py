@@ -7,12 +7,16 @@ from shotbench.operators.smooth_basis import SmoothBasis
 from shotbench.solvers.cg import conjugate_gradient
 
 _STEPS = 40
-# Where there is no weight, the field is continued smoothly. This halves the frequency of 10 cycles.
+# A smoothness penalty continues the field where the weights are zero. With this value, it halves the
+# amplitude of a wave of 10 cycles per field of view.
 _STIFFNESS = 1e-4
 
 
 def unwrapped(fields: Array, weights: Array, basis: SmoothBasis) -> Array:
-    """The phase of `fields` (..., y, x), as coefficients of a real `basis` that starts with the constant."""
+    """Return the unwrapped phase of `fields` (..., y, x), as coefficients of `basis`.
+
+    The basis must be real, and its first function must be the constant.
+    """
     weights = weights / max(float(weights.mean()), 1e-30)
     along_y, along_x = basis.differences()
     neighbours = (np.s_[..., 1:, :], np.s_[..., :-1, :]), (np.s_[..., 1:], np.s_[..., :-1])

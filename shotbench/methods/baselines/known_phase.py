@@ -1,4 +1,4 @@
-"""The yardstick: min Σ_s ‖A_s (exp(iφ_s) · x) − y_s‖² over a real image x, with the true phases φ_s."""
+"""The oracle: min Σ_s ‖A_s (exp(iφ_s) · x) − y_s‖² over a real image x, with the true phases φ_s."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def known_phase(problem: Problem, parameters: LeastSquaresParameters) -> Solutio
     if not problem.estimated_maps:
         return least_squares(problem, phases, parameters.weight, real=True).solution(phases)
 
-    # Estimated maps have a smooth phase of their own, which the truth cannot know. The data shows it.
+    # Estimated maps add a smooth phase that is not in the ground truth, so estimate it from the data.
     free = least_squares(problem, phases, parameters.weight, real=False)
     widths = (min(_MAP_PHASE_WIDTH, problem.symmetric_lines), _MAP_PHASE_WIDTH)
     phases *= unit_phase(

@@ -14,17 +14,20 @@ from shotbench.core.limits import check_array_size
 from shotbench.methods.learned.parameters import UnrolledParameters
 
 Solver = Callable[[Tensor, Tensor], Tensor]
-"""From a right-hand side and a guess to the x of (AᴴA + ρ/2) x = rhs."""
+"""A function that solves (AᴴA + ρ/2) x = rhs, given the right-hand side and an initial guess."""
 
 VIEWS = 8
-"""The symmetries of a square. The bits of a view mirror x, mirror y, and swap the two."""
+"""The number of symmetries of a square. The three bits of a view mirror x, mirror y, and swap x and y."""
 
 _KEPT_BYTES = 2**30
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """`shift` is ρ/2. By columns, the first unroll has the smaller `damping` in its place, and v = 0."""
+    """The settings of the unrolled ADMM.
+
+    `shift` is ρ/2. If `by_columns` is true, the first unroll uses the smaller `damping` instead, and v = 0.
+    """
 
     by_columns: bool
     unrolls: int
@@ -34,16 +37,17 @@ class Scheme:
 
 
 class Prior(nn.Module):
-    """z ↦ (λ/ρ) D(z) on images (volume, slice, y, x), in units of their noise.
+    """Maps z ↦ (λ/ρ) D(z) on images (volume, slice, y, x), in units of their noise level.
 
-    D adds a ResNet's output to z, and starts as the identity. The volumes are its channels, with real
-    and imaginary parts apart, and the slices its batch. It sees them through a fixed `whitening`.
+    D adds a ResNet's output to z, and is the identity before training. The ResNet's channels are the volumes,
+    with separate real and imaginary parts, and its batch is the slices. A fixed `whitening` matrix is applied
+    to its input.
     """
 
     whitening: Tensor
 
     def __init__(self, volumes: int, parameters: UnrolledParameters) -> None:
-        """`parameters` leave no choice open."""
+        """Build the network. `parameters.features` and `parameters.rho` must already be chosen."""
         super().__init__()
         channels, features, rho = volumes * (1 if parameters.real else 2), parameters.features, parameters.rho
         assert features is not None and rho is not None
@@ -59,7 +63,10 @@ class Prior(nn.Module):
         self.last = _convolution(features, channels)
 
     def initialise(self, images: Tensor, generator: torch.Generator) -> None:
-        """Random filters, and the whitening of `images`. Nothing fainter than their noise is raised."""
+        """Draw random filters, and compute the whitening matrix from `images`.
+
+        The whitening does not amplify components that are weaker than the noise.
+        """
         for name, values in self.named_parameters():
             if name.endswith("weight") and not name.startswith("last"):
                 nn.init.kaiming_uniform_(values, a=5**0.5, generator=generator)
@@ -71,11 +78,11 @@ class Prior(nn.Module):
         self.whitening.copy_((vectors * powers.clamp(min=0).add(1).rsqrt()) @ vectors.T)
 
     def forward(self, images: Tensor, view: int = 0) -> Tensor:
-        """The ResNet sees the images in that one of the VIEWS."""
+        """Apply the prior. The ResNet gets the images mirrored and transposed as `view` says (see VIEWS)."""
         mirrored, swapped = [axis for axis in (-1, -2) if view & -axis], -2 if view & 4 else -1
         channels = _as_channels(images).to(self.whitening.dtype).flip(mirrored).transpose(-1, swapped)
         if torch.is_grad_enabled() and self._bytes_per_pixel * images[0].numel() > _KEPT_BYTES:
-            # The layers' outputs are computed again for the gradient, since all unrolls' would not fit.
+            # Recompute the activations in the backward pass, as those of all unrolls do not fit in memory.
             change = checkpoint(self._resnet, channels, use_reentrant=False)
         else:
             change = self._resnet(channels)
@@ -94,7 +101,7 @@ class Prior(nn.Module):
 def admm(
     prior: Callable[[Tensor], Tensor], solve: Solver, scheme: Scheme, rhs: Tensor, first: Tensor
 ) -> Iterator[Tensor]:
-    """The x of each unroll, from the `first` one. `rhs` is Aᴴy."""
+    """Yield the image x of each unroll, starting with `first`. `rhs` is Aᴴy."""
     x, u = first, torch.zeros_like(first)
     yield x
     for _ in range(scheme.unrolls - 1):
@@ -113,7 +120,7 @@ def check_sizes(parameters: UnrolledParameters, image_shape: tuple[int, ...]) ->
 
 
 def generator(*key: object) -> torch.Generator:
-    """A stream of random numbers for each key. It is on the CPU, so that all devices see the same."""
+    """Return a random generator seeded by `key`. It is on the CPU, so all devices get the same numbers."""
     return torch.Generator().manual_seed(int.from_bytes(sha256(repr(key).encode()).digest()[:7]))
 
 
@@ -126,7 +133,7 @@ def load(prior: Prior, arrays: dict[str, Array]) -> None:
 
 
 def restored(volumes: int, parameters: UnrolledParameters, arrays: dict[str, Array]) -> Prior:
-    """Nothing is allocated unless the `arrays` are those that the `parameters` describe."""
+    """Rebuild the network from `arrays`. Their shapes are checked before any memory is allocated."""
     with torch.device("meta"):
         prior = Prior(volumes, parameters)
     shapes = {name: tuple(values.shape) for name, values in prior.state_dict().items()}
@@ -138,7 +145,7 @@ def restored(volumes: int, parameters: UnrolledParameters, arrays: dict[str, Arr
 
 
 def _convolution(inputs: int, outputs: int) -> nn.Module:
-    """Left unset, since PyTorch's own initialisation would draw on the user's random numbers."""
+    """Return an uninitialised layer. PyTorch's initialisation would change the user's global random state."""
     return nn.utils.skip_init(nn.Conv2d, inputs, outputs, 3, padding=1, device=torch.get_default_device())
 
 

@@ -1,4 +1,4 @@
-"""What `unrolled-admm` takes."""
+"""The parameters of `unrolled-admm`."""
 
 from importlib.util import find_spec
 from typing import Any, ClassVar, Literal, Self

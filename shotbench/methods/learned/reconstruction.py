@@ -106,7 +106,10 @@ def _trained(
 
 @torch.no_grad()
 def _applied(prior: Prior, model: MultiVolumeModel, parameters: UnrolledParameters) -> list[Solution]:
-    """With all samples, A has the structure that NumPy's column matrices exploit."""
+    """Reconstruct from all samples with the trained prior.
+
+    With all samples, the data steps can use the fast column matrices in NumPy.
+    """
     scheme, unit = _scheme(model, parameters), _unit(model)
     views = range(VIEWS if scheme.by_columns else 1)
 
@@ -130,7 +133,10 @@ def _applied(prior: Prior, model: MultiVolumeModel, parameters: UnrolledParamete
 
 
 def _check_misfit(model: MultiVolumeModel, images: Array, source: str) -> None:
-    """A denoiser moves the least-squares image by about its noise. One for noisier scans takes signal too."""
+    """Raise an error if loaded weights change the least-squares image by much more than its noise.
+
+    A suitable denoiser changes it by about the noise. One trained on noisier scans also removes signal.
+    """
     fit = conjugate_gradient(model.shifted(_wiener(model)), model.rhs, images, _START_STEPS)
     moved = inner(images - fit, model.normal(images - fit))
     noise = model.noise_variance / (1 + model.real) * np.count_nonzero(model.rhs)
@@ -160,7 +166,10 @@ def _wiener(model: MultiVolumeModel) -> float:
 
 
 def _unit(model: MultiVolumeModel) -> float:
-    """The noise of a pixel. Unlike the signal it is the same in all slices, so weights carry over."""
+    """Return the noise level of a pixel, which is the unit of the network's images.
+
+    Unlike the signal, the noise is the same in all slices, so trained weights can be reused on other slices.
+    """
     return (model.noise_variance / model.diagonal) ** 0.5
 
 
@@ -181,7 +190,7 @@ def _device(name: str) -> torch.device:
 
 @contextmanager
 def _torch_settings(threads: int) -> Iterator[None]:
-    """Ours while we compute, whatever the caller's are."""
+    """Apply our PyTorch settings during the computation, and restore the caller's settings afterwards."""
     before, dtype = torch.get_num_threads(), torch.get_default_dtype()
     torch.set_num_threads(threads)
     torch.set_default_dtype(torch.float32)

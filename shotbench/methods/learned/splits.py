@@ -25,9 +25,9 @@ class Samples:
     Attributes:
         whole: the encoding of the whole scan.
         values: (volume, shot, coil, line, sample).
-        shares: (volume, shot, 1, line, sample), from 0 to 1: how much of each sample the set holds.
-            Its noise has `variance` over that.
-        ky: (volume, shot, 1, line, 1), from the centre.
+        shares: (volume, shot, 1, line, sample), the fraction of each sample that belongs to the set, from 0
+            to 1. The sample's noise variance is `variance` divided by this fraction.
+        ky: (volume, shot, 1, line, 1), counted from the centre of k-space.
     """
 
     whole: TorchEncoding
@@ -38,7 +38,7 @@ class Samples:
 
     @classmethod
     def of(cls, model: MultiVolumeModel, unit: float, hybrid: bool, device: torch.device) -> Self:
-        """In single precision, and in multiples of `unit`."""
+        """Return all samples of `model`, in single precision and divided by `unit`."""
         most = max(len(encoding.lines) for encoding in model.encodings)
         width = max(
             int((own.lines != PADDING).sum(axis=1).max()) for own in model.encodings if len(own.lines) == most
@@ -59,11 +59,12 @@ class Samples:
         )
 
     def divided(self, share: float, generator: torch.Generator) -> tuple[Self, Self]:
-        """The rest, and a random `share`. A sample goes to one side with all its coils.
+        """Split off a random `share` of the samples, and return (the rest, that share).
 
-        A network that had to guess the centre of k-space would learn little else. So the rest keeps it.
-        In hybrid space both sides get the central lines, with simulated noise that is added to one and
-        taken from the other, which makes their noise independent.
+        All coils of a sample go to the same set. The rest keeps the centre of k-space, because a network that
+        had to predict the centre would learn little else. In hybrid space, both sets get the central lines.
+        Simulated noise is added to one copy and subtracted from the other, which makes their noise
+        independent.
         """
         taken = (torch.rand(self.shares.shape, generator=generator) < share).to(self.shares)
         values = [self.values] * 2
@@ -76,7 +77,7 @@ class Samples:
             both = shared[..., 0].expand(self.values.shape[:-1])
             own, shares = self.values[both], self.shares.expand(self.values.shape)[both]
             noise = torch.randn(own.shape, dtype=own.dtype, generator=generator).to(own.device)
-            # Turned with the data, so that a global phase changes nothing.
+            # The noise gets the phase of the data, so that a global phase does not change the result.
             noise *= own.sgn() * torch.where(shares > 0, self.variance / shares, 0).sqrt()
             odds = (share / (1 - share)) ** 0.5
             values = [self.values.index_put((both,), own + factor * noise) for factor in (odds, -1 / odds)]
@@ -94,7 +95,7 @@ class Samples:
         )
 
     def weighted(self, gain: float = 1.0) -> tuple[TorchEncoding, Tensor]:
-        """A and y, scaled so that the noise is the same in all samples, and AᴴA is `gain` times as large."""
+        """Return A and y, weighted to give all samples the same noise and to multiply AᴴA by `gain`."""
         weights = (gain * self.shares).sqrt()
         return replace(self.whole, weights=weights), self.values * weights
 
@@ -102,7 +103,10 @@ class Samples:
 def _regular(
     encoding: LineEncoding, phases: Array, kspace: Array, width: int
 ) -> tuple[LineEncoding, Array, Array]:
-    """The same scan with its lines in order, and at most `width` to a shot, so that volumes stack tightly."""
+    """Sort each shot's lines, and split shots that have more than `width` lines.
+
+    The volumes can then be stacked with little padding.
+    """
     pieces = []
     for shot, lines in enumerate(encoding.lines):
         order = np.argsort(lines, kind="stable")[np.count_nonzero(lines == PADDING) :]

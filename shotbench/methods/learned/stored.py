@@ -1,4 +1,4 @@
-"""Whether stored weights fit the scan and the parameters at hand."""
+"""Checks that stored weights match the current scan and parameters."""
 
 import json
 
@@ -17,7 +17,10 @@ _MOST_DEGREES, _MOST_B_SHARE = 20, 0.2
 def with_network(
     parameters: UnrolledParameters, weights: TrainedNetwork, gradients: GradientTable
 ) -> UnrolledParameters:
-    """`parameters` with the settings of the `weights`, which must suit a scan with these `gradients`."""
+    """Return `parameters` updated with the settings of `weights`.
+
+    Raise an error if the weights do not suit a scan with these `gradients`.
+    """
     own, fix = weights.gradients, "train on this scan, or on another slice of it"
     if len(own) != len(gradients):
         raise InputError(f"the weights are for {len(own)} volumes, and this case has {len(gradients)}; {fix}")
@@ -38,13 +41,16 @@ def with_network(
 
 
 def fingerprint(parameters: UnrolledParameters, rhs: Array) -> dict[str, Array]:
-    """The parameters that shape training, as JSON, and the profile of each volume's Aᴴy along y."""
+    """Return the identity of a training run: its parameters as JSON, and the y profile of each Aᴴy."""
     text = json.dumps(parameters.model_dump(exclude=_FREE_KEYS))
     return {"parameters": np.frombuffer(text.encode(), np.uint8), "data": np.linalg.norm(rhs, axis=-1)}
 
 
 def check_checkpoint(weights: TrainedNetwork, expected: dict[str, Array]) -> None:
-    """Rounding error is allowed for, so that training can move to another machine."""
+    """Raise an error unless the checkpoint has the `expected` fingerprint.
+
+    Rounding differences are allowed, so that training can continue on another machine.
+    """
     if not weights.state or weights.fingerprint.keys() != expected.keys():
         raise InputError("holds weights but is no checkpoint; use it as load_weights, or name another file")
     try:

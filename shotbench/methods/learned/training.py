@@ -1,4 +1,4 @@
-"""Adam, early stopping, and the state that lets training go on where it stopped."""
+"""Training with Adam and early stopping, and the state that is needed to resume it."""
 
 import sys
 from collections.abc import Iterator
@@ -17,17 +17,20 @@ from shotbench.methods.learned.parameters import UnrolledParameters
 from shotbench.methods.learned.trials import Trials
 
 _MEMORY = 0.98
-_LARGEST_GRADIENT = 2.0  # times the usual one
+_LARGEST_GRADIENT = 2.0  # times the typical gradient norm
 _HOPELESS_LOSS = 1000.0
-_HARMFUL_LOSS = 0.1  # in quadrature, since noise makes up most of a loss
+_HARMFUL_LOSS = 0.1  # compared in quadrature, because most of the loss is noise
 _MOMENTS = ("exp_avg", "exp_avg_sq")
 
 
 class Training:
-    """By columns, steps see mirrored and turned images, and a running mean of the weights is validated.
+    """The training loop.
+
+    With algorithm = "columns", the images are randomly mirrored and rotated in each step, and validation uses
+    a running mean of the weights.
 
     Attributes:
-        best: the arrays of the network with the least validation loss.
+        best: the arrays of the network with the lowest validation loss.
     """
 
     def __init__(self, prior: Prior, trials: Trials, scheme: Scheme, parameters: UnrolledParameters) -> None:
@@ -39,7 +42,7 @@ class Training:
         self.curves: dict[str, list[float]] = {name: [] for name in CURVES}
 
     def epochs(self, progress: bool) -> Iterator[None]:
-        """Pauses after each."""
+        """Train the network, and yield after each epoch."""
         losses, parameters = self.curves["validation_loss"], self._parameters
         while len(losses) < parameters.epochs and self._waited() < parameters.patience:
             training = self._epoch(len(losses))
@@ -84,7 +87,11 @@ class Training:
             self._adam.state[values] = {"step": torch.tensor(steps), **moments}
 
     def _epoch(self, epoch: int) -> float:
-        """Its randomness depends on its number alone, so a resumed run equals an unbroken one."""
+        """Train for one epoch, and return the mean loss.
+
+        The random numbers depend only on the seed and the epoch, so a resumed run equals an uninterrupted
+        one.
+        """
         count, losses = self._parameters.repetitions, []
         draws = torch.rand(count, 2, generator=generator(self._parameters.training_seed, "epoch", epoch))
         for repetition, (place, turn) in enumerate(draws.tolist()):
@@ -102,7 +109,7 @@ class Training:
         return float(np.mean(losses))
 
     def _clip(self, step: int) -> None:
-        """Unrolls compound each other, so one unusual gradient could throw the network off for good."""
+        """Clip the gradient. Errors grow across unrolls, so one large gradient could ruin the training."""
         if step > 1:
             square = sum(float(own["exp_avg_sq"].sum()) for own in self._adam.state.values())
             usual = (square / (1 - self._adam.defaults["betas"][1] ** (step - 1))) ** 0.5

@@ -1,4 +1,4 @@
-"""Reconstructions from one set of samples, judged on another."""
+"""Reconstructions from one set of samples, with the loss measured on another set."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,7 +23,11 @@ _HELD_BYTES = 4 * 2**30
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A and Aᴴy of the set that is reconstructed, the x of its first unroll, and the set that judges it."""
+    """One split of the samples.
+
+    `encoding` and `rhs` are A and Aᴴy of the set that is reconstructed, and `first` is the image of its first
+    unroll. The loss is measured on the set `judge`.
+    """
 
     scheme: Scheme
     encoding: TorchEncoding
@@ -34,8 +38,8 @@ class Trial:
 
     @classmethod
     def of(cls, kept: Samples, share: float, judge: Samples, scheme: Scheme) -> Self:
-        """`kept` is that `share` of the scan."""
-        # By columns, the set stands in for the whole scan, so that ρ means the same for both.
+        """Build a trial that reconstructs from `kept`, which holds the fraction `share` of the scan."""
+        # With `by_columns`, the set is weighted up to the whole scan, so that ρ has the same effect on both.
         encoding, data = kept.weighted(1 / share if scheme.by_columns else 1)
         rhs = encoding.adjoint(data)
         if not scheme.by_columns:
@@ -55,7 +59,7 @@ class Trial:
         )
 
     def norms(self, prior: Callable[[Tensor], Tensor]) -> Tensor:
-        """The ℓ2 and ℓ1 norms of the misfit to the judge's samples, above those of the samples."""
+        """Return the ℓ2 and ℓ1 norms (columns) of the misfit to `judge` and of its samples (rows)."""
         solve = _by_cg(self.encoding, self.scheme) if self.inverse is None else _directly(self.inverse)
         *_, images = admm(prior, solve, self.scheme, self.rhs, self.first)
         encoding, data = self.judge.weighted()
@@ -64,9 +68,9 @@ class Trial:
 
 
 class Trials:
-    """The three-way splits of a scan: one validation set, and `repetitions` of the rest into two.
+    """The three-way splits of a scan: one validation set, and `repetitions` splits of the rest into two sets.
 
-    Trials are kept as far as memory allows. The others are built again at each use, from their seed.
+    Trials are cached as far as memory allows. The others are rebuilt from their seed at each use.
     """
 
     def __init__(self, samples: Samples, scheme: Scheme, parameters: UnrolledParameters) -> None:
@@ -90,7 +94,10 @@ class Trials:
         ) // size
 
     def training_loss(self, prior: Callable[[Tensor], Tensor], repetition: int, place: float) -> Tensor:
-        """On the strip of columns at `place`, from 0 to 1. Strips at the edges come up more often."""
+        """Return the loss on the strip of columns at the relative position `place`, from 0 to 1.
+
+        Strips are clamped to the object, so those at its edges are chosen more often.
+        """
         start = int(self._start + place * (self._stop - self._start)) - self._width // 2
         start = min(max(start, self._start), self._stop - self._width)
         return _loss(self._trial(repetition, slice(start, start + self._width)).norms(prior)[None])
@@ -116,7 +123,7 @@ class Trials:
 
 
 def _loss(norms: Tensor) -> Tensor:
-    """The misfit's relative ℓ2 norm plus its relative ℓ1 norm, from those of each strip."""
+    """Return the misfit's relative ℓ2 norm plus its relative ℓ1 norm, given the norms of each strip."""
     totals = torch.stack([vector_norm(norms[..., 0], dim=0), norms[..., 1].sum(dim=0)], dim=1)
     return (totals[0] / torch.where(totals[1] > 0, totals[1], 1)).sum()
 

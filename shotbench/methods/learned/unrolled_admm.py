@@ -1,4 +1,4 @@
-"""`unrolled-admm`: ADMM on the joint model, with a ResNet as its prior that is trained on the scan itself.
+"""`unrolled-admm`: ADMM on the multi-volume model, with a ResNet prior that is trained on the scan itself.
 
 Tan, Liebig, Hofmann, Laun and Knoll, algorithm 1.
 """

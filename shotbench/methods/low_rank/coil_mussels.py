@@ -1,9 +1,8 @@
 """MUSSELS with an unknown image for each coil and shot: min ‖Mx − y‖² + λ‖H₁(x)‖_p^p + λ₂‖Ŝ H₂(x)‖².
 
-M only samples. The coils enter through the filters Ŝ, which annihilate ŝ_j ∗ x̂_i − ŝ_i ∗ x̂_j for each pair
-of them. H₁ stacks the coils' Hankel matrices, since a shot's phase is the same in all.
-
-The source is the appendix of the first paper in mussels.py, eq. 22 to 24.
+M is the sampling operator, without coil maps. The coils enter through the filters Ŝ, which annihilate ŝ_j ∗
+x̂_i − ŝ_i ∗ x̂_j for each pair of coils. H₁ stacks the coils' Hankel matrices, because a shot's phase is the
+same in all coils. The source is the appendix of the first paper in mussels.py, eq. 22 to 24.
 """
 
 from dataclasses import replace
@@ -33,7 +32,7 @@ def coil_mussels(problem: CartesianProblem, parameters: CoilMusselsParameters) -
     check_array_size(
         "the coil images", (shots, *maps.shape), 8 * _ARRAYS_HELD, "use fewer coils, or irls-mussels"
     )
-    # Each coil's phase would need symmetry filters of its own, so the unknowns are freed of it.
+    # Remove each coil's phase from the unknowns. Otherwise each coil would need its own symmetry filters.
     turns = unit_phase(maps) if parameters.symmetric(problem) else np.ones_like(maps)
     sampling, coils = CoilSampling(problem.encoding, turns), CoilAnnihilation(maps * turns.conj())
     weight, diagonal = parameters.coil_weight, problem.sampled_share / shots

@@ -47,7 +47,8 @@ def mussels(problem: CartesianProblem, parameters: MusselsParameters, smooth: bo
         problem, parameters, LowRankPenalty(hankel(problem, parameters, 1 + smooth), derivatives=smooth)
     )
     if smooth:
-        # Derivatives say little of low frequencies, so from SENSE their aliasing would take long to clear.
+        # Derivatives barely constrain low frequencies, so their aliasing would clear slowly from a SENSE
+        # start. Start from plain MUSSELS instead.
         plain = MusselsParameters(filter_size=parameters.filter_size, symmetry=parameters.symmetry)
         lifted = replace(lifted, start=mussels(problem, plain).shots)
     if parameters.lifting == "explicit":
@@ -59,7 +60,7 @@ def mussels(problem: CartesianProblem, parameters: MusselsParameters, smooth: bo
 
 
 def hankel(problem: CartesianProblem, parameters: MusselsParameters, stack: int) -> Lifting:
-    """The lifting, once its size is checked for `stack` images per shot."""
+    """Return the Hankel lifting, after checking its size for `stack` images per shot."""
     symmetry = parameters.symmetric(problem)
     shots, slices, ny, nx = problem.encoding.input_shape
     size, channels = parameters.filter_size, shots * (1 + symmetry)

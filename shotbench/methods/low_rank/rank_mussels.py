@@ -66,13 +66,20 @@ def rank_mussels(problem: CartesianProblem, parameters: RankMusselsParameters) -
 
 
 def _rank(problem: CartesianProblem) -> float:
-    """Where lines are missing from every shot, a spare rank fills with noise and aliasing."""
+    """Return the default rank, as a multiple of filter_size².
+
+    It is lower if the shots together leave lines unsampled, because extra rank then fits noise and aliasing.
+    """
     lines = acquired_lines(problem.encoding.lines)
     return 1.0 if len(lines) < _UNDERSAMPLED * (np.ptp(lines) + 1) else 1.5
 
 
 def _coupling(problem: CartesianProblem) -> float:
-    """Fitted to simulated scans: tight against noise, and loose where only many steps unfold the shots."""
+    """Return the default coupling weight, from a formula that was fitted to simulated scans.
+
+    It increases with the noise. It decreases with strong aliasing, where unfolding the shots takes many
+    steps.
+    """
     return float(1.8 * problem.damping(1) ** 0.5 / _aliasing(problem) ** 2)
 
 

@@ -1,4 +1,4 @@
-"""What the low-rank methods share: their parameters, the default λ, and the way from shots to one image."""
+"""What the low-rank methods share: their parameters, the default λ, and the combination of the shots."""
 
 from typing import Literal, Self
 
@@ -20,7 +20,7 @@ from shotbench.solvers.progress import Step
 _START_DAMPING = 0.02
 USUAL_ALIASING = 4
 _LEAST_SHARE = 0.25
-_STRONG_NOISE = 0.17  # its power over the signal's
+_STRONG_NOISE = 0.17  # noise power / signal power
 _LARGEST_GAIN = 1.05
 _ALIGNMENT_WINDOW = 48
 _STEPS = {"irls": (10, 8), "shrinkage": (20, 4)}
@@ -63,7 +63,7 @@ class LowRankParameters(PhaseCorrectingParameters):
 
 
 def unfolded_shots(problem: CartesianProblem) -> Array:
-    """Each shot's damped SENSE image."""
+    """Return a damped SENSE image for each shot."""
     return problem.solve_shots(problem.damping(_START_DAMPING))
 
 
@@ -72,7 +72,7 @@ def low_rank_problem(
 ) -> LowRankProblem:
     strength = parameters.weight * _strength(problem, penalty, parameters.exponent)
     if parameters.filter_updates is not None:
-        # Filters that are hardly revised must come from shots that are unfolded already.
+        # With few filter updates, the first filters must come from shots that are already free of aliasing.
         first = muse(problem, MuseParameters())
         start = first.image * first.shots
     else:
@@ -92,7 +92,7 @@ def solve(
     else:
         shots, history = irls(problem, parameters.exponent, *steps, parameters.filter_updates)
     if parameters.rescale and (curvature := inner(shots, problem.normal(shots))) > 0:
-        # A larger gain than this comes from fitted noise.
+        # The gain is capped, because a larger gain would come from fitting the noise.
         shots = shots * min(inner(shots, problem.rhs) / curvature, _LARGEST_GAIN)
     return shots, history
 
@@ -106,18 +106,22 @@ def combined(shots: Array, history: list[Step], parameters: LowRankParameters) -
 
 
 def _strength(problem: CartesianProblem, penalty: LowRankPenalty, p: float) -> float:
-    """(p/2) λ at weight 1.
+    """Return the default (p/2) λ, which is used at weight = 1.
 
-    At p = 0, the weights summed over a value's copies in H estimate the inverse covariance of the shots
-    at a pixel, times copies / rows. A Wiener filter would then take σ² · rows / copies. About half
-    of that is best, and less where the noise nears the signal, which the penalty would erase too.
-    Below a quarter, the penalty no longer separates noise from signal, and lets all of it through.
-    Any other p is scaled to weigh a singular value of five times the noise's as p = 0 does.
+    At p = 0, the sum of the weights over a value's copies in H estimates the inverse covariance of the shots
+    at a pixel, times copies / rows. A Wiener filter would then use σ² · rows / copies. About half of this
+    value works best. Less is better when the noise approaches the signal, because the penalty would remove
+    signal too. Below a quarter, the penalty no longer separates noise from signal, and removes no noise. For
+    any other p, the value is scaled so that a singular value five times that of the noise gets the same
+    weight as at p = 0.
 
-    The last factors are fitted to simulated scans. The more pixels alias and the fewer the coils, the more
-    of the image the data barely holds, and a penalty darkens just that. The nuclear norm must work harder
-    against strong noise. Where noise is strong and many pixels alias, a weak penalty lets the unfolding
-    amplify the noise past the image, so most of that discount is taken back.
+    The remaining factors were fitted to simulated scans:
+
+    - With more aliasing or fewer coils, more of the image is poorly determined by the data. The penalty
+    darkens that part, so λ is reduced.
+    - The nuclear norm needs a larger λ when the noise is strong.
+    - With both strong noise and strong aliasing, a weak penalty lets the unfolding amplify the noise above
+    the signal. So most of the reduction for aliasing is undone.
     """
     noise = problem.noise_variance * penalty.lifting.rows(problem.rhs.shape)
     share = max(0.45 / (1 + 1.5 * len(problem.rhs) * problem.damping(1)), _LEAST_SHARE)
@@ -129,5 +133,5 @@ def _strength(problem: CartesianProblem, penalty: LowRankPenalty, p: float) -> f
     noisy = 1 / (1 + (_STRONG_NOISE / problem.damping(1)) ** 2)
     exponent = 1.1 * p + (1 - p) * (2 if penalty.derivatives else 0.5)
     share *= max(problem.line_spacing / USUAL_ALIASING, 1) ** (exponent * noisy)
-    # A NumPy scalar would carry the solver into double precision.
+    # A NumPy scalar would promote the solver's arrays to double precision.
     return float(share * noise / penalty.lifting.redundancy * (25 * noise) ** (-p / 2))

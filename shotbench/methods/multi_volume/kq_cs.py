@@ -28,7 +28,7 @@ from shotbench.solvers.sparse_mixture import SparseMixture
 
 _TV, _L1 = 0.5, 0.4
 _TV_COUPLING, _L1_COUPLING = 0.15, 6.0
-_ARRAYS_PER_ROW = 8  # that the solver holds, for each volume and each atom
+_ARRAYS_PER_ROW = 8  # the number of arrays that the solver holds for each volume and each atom
 
 
 class KqParameters(BasisParameters, NavigatedParameters):
@@ -55,7 +55,10 @@ class KqParameters(BasisParameters, NavigatedParameters):
 
 
 def kq_cs(scan: ScanProblem, parameters: KqParameters) -> list[Solution]:
-    """b=0 volumes share nothing with the dictionary, so `cg-sense` solves them."""
+    """Reconstruct the diffusion-weighted volumes together.
+
+    The dictionary does not describe b=0 volumes, so `cg-sense` reconstructs each of them separately.
+    """
     gradients = scan.gradients
     if gradients.is_b0.all():
         raise InputError(f"method kq-cs needs diffusion-weighted volumes, with b over {B0_THRESHOLD:g}")
@@ -65,7 +68,8 @@ def kq_cs(scan: ScanProblem, parameters: KqParameters) -> list[Solution]:
     check_array_size("the arrays of kq-cs", shape, 4, "use fewer directions or fibres, or pca-sense")
     alone = CgSenseParameters(**parameters.model_dump(include=set(NavigatedParameters.model_fields)))
     solutions = {v.index: cg_sense(_problem(v), alone) for v in compress(volumes, gradients.is_b0)}
-    # The model's images are real. One that is not shows the phase that navigators miss in them all.
+    # The model assumes real images. If the first image turns out complex, its phase is a fine phase that the
+    # navigators miss in all volumes, so it is added to their shot phases.
     first, fine_phase = next(compress(volumes, gradients.is_b0), weighted[0]), None
     if np.iscomplexobj((solutions.get(first.index) or cg_sense(_problem(first), alone)).image):
         one_window = {"window": parameters.window or WINDOWS[-1]}
@@ -84,7 +88,7 @@ def _together(
 ) -> list[Solution]:
     problems = [_problem(volume).compressed(parameters.channels) for volume in volumes]
     systems, phases = zip(*(_system(p, fine_phase, parameters, len(volumes)) for p in problems), strict=True)
-    # Each problem has a unit of its own.
+    # Each problem is scaled differently, so convert them to a common unit.
     scales = np.array([volume.image_scale for volume in volumes])
     scales /= scales.mean()
     noise = float(np.mean(scales**2 * [problem.noise_variance for problem in problems]))
@@ -113,7 +117,8 @@ def _together(
         change = float(np.linalg.norm(iterate.images - images) / (size or 1))
         history.append(Step(max(1 - explained / energy, 0) ** 0.5, change))
         images = iterate.images
-    # The priors darken the images, and reach into corners of k-space where no direction has data.
+    # The priors darken the images, and add signal in corners of k-space where no direction has data. Undo
+    # both effects.
     images = np.tensordot(dictionary.astype(images.dtype), iterate.fractions, 1)
     images *= inner(images, mixture.rhs) / (inner(images, mixture.normal(images)) or 1)
     images = filtered(images, np.any([problem.encoding.covered for problem in problems], axis=0))
@@ -134,7 +139,7 @@ def _system(
 
 
 def _slope_power(problem: NufftProblem) -> float:
-    """The mean of |∇x|². A finer matrix has less of it, and takes more total variation."""
+    """Return the mean of |∇x|². It is smaller on a finer matrix, which therefore gets a larger TV weight."""
     matrix = problem.encoding.matrix
     return float(
         (problem.levels.spectrum(matrix) * differences_spectrum(matrix) * problem.encoding.covered).mean()

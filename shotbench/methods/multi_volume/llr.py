@@ -1,4 +1,4 @@
-"""Locally low rank across volumes: min ½‖Ax − y‖² + λ Σ ‖patch(x)‖_*, by ADMM on the joint model.
+"""Locally low rank across volumes: min ½‖Ax − y‖² + λ Σ ‖patch(x)‖_*, by ADMM on the multi-volume model.
 
 The comparison method of Tan, Liebig, Hofmann, Laun and Knoll. A patch is a matrix (volume, pixel).
 """
@@ -16,7 +16,8 @@ from shotbench.recon.scan_problem import ScanProblem
 from shotbench.solvers.cg import conjugate_gradient, inner
 from shotbench.solvers.patch_shrinkage import shrink_patches
 
-# Shares of the noise's largest singular value. A smaller p shrinks the signal less, and so can cut deeper.
+# The thresholds at p = 1 and p = 0, as fractions of the largest singular value expected from noise alone. A
+# smaller p shrinks the signal less, so its threshold can be higher.
 _THRESHOLD, _THRESHOLD_AT_ZERO = 0.6, 0.75
 _START_DAMPING, _START_STEPS = 0.05, 8
 

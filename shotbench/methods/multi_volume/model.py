@@ -1,6 +1,6 @@
-"""The joint k-q-slice model y = P Σ Θ F S Φ x of all volumes, shots, coils and slices.
+"""The k-q-slice model y = P Σ Θ F S Φ x of all volumes, shots, coils and slices.
 
-Tan, Liebig, Hofmann, Laun and Knoll, eq. 1. The shot phases Φ are found first, and then stay fixed.
+Tan, Liebig, Hofmann, Laun and Knoll, eq. 1. The shot phases Φ are estimated first, and then stay fixed.
 """
 
 from collections.abc import Iterable
@@ -47,13 +47,15 @@ class MultiVolumeParameters(PhaseCorrectingParameters):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MultiVolumeModel:
-    """Lists have an entry per volume. All volumes share one unit, in which the noise has one variance.
+    """The model and the data of all volumes. Each list has one entry per volume.
+
+    All volumes are scaled to a common unit, in which they have the same noise variance.
 
     Attributes:
         kspace: (shot, coil, line, sample).
-        phases: unit factors (shot, slice, y, x).
-        rhs: Aᴴy as (volume, slice, y, x), or its real part if the images are to be real.
-        scales: from each volume's own unit to the shared one.
+        phases: unit-modulus factors (shot, slice, y, x).
+        rhs: Aᴴy as (volume, slice, y, x), or its real part if the images are real.
+        scales: the factors that convert each volume's own unit to the common one.
         diagonal: the typical diagonal of AᴴA.
         signal_power: roughly the mean square of the images.
     """
@@ -76,11 +78,11 @@ class MultiVolumeModel:
         return not np.iscomplexobj(self.rhs)
 
     def shifted(self, shift: float) -> LinearMap:
-        """AᴴA + shift."""
+        """Return the operator AᴴA + shift."""
         return lambda images: self.normal(images) + shift * images
 
     def steps(self, new: Array, old: Array, normal: Array) -> list[Step]:
-        """Each volume's, from AᴴA of the `new` images."""
+        """Return each volume's Step from `old` to `new`. `normal` is AᴴA applied to the `new` images."""
         return [
             Step(
                 max(1 - inner(x, 2 * rhs - applied) / energy, 0) ** 0.5,
@@ -103,7 +105,11 @@ class MultiVolumeModel:
 
 
 def multi_volume_model(volumes: Iterable[Volume], parameters: MultiVolumeParameters) -> MultiVolumeModel:
-    """Keeps no volume's problem, whose matrices would add up where each volume is sampled differently."""
+    """Estimate the shot phases of each volume, and build the model.
+
+    The volumes' problems are not kept. If each volume is sampled differently, their matrices would together
+    take too much memory.
+    """
     encodings, kspace, phases, rhs, levels, votes = [], [], [], [], [], []
     for volume in volumes:
         problem = volume.problem

@@ -2,7 +2,7 @@
 
     min Σ_s ‖A_s (ρ exp(iθ_s)) − y_s‖² + prior(θ).
 
-Given ρ, a smooth field is a small, well-posed problem even where its shot alone cannot be unfolded.
+Given ρ, fitting a smooth phase is a small, well-posed problem, even if its shot cannot be unfolded alone.
 This is related to nonlinear inversion (Uecker et al., 2009) and to POCS-ICE.
 """
 
@@ -29,7 +29,8 @@ from shotbench.solvers.progress import Step
 
 _START_WINDOW = 8
 _FITTED_RADIUS, _FITTED_CHANNELS = 28, 8
-# A real image that does not fit is first taken for a local minimum, and only then for a wrong model.
+# For each value of `real`, whether each successive search uses a real image. If a real image does not fit,
+# the cause may be a local minimum, so the search is repeated before a complex image is tried.
 _SEARCHES = {None: (True, True, False), True: (True, True), False: (False,)}
 
 
@@ -51,7 +52,8 @@ def joint_phase(problem: CartesianProblem | NufftProblem, parameters: JointPhase
         fit = _best(_cartesian_starts(problem, parameters, history), parameters)
         final = least_squares(problem, fit.fields, parameters.weight, fit.real).solution(fit.fields)
     else:
-        # Off the grid each pass is dear, and the outer samples say little about a smooth phase.
+        # Fit only the centre of k-space: NUFFTs are slow, and the outer samples carry little information
+        # about a smooth phase.
         centre = problem.centre(_FITTED_RADIUS).compressed(_FITTED_CHANNELS * len(problem.support))
         fit = _best(_spiral_starts(centre, parameters, history), parameters)
         phases = unit_phase(interpolated(fit.fields, problem.encoding.matrix))
@@ -61,7 +63,10 @@ def joint_phase(problem: CartesianProblem | NufftProblem, parameters: JointPhase
 
 
 def _best(starts: Iterator[ImageAndPhases], parameters: JointPhaseParameters) -> ImageAndPhases:
-    """Refines one start after another, until one explains the data by a real image."""
+    """Refine each start in turn, and return the first whose real image explains the data.
+
+    If there is none, return the fit that explains the most.
+    """
     tried = []
     for fit in starts:
         fit.refine(parameters.refinements)
@@ -79,7 +84,7 @@ def _cartesian_starts(
     problem: CartesianProblem, parameters: JointPhaseParameters, history: list[Step]
 ) -> Iterator[ImageAndPhases]:
     yield from _searches(problem, problem.solve_shots(problem.damping(0.2) + 1e-3), parameters, history)
-    # Slices that the coils barely tell apart can lead the search astray, where MUSE stays near.
+    # The search can fail when the coils barely separate the slices. MUSE then gives a better start.
     real = _SEARCHES[parameters.real][-1]
     first = muse(problem, MuseParameters(real=real))
     fit = ImageAndPhases(problem, first.image, real, parameters.smoothness, history)
@@ -109,7 +114,11 @@ def _searches(
     parameters: JointPhaseParameters,
     history: list[Step],
 ) -> Iterator[ImageAndPhases]:
-    """The first starts from the blurred magnitude of the `shots`, and each other from the one before."""
+    """Yield the result of each search.
+
+    The first search starts from the blurred magnitude of `shots`, and each later one from the previous
+    result.
+    """
     image = np.abs(low_pass(np.sqrt((np.abs(shots) ** 2).mean(axis=0)), (_START_WINDOW,) * 2))
     for real in _SEARCHES[parameters.real]:
         fit = ImageAndPhases(problem, image, real, parameters.smoothness, history)

@@ -1,7 +1,7 @@
 """The two stages of `joint-phase`: a search over complex fields, and a refinement of real phases.
 
-Both damp the image where it is dark. That leaves the background out of the unfolding, and helps the
-phases alone: the final image is solved without it.
+Both stages damp the image where it is dark, which excludes the background from the unfolding. This damping
+only serves to estimate the phases. The final image is solved without it.
 """
 
 from dataclasses import dataclass, field
@@ -24,7 +24,8 @@ _HIGHEST_WAVE, _HIGHEST_COSINE = 20, 24
 _FIRST_WIDTH, _LAST_WIDTH = 0.7, 3.0
 _WIDTH_OVER_SLOPE = 2.0
 _MOMENTUM = 0.6
-# While the image is still wrong, its error is what the fields must not fit, however low the noise.
+# A lower limit on the noise, relative to the signal power. Early images are wrong, and the fields must not
+# fit this error even when the data is clean.
 _MODEL_ERROR = 0.01
 _FIELD_STEPS, _IMAGE_STEPS, _NEWTON_STEPS = 5, 3, 15
 _CONVERGED = 3e-3
@@ -32,7 +33,10 @@ _CONVERGED = 3e-3
 
 @dataclass(eq=False)
 class ImageAndPhases:
-    """Shot s is `image` (slice, y, x) times `fields[s]`. A `real` image is also kept from going negative."""
+    """The current fit, in which shot s is `image` (slice, y, x) times `fields[s]`.
+
+    A `real` image is also constrained to be non-negative.
+    """
 
     problem: CartesianProblem | NufftProblem
     image: Array
@@ -46,7 +50,10 @@ class ImageAndPhases:
         self._shots = np.zeros_like(self.fields)
 
     def search(self, iterations: int) -> None:
-        """Alternates two linear problems. A complex field, unlike a phase, has no wraps to get stuck on."""
+        """Alternate between linear fits of the fields and of the image.
+
+        The fields are complex, because fitting a phase directly can get stuck at phase wraps.
+        """
         problem, rhs = self.problem, self.problem.rhs
         basis = waves(rhs.shape[2:], _HIGHEST_WAVE, rhs.dtype)
         noise = max(problem.noise_variance, _MODEL_ERROR * problem.signal_power)
@@ -61,7 +68,8 @@ class ImageAndPhases:
 
             coefficients = self._solve_fields(basis, penalty, start)
             fields = basis.forward(coefficients)
-            # At first only the shots' mean power is fixed. Unit modulus comes once the fields can afford it.
+            # At first only the mean power over the shots is normalised. Unit modulus is imposed gradually, as
+            # the fields improve.
             modulus = np.abs(fields)
             modulus = progress * modulus + (1 - progress) * np.sqrt((modulus**2).mean(axis=0))
             self.fields = fields * (1 / np.maximum(modulus, 1e-9))
@@ -69,7 +77,7 @@ class ImageAndPhases:
             self._record()
 
     def refine(self, iterations: int) -> None:
-        """Gauss–Newton on the image and the unwrapped phases together, learning their spectrum."""
+        """Refine the image and the unwrapped phases by Gauss–Newton, and estimate the phases' prior."""
         rhs, noise = self.problem.rhs, self.problem.noise_variance / 2
         basis = cosines(rhs.shape[2:], _HIGHEST_COSINE, rhs.real.dtype)
         coefficients = unwrapped(self.fields, self._local_power(1), basis)
@@ -87,7 +95,10 @@ class ImageAndPhases:
                 break
 
     def _field_spectrum(self, basis: SmoothBasis, width: float) -> Array:
-        """The prior of each field: centred on its mean slope, and wide enough for its slopes about that."""
+        """Return the prior power spectrum of each field.
+
+        It is centred on the field's mean phase slope, and is wide enough to cover the variation of the slope.
+        """
         weights = np.abs(self.image) ** 2 + 1e-20
         weights /= weights.sum(axis=(1, 2), keepdims=True)
         distance, spread = 0.0, 0.0
@@ -132,7 +143,11 @@ class ImageAndPhases:
     def _newton_step(
         self, basis: SmoothBasis, coefficients: Array, penalty: Array, curvature: Array, damping: Array
     ) -> Array:
-        """Shots change by fields · (Δimage + i · image · Δphase). CG takes both as one real vector."""
+        """Take one Gauss–Newton step: update the image, and return the new coefficients of the phases.
+
+        The shots change by fields · (Δimage + i · image · Δphase). CG solves for both changes as one real
+        vector.
+        """
         problem, image, fields, conjugates = self.problem, self.image, self.fields, self.fields.conj()
         turned, split = 1j * image, image.nbytes // coefficients.itemsize
         turned_back = turned.conj()
@@ -176,12 +191,12 @@ class ImageAndPhases:
         return ndimage.gaussian_filter(np.abs(self.image) ** 2, (0, pixels, pixels))
 
     def _damping(self, noise: float) -> Array:
-        """The Wiener weight of each pixel. The floor keeps a dim object from being damped away."""
+        """Return the Wiener weight of each pixel. The floor keeps a dim object from being erased."""
         floor = self.problem.noise_variance + 1e-3 * self.problem.signal_power
         return noise / (self._local_power(3) + floor)
 
     def _curvature(self, basis: SmoothBasis) -> Array:
-        """(slice, ky, kx): roughly how much one coefficient of one shot's field weighs in the misfit."""
+        """Return the misfit's approximate curvature (slice, ky, kx) for each coefficient of a field."""
         power = (np.abs(self.image) ** 2).mean(axis=(1, 2), keepdims=True) + 1e-12
         return self.problem.sampled_share / len(self.fields) * power * basis.energies
 
@@ -194,7 +209,7 @@ class ImageAndPhases:
 
 
 def _ring_variance(coefficients: Array, radius: Array, variance: Array, uncertainty: Array) -> Array:
-    """MacKay's update: in each ring of frequencies, the power per well-determined coefficient."""
+    """Return MacKay's update of the variance: the power per well-determined coefficient in each ring of k."""
     rings = np.round(radius).astype(int)
     determined = np.broadcast_to(variance / (variance + uncertainty), coefficients.shape)
     power, count = (

@@ -18,8 +18,8 @@ from shotbench.recon.parameters import PhaseCorrectingParameters
 from shotbench.recon.problem import Solution
 from shotbench.solvers.total_variation import total_variation
 
-# Aliasing that regularisation leaves in a shot corrupts its phase, whereas noise is smoothed away.
-# So shots are damped far less than an image would be, and more only where lines are missing.
+# Regularisation leaves aliasing in a shot, which corrupts its phase, whereas noise is smoothed away. So the
+# shots are damped far less than a final image, and a little more under partial Fourier.
 _SHOT_DAMPING, _SHOT_DAMPING_PARTIAL = 0.003, 0.015
 _WINDOWS = (12, 17, 24, 34, 48, 68, 96, 136)
 _RISK_PER_UNKNOWN = 1.5
@@ -51,7 +51,7 @@ def muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
 
 
 def tv_muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
-    """Here `weight` is that of the total variation."""
+    """Run MUSE with total variation on the image. Here `weight` scales the total variation."""
     phases, real = shot_phases(problem, parameters, 1.0)
     start = least_squares(problem, phases, 1.0, real).solution(phases)
     rhs = (phases.conj() * problem.rhs).sum(axis=0)
@@ -67,10 +67,10 @@ def tv_muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
 
 
 def shot_phases(problem: CartesianProblem, parameters: MuseParameters, weight: float) -> tuple[Array, bool]:
-    """The unit factors of the shots, and whether the image is to be real."""
+    """Return the shots' unit-modulus phase factors, and whether the image should be real."""
     real = problem.partial_fourier if parameters.real is None else parameters.real
     shots = _shot_images(problem, parameters)
-    # A navigator's noise is not the image's, so fitting it cannot lower the misfit.
+    # A navigator's noise is independent of the image data, so a wide window cannot overfit the data.
     price = 0 if parameters.phase == "navigator" else _RISK_PER_UNKNOWN * problem.noise_variance
     window = parameters.window or _best_window(problem, shots, weight, real, price)
     phases = unit_phase(low_pass(shots, _widths(problem, window)))
@@ -94,17 +94,26 @@ def _shot_images(problem: CartesianProblem, parameters: MuseParameters) -> Array
 
 
 def _tv_weight(problem: CartesianProblem, share: float) -> float:
-    """Between σ, a fixed threshold on noise, and σ² / √power, a fixed prior: fitted to simulated scans."""
+    """Return the TV weight, from a formula that was fitted to simulated scans.
+
+    It is the geometric mean of σ (a fixed threshold on the noise) and σ² / √power (a fixed prior).
+    """
     return share * problem.noise_variance**0.75 / problem.signal_power**0.25
 
 
 def _widths(problem: CartesianProblem, window: float) -> tuple[float, float]:
-    """A window that reached far into one-sided lines would take edges for phase."""
+    """Return the window's widths along ky and kx.
+
+    The ky width is limited under partial Fourier, where one-sided lines make edges look like phase.
+    """
     return min(window, 1.5 * problem.symmetric_lines), window
 
 
 def _best_window(problem: CartesianProblem, shots: Array, weight: float, real: bool, price: float) -> float:
-    """The window of least estimated risk: the misfit, plus a price for each unknown of the phases."""
+    """Return the window with the lowest estimated risk.
+
+    The risk is the data misfit plus `price` for each degree of freedom of the phases.
+    """
     count, slices, ny, nx = shots.shape
     step = problem.trial_step
     risks: dict[int, float] = {}
@@ -113,7 +122,7 @@ def _best_window(problem: CartesianProblem, shots: Array, weight: float, real: b
         if index not in risks:
             widths = _widths(problem, _WINDOWS[index])
             fit = least_squares(problem, unit_phase(low_pass(shots, widths)), weight, real, step)
-            # A complex image takes up one shot's phase at no price.
+            # A complex image absorbs the phase of one shot, so that shot is not counted.
             unknowns = (count - 1 + real) * slices * float(hann_window((ny, nx), widths).sum())
             risks[index] = price * unknowns - step * fit.explained
         return risks[index]

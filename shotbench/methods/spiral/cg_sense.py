@@ -1,6 +1,7 @@
 """Self-navigated CG-SENSE: min ‖Es − m‖², with coil × shot phase as the sensitivities of E.
 
-Liu, Moseley and Bammer, Magn Reson Med 54:1412, 2005. `pca-sense` applies EᴴE as in `operators.toeplitz`.
+Liu, Moseley and Bammer, Magn Reson Med 54:1412, 2005. `pca-sense` applies EᴴE as described in
+`operators.noncartesian.toeplitz`.
 """
 
 from pydantic import Field
@@ -62,7 +63,10 @@ def pca_sense(problem: NufftProblem, parameters: PcaSenseParameters) -> Solution
 def least_squares_by_cg(
     problem: NufftProblem, system: System, phases: Array, parameters: CgSenseParameters
 ) -> Solution:
-    """A real image comes first. A few complex steps then show whether it fits."""
+    """Solve the system by CG.
+
+    By default a real image is fitted first. A few complex steps then show whether a complex image is needed.
+    """
     damping = problem.damping(WIENER_SHARE * parameters.weight)
 
     history: list[Step] = []

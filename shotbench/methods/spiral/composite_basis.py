@@ -1,4 +1,4 @@
-"""The composite sensitivities, coil × phase, in a small basis, and the Toeplitz system that it gives."""
+"""A small basis for the composite sensitivities (coil × phase), and the resulting Toeplitz system."""
 
 from math import ceil
 from typing import Literal
@@ -15,7 +15,7 @@ from shotbench.recon.nufft_problem import NufftProblem, System
 from shotbench.recon.parameters import Parameters
 from shotbench.recon.self_navigation import Navigation
 
-_FITTED_SIDE = 48  # sensitivities are smooth, so this many pixels a side are enough to fit them
+_FITTED_SIDE = 48  # sensitivities are smooth, so this many pixels per side are enough to fit them
 _BACKGROUND_WEIGHT = 0.05
 _UNEXPLAINED_OVER_NOISE, _UNEXPLAINED_RANGE = 2.0, (1e-3, 2e-2)
 _MOST_POLYNOMIALS = 66  # those up to degree 10
@@ -37,7 +37,7 @@ class BasisParameters(Parameters):
 def toeplitz_system(
     problem: NufftProblem, navigation: Navigation, parameters: BasisParameters, held: int = 1
 ) -> System:
-    """`held` such systems must fit in memory together."""
+    """Return the normal equations in the basis. Memory must suffice for `held` such systems at once."""
     encoding, maps = problem.encoding, problem.encoding.coil_maps
     segments = list(encoding.segments())
     phases = [navigation.phases[shot] * turn[:, None, None] for shot, _, turn in segments]
@@ -46,7 +46,7 @@ def toeplitz_system(
     if parameters.basis is not None:
         _stores_kernels(parameters, (held, min(parameters.basis, most), len(segments)), maps)
 
-    # Polynomials would swing wildly between the pixels that a fit left out.
+    # Polynomials are fitted on all pixels, because they would oscillate between subsampled ones.
     along_y, along_x = (ceil(n / _FITTED_SIDE) if principal else 1 for n in encoding.matrix)
     pixels = np.s_[..., ::along_y, ::along_x]
     weight = navigation.magnitude[pixels]
@@ -70,7 +70,7 @@ def toeplitz_system(
     else:
         basis += polynomials[:, :count].T.reshape(basis.shape) / weight
 
-    # The right-hand side takes the same approximation, or the system would be that of no model.
+    # The right-hand side must use the same approximation as EᴴE, so that both belong to one model.
     gridded, kernels = np.zeros((count, *encoding.matrix), maps.dtype), []
     for (_, samples, _), own in zip(segments, coefficients, strict=True):
         trajectory, weights = encoding.trajectory[samples], encoding.sample_weights[samples]
@@ -82,14 +82,14 @@ def toeplitz_system(
 
 
 def _principal_components(composites: Array, count: int | None) -> tuple[Array, Array]:
-    """Orthonormal columns (composite, component), and each one's energy."""
+    """Return the principal components as orthonormal columns (composite, component), and their energies."""
     complete = composites.shape[1] < min(count or 0, len(composites))
     vectors, values, _ = scipy.linalg.svd(composites, full_matrices=complete, check_finite=False)
     return vectors, np.pad(values**2, (0, vectors.shape[1] - len(values)))
 
 
 def _polynomials(weight: Array, count: int) -> Array:
-    """Orthonormal columns (pixel, function): `weight` times polynomials, by degree and then by slice."""
+    """Return orthonormal columns (pixel, function) of `weight` × polynomials, by degree and then by slice."""
     shape, slices, highest = weight.shape, len(weight), int((2 * count) ** 0.5) + 1
     check_array_size("the polynomials", (count, *shape), fix="use a smaller basis")
     along_y, along_x = (np.polynomial.legendre.legvander(np.linspace(-1, 1, n), highest).T for n in shape[1:])
@@ -102,13 +102,16 @@ def _polynomials(weight: Array, count: int) -> Array:
 
 
 def _enough(energies: Array, composites: Array, problem: NufftProblem) -> int:
-    """The fewest functions whose error, as a share of the signal, is about that of the noise."""
+    """Return how many basis functions are needed to bring the relative error down to the noise level."""
     allowed = np.clip(problem.damping(_UNEXPLAINED_OVER_NOISE), *_UNEXPLAINED_RANGE)
     return int(np.searchsorted(np.cumsum(energies), (1 - allowed) * np.linalg.norm(composites) ** 2)) + 1
 
 
 def _stores_kernels(parameters: BasisParameters, counts: tuple[int, int, int], maps: Array) -> bool:
-    """Refuses what would not fit. `counts` are those of the systems, the functions and the shots."""
+    """Return whether to precompute the kernels U. Raise an error if the arrays would be too large.
+
+    `counts` holds the numbers of systems, basis functions and shots.
+    """
     (held, count, shots), padded = counts, padded_shape(maps.shape[2:])
     fewer = "use a smaller basis, or the NUFFT, which needs no kernels (cg-sense)"
     check_array_size("the basis", (held, count, *maps.shape[1:]), maps.itemsize, fewer)
