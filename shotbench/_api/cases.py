@@ -36,14 +36,44 @@ from shotbench.simulators.streams import checked_seed
 
 
 def simulate(scenario: Scenario | None = None, seed: int = 0) -> Case:
-    """The case that `scenario` and `seed` determine."""
+    """Simulate a multi-shot diffusion scan. The same scenario and seed always give the same case.
+
+    Parameters:
+        scenario: what to simulate. The default is `Scenario()`.
+        seed: the seed of all random numbers, such as those of the shot phase and the noise.
+
+    Returns:
+        A Case with the `acquisition` and its `truth`. `acquisition.kspace` is (volume, shot, coil, line,
+        sample).
+
+    Example:
+        >>> import shotbench
+        >>> scenario = shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1)
+        >>> shotbench.simulate(scenario, seed=1).acquisition.kspace.shape
+        (2, 2, 8, 16, 32)
+    """
     scenario = Scenario() if scenario is None else scenario
     expect_type("scenario", scenario, Scenario, "shotbench.Scenario(shots=4)")
     return simulation_of(scenario).simulate(seed)
 
 
 def estimate_coil_maps(acquisition: Acquisition, maps: Literal["espirit", "sos"] = "espirit") -> Array:
-    """Coil maps (coil, slice, y, x), from the calibration scan or else from a b=0 volume."""
+    """Estimate coil maps from the calibration scan, or from a b=0 volume if there is no such scan.
+
+    Parameters:
+        acquisition: the scan. Any coil maps that it already has are ignored.
+        maps: "espirit" for ESPIRiT, or "sos" for low-resolution coil images divided by their root sum of
+            squares.
+
+    Returns:
+        The complex coil maps, (coil, slice, y, x).
+
+    Example:
+        >>> import shotbench
+        >>> case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1))
+        >>> shotbench.estimate_coil_maps(case.acquisition).shape
+        (8, 1, 32, 32)
+    """
     expect_type("acquisition", acquisition, Acquisition, "case.acquisition")
     return method_maps(acquisition, Parameters(maps=maps))
 
@@ -55,7 +85,25 @@ def reconstruct(
     truth: Truth | None = None,
     **parameters: Any,
 ) -> Result:
-    """Run a method, given by its name or as a function. Only oracles are shown any of the `truth`."""
+    """Reconstruct all volumes of an acquisition with one method.
+
+    Parameters:
+        acquisition: the scan.
+        method: a name from `available("methods")`, your own function, or its name as "module:function".
+        truth: the ground truth, `case.truth`. Oracles need it, and other methods never get it.
+        **parameters: the parameters of the method, such as `weight=2`.
+
+    Returns:
+        A Result. Its `image` is the magnitude (volume, slice, y, x), and its `shot_phase` is (volume, shot,
+        slice, y, x) in radians.
+
+    Example:
+        >>> import shotbench
+        >>> case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1))
+        >>> result = shotbench.reconstruct(case.acquisition, "muse", weight=2)
+        >>> result.image.shape
+        (2, 1, 32, 32)
+    """
     expect_type("acquisition", acquisition, Acquisition, "case.acquisition")
     return run_configured(acquisition, *find_method(method, parameters), truth)
 
@@ -79,11 +127,30 @@ def score(
     shot_phase: ArrayLike | None = None,
     **options: Any,
 ) -> dict[str, float]:
-    """Measure `image` (volume, slice, y, x) against the truth, or against another `reference` image.
+    """Measure the quality of an image against the ground truth, or against another reference image.
 
-    By default the result has each quick metric that can be computed; one that is named and cannot
-    be is an error. `options` are `odf`, `odf_reference` and `replicas`. A Result also brings its shot
-    phase, and its method for the metrics that run it again.
+    Parameters:
+        case: the case from which the image was reconstructed.
+        image: (volume, slice, y, x), or a Result. A Result also supplies its shot phase, and its method for
+            the metrics that repeat the reconstruction.
+        metrics: a name from `available("metrics")`, your own function, or a list of these. It is an error if
+            one of them cannot be computed. The default is every quick metric that can be computed.
+        reference: an image (volume, slice, y, x) or a Result to compare with, instead of the ground truth.
+        shot_phase: the estimated phase (volume, shot, slice, y, x) in radians, for the metrics that need it.
+        **options: `odf` is the ODF model, "qball" or "csd". `odf_reference` says what ODF peaks are compared
+            with: "fibres", "images" or "auto". `replicas` is the number of noise replicas for SNR and
+            g-factor.
+
+    Returns:
+        A dictionary from each metric's name to its value.
+
+    Example:
+        >>> import shotbench
+        >>> case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1))
+        >>> muse = shotbench.score(case, shotbench.reconstruct(case.acquisition, "muse"), "nrmse")
+        >>> sense = shotbench.score(case, shotbench.reconstruct(case.acquisition, "sense"), "nrmse")
+        >>> muse["nrmse"] < sense["nrmse"]
+        True
     """
     return scores(case, image, metrics, reference, shot_phase, options)[0]
 
@@ -129,16 +196,49 @@ def _comparison(
 def noise_maps(
     case: Case, method: str | Callable[..., Any], *, replicas: int = 16, seed: int = 0, **parameters: Any
 ) -> NoiseMaps:
-    """The method's noise, SNR and g-factor at each pixel, from `replicas` runs with added noise."""
+    """Estimate a method's noise, SNR and g-factor at each pixel, from reconstructions with added noise.
+
+    Parameters:
+        case: the case to reconstruct.
+        method: a name or a function, as for `reconstruct`.
+        replicas: the number of reconstructions with added noise, at least 2.
+        seed: the seed of the added noise.
+        **parameters: the parameters of the method.
+
+    Returns:
+        A NoiseMaps with `noise`, `snr` and `g_factor`, each (volume, slice, y, x).
+
+    Example:
+        >>> import shotbench
+        >>> case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1))
+        >>> shotbench.noise_maps(case, "sense", replicas=4).g_factor.shape
+        (2, 1, 32, 32)
+    """
     expect_type("case", case, Case, "shotbench.load_case(path)")
     count = MetricOptions(replicas=replicas).replicas
     return method_noise(case, *find_method(method, parameters), count, checked_seed(seed))
 
 
 def fold(cases: Iterable[Case], caipi_shift: float | None = None) -> Case:
-    """One multi-band case from single-band ones that were acquired alike. Their noise adds up.
+    """Combine single-band cases into one multi-band case, by adding their k-space with a CAIPI phase.
 
-    `caipi_shift` moves each slice against the one before, as a share of the field of view.
+    The noise of the cases is added too.
+
+    Parameters:
+        cases: one case for each slice, all acquired with the same sampling. Simulated cases need different
+            seeds, so that their noise is independent.
+        caipi_shift: the shift of each slice relative to the previous one, as a fraction of the field of view.
+            By default it is chosen from the number of slices and the acceleration.
+
+    Returns:
+        A Case whose images (volume, slice, y, x) have one slice for each of the `cases`.
+
+    Example:
+        >>> import shotbench
+        >>> scenario = shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1)
+        >>> cases = [shotbench.simulate(scenario, seed) for seed in (0, 1)]
+        >>> shotbench.fold(cases, caipi_shift=0.5).acquisition.image_shape
+        (2, 2, 32, 32)
     """
     cases = list(cases)
     for case in cases:
@@ -147,6 +247,23 @@ def fold(cases: Iterable[Case], caipi_shift: float | None = None) -> Case:
 
 
 def correct_ghosts(acquisition: Acquisition) -> Acquisition:
-    """The acquisition as our methods see it: corrected by its ghost reference, if it has one."""
+    """Correct the Nyquist ghost of EPI from the ghost reference, as the built-in methods do.
+
+    Parameters:
+        acquisition: the scan. It is not modified.
+
+    Returns:
+        An Acquisition with corrected `kspace` (volume, shot, coil, line, sample) and no `ghost_reference`. An
+        acquisition that has no ghost reference is returned unchanged.
+
+    Example:
+        >>> import shotbench
+        >>> scenario = shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1, ghost_phase=0.3)
+        >>> acquisition = shotbench.simulate(scenario).acquisition
+        >>> acquisition.ghost_reference is None
+        False
+        >>> shotbench.correct_ghosts(acquisition).ghost_reference is None
+        True
+    """
     expect_type("acquisition", acquisition, Acquisition, "case.acquisition")
     return without_ghosts(acquisition)

@@ -12,14 +12,45 @@ from shotbench.formats.writers import write_any_case
 
 
 def load_case(path: str | PathLike[str], **options: Any) -> Case:
-    """Read and check a case in any format. `options` say what the format leaves open."""
+    """Read and validate a case from a file in any supported format.
+
+    Parameters:
+        path: the file. Its format is detected automatically.
+        **options: information that the file does not contain, such as `shots`, `axes` or `bval_file`, or the
+            `group` of slices to read. It is an error to give an option that does not apply to the format.
+
+    Returns:
+        A Case. `acquisition.kspace` is (volume, shot, coil, line, sample), and `truth` is None if the file
+        has no ground truth.
+
+    Example:
+        >>> import shotbench
+        >>> case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1))
+        >>> shotbench.save_case(case, "case.h5")
+        >>> shotbench.load_case("case.h5").acquisition.kspace.shape
+        (2, 2, 8, 16, 32)
+    """
     return read_any_case(Path(path), ReadOptions(**options))
 
 
 def save_case(case: Case, path: str | PathLike[str], format: str | None = None) -> None:
-    """Write a case as "hdf5", "mat", "cfl", "npy" or "ismrmrd": by default as the suffix says, else "hdf5".
+    """Write a case to a file. An existing file is replaced only when the new one is complete.
 
-    An existing file is replaced only by a complete one.
+    Parameters:
+        case: the case to write.
+        path: the file. The formats "cfl" and "npy" write further files next to it.
+        format: "hdf5", "mat", "cfl", "npy" or "ismrmrd". By default the suffix of `path` selects it, and an
+            unknown suffix means "hdf5".
+
+    Returns:
+        None.
+
+    Example:
+        >>> import shotbench
+        >>> case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1))
+        >>> shotbench.save_case(case, "case.mat")
+        >>> shotbench.load_case("case.mat").acquisition.shots
+        2
     """
     expect_type("case", case, Case, "shotbench.Case(acquisition)")
     write_any_case(Path(path), case, format)

@@ -32,5 +32,18 @@ KINDS = Registry(
 
 
 def available(kind: str) -> dict[str, str]:
-    """The names of all "methods", "metrics", "phantoms" or "studies", each with a line about it."""
+    """List the methods, metrics, phantoms or bundled studies that can be chosen by name.
+
+    Parameters:
+        kind: "methods", "metrics", "phantoms" or "studies".
+
+    Returns:
+        A dictionary from each name to a short description. It includes the names that installed packages
+        register.
+
+    Example:
+        >>> import shotbench
+        >>> "muse" in shotbench.available("methods")
+        True
+    """
     return KINDS[kind]()

@@ -55,10 +55,32 @@ def run(
     size: str | None = None,
     add_methods: Added = (),
 ) -> StudyResult:
-    """Run a study file, or the bundled study of that name, and write its results and report to `out`.
+    """Run a study, and write its results and its report to a folder.
 
-    By default `out` is results/NAME, and there is a worker for each core, as far as the memory holds them.
-    Runs that `out` holds already are not computed again.
+    Parameters:
+        study: the path of a study file, or a name from `available("studies")`.
+        out: the output folder. The default is results/NAME, or results/NAME-SIZE for a preset. Runs that are
+            already cached in this folder are not computed again.
+        jobs: the number of worker processes. By default there is one for each core, or fewer if memory is
+            short.
+        progress: whether to print the progress.
+        scheduler: the address of a Dask scheduler, whose workers then compute the runs.
+        size: the name of one of the study's presets, which are listed under `sizes` in its file.
+        add_methods: further methods, each a name or a dictionary as in the `methods` of a study file.
+
+    Returns:
+        A StudyResult with the `table` of scores, the `claims`, the `failures`, and the paths of the `folder`
+        and the `report`.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import shotbench
+        >>> _ = Path("study.toml").write_text('''methods = ["sense", "muse"]
+        ... metrics = ["nrmse"]
+        ... scenario = { matrix = 32, coils = 8, shots = 2, directions = 1 }''')
+        >>> result = shotbench.run("study.toml", "results", jobs=1, progress=False)
+        >>> result.table["method"].unique().tolist()
+        ['sense', 'muse']
     """
     return finish(prepare(study, out, Resources(jobs, scheduler, progress), size, add_methods))[0]
 
@@ -95,7 +117,24 @@ def finish(runner: Runner) -> tuple[StudyResult, StoredStudy]:
 
 
 def report(folder: str | PathLike[str]) -> Path:
-    """Render the report of a finished study again, computing nothing. Returns the path of report.html."""
+    """Render the report of a finished study again from its stored results, without running any method.
+
+    Parameters:
+        folder: the output folder of the study.
+
+    Returns:
+        The path of report.html.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import shotbench
+        >>> _ = Path("study.toml").write_text('''methods = ["sense", "muse"]
+        ... metrics = ["nrmse"]
+        ... scenario = { matrix = 32, coils = 8, shots = 2, directions = 1 }''')
+        >>> result = shotbench.run("study.toml", "results", jobs=1, progress=False)
+        >>> shotbench.report(result.folder).name
+        'report.html'
+    """
     from shotbench.reports.render import render
 
     return render(load_results(Path(folder)), Path(folder))
@@ -113,7 +152,35 @@ def check(
     scheduler: str | None = None,
     size: str | None = None,
 ) -> CheckResult:
-    """Run a study and hold its scores against `baseline`; or with `update`, write them there."""
+    """Run a study, and compare its scores with a stored baseline to detect regressions.
+
+    Parameters:
+        study: the path of a study file, or a name from `available("studies")`.
+        baseline: the path of the baseline file.
+        update: whether to write the scores to `baseline`, instead of comparing them with it.
+        junit: the path of a JUnit XML file to write.
+        out: a folder for the results, the report and the cache. Without it, every run is computed again.
+        jobs: the number of worker processes. By default there is one for each core, or fewer if memory is
+            short.
+        progress: whether to print the progress.
+        scheduler: the address of a Dask scheduler, whose workers then compute the runs.
+        size: the name of one of the study's presets, which are listed under `sizes` in its file.
+
+    Returns:
+        A CheckResult. `passed` says whether the check succeeded, and `findings` lists the differences from
+        the baseline.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import shotbench
+        >>> _ = Path("study.toml").write_text('''methods = ["sense", "muse"]
+        ... metrics = ["nrmse"]
+        ... scenario = { matrix = 32, coils = 8, shots = 2, directions = 1 }''')
+        >>> shotbench.check("study.toml", "baseline.json", update=True, jobs=1, progress=False).updated
+        True
+        >>> shotbench.check("study.toml", "baseline.json", jobs=1, progress=False).passed
+        True
+    """
     resources, loaded = Resources(jobs, scheduler, progress), load_study(Path(study), size)
     if junit is not None:
         check_junit_output(Path(junit), [loaded.path, Path(baseline)])
