@@ -3,6 +3,7 @@
 Image axes run towards the subject's left (x), back (y) and top (z), the radiological view.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,12 +15,12 @@ from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
 from shotbench.phantoms.anatomy import Anatomy, Slab
 from shotbench.phantoms.bundles import bundle_fields
+from shotbench.phantoms.head import COIL_CENTRE_MNI_MM
 from shotbench.phantoms.microstructure import CSF, GREY, LESION, WHITE, Microstructure
 from shotbench.phantoms.mni import TEMPLATE
 from shotbench.phantoms.phantom import Phantom, modelled_phantom
 
 SLICE_RANGE_MM = (-60.0, 75.0)
-_CENTRE_MM = np.array([0.0, -18.0, 10.0])
 _MNI_TO_IMAGE = np.array([-1, -1, 1])
 _FIBRES = 3
 _SUPERFICIAL_DENSITY = 0.25
@@ -32,12 +33,13 @@ def brain(
 ) -> Phantom:
     """The slices at the MNI heights `slices_mm`."""
     model, mask = _microstructure(grid, slices_mm, anatomy)
-    return modelled_phantom(grid, gradients, model, mask, coil_heights(slices_mm))
+    phantom = modelled_phantom(grid, gradients, model, mask, coil_heights(slices_mm))
+    return replace(phantom, lesions=model.isotropic[LESION] if anatomy is TEMPLATE else None)
 
 
 def coil_heights(slices_mm: tuple[float, ...]) -> tuple[float, ...]:
     """MNI heights, as heights above the centre of the coil array."""
-    return tuple(z - float(_CENTRE_MM[2]) for z in slices_mm)
+    return tuple(z - float(COIL_CENTRE_MNI_MM[2]) for z in slices_mm)
 
 
 def check_slices(slices_mm: tuple[float, ...]) -> None:
@@ -64,7 +66,7 @@ def _microstructure(
 
 def _one_slice(grid: Grid, height: float, anatomy: Anatomy) -> tuple[Array, ...]:
     y, x = grid.positions_mm()
-    points = np.stack([-x, _CENTRE_MM[1] - y, np.full_like(x, height)], axis=-1)
+    points = np.stack([-x, COIL_CENTRE_MNI_MM[1] - y, np.full_like(x, height)], axis=-1)
     slab = Slab(anatomy, points)
     csf, grey, white = slab.tissues()
     affected = _lesion(points) * (anatomy is TEMPLATE)
@@ -89,7 +91,7 @@ def _fibres(points: Array, structure: Array) -> tuple[Array, Array]:
     density, direction = bundle_fields(points)
     # Away from the bundles, fibres run outwards to the cortex, along the blades of the gyri.
     damping = np.eye(3) + structure / 4e-4
-    outwards = np.linalg.solve(damping, (points - _CENTRE_MM + (0, 0, 0.01))[..., None])[..., 0]
+    outwards = np.linalg.solve(damping, (points - COIL_CENTRE_MNI_MM + (0, 0, 0.01))[..., None])[..., 0]
     outwards /= np.linalg.norm(outwards, axis=-1, keepdims=True)
     superficial = _SUPERFICIAL_DENSITY * (1 - density.max(axis=1, initial=0)) ** 4
     density = np.column_stack([density, superficial])

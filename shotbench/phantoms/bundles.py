@@ -110,6 +110,14 @@ def bundle_fields(points: Array) -> tuple[Array, Array]:
     return np.stack([f[0] for f in fields], axis=1), np.stack([f[1] for f in fields], axis=1)
 
 
+def right_bundles() -> Iterator[tuple[float, Array, Array]]:
+    """Yield the radius, the points (point, 3) and the tangents of each bundle in the right hemisphere."""
+    for radius, curves in _both_hemispheres():
+        if curves[0][-1, 0] > 0:
+            centres, tangents = (np.vstack(parts) for parts in zip(*map(_sampled, curves), strict=True))
+            yield radius, centres, tangents
+
+
 def _both_hemispheres() -> Iterator[tuple[float, list[Array]]]:
     for bundle in _BUNDLES.values():
         right = [np.array(curve, float) for curve in bundle.curves]

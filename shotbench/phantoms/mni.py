@@ -16,7 +16,7 @@ class _Template:
 
     def planes(self, wanted: slice) -> tuple[Array, Array, Array]:
         t1, grey, white = (
-            _template(name)[:, :, wanted].astype(np.float32) / 255 for name in ("t1", "gm", "wm")
+            template_image(name)[:, :, wanted].astype(np.float32) / 255 for name in ("t1", "gm", "wm")
         )
         # There is no CSF map: it is the rest of the brain-extracted T1 image.
         inside = ndimage.gaussian_filter((t1 > 0).astype(np.float32), 0.8)
@@ -27,13 +27,14 @@ TEMPLATE = _Template()
 
 
 @cache
-def _template(name: str) -> Array:
+def template_image(name: str) -> Array:
+    """Return the map "t1", "gm" or "wm" as (x, y, z), with values from 0 to 255."""
     from nibabel.nifti1 import Nifti1Image
 
     # Importing nilearn takes seconds, and only its data is needed.
     spec = find_spec("nilearn")
     if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("the phantom 'brain' reads nilearn's MNI152 maps: pip install nilearn")
+        raise ModuleNotFoundError("the brain phantoms read nilearn's MNI152 maps: pip install nilearn")
     folder = Path(spec.origin).parent / "datasets" / "data"
     image = Nifti1Image.from_filename(folder / f"mni_icbm152_{name}_tal_nlin_sym_09a_converted.nii.gz")
     return np.asarray(image.dataobj.get_unscaled())  # type: ignore[attr-defined]
