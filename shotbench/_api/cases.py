@@ -17,13 +17,14 @@ from shotbench.metrics.catalogue import measure, measure_quick
 from shotbench.metrics.comparison import (
     Comparison,
     MetricOptions,
-    beside,
     blind_reference,
+    comparison_of,
     has_truth,
     reference_of,
 )
 from shotbench.metrics.noise import NoiseMaps
 from shotbench.metrics.rerunning import compare, method_noise
+from shotbench.metrics.scale import describe_scale, wrong_scale
 from shotbench.plugins.metrics import find_metrics
 from shotbench.plugins.phantoms import simulation_of
 from shotbench.plugins.recipes import find_method
@@ -111,11 +112,9 @@ def reconstruct(
 def run_configured(
     acquisition: Acquisition, chosen: Method, settings: Parameters, truth: Truth | None
 ) -> Result:
-    true_phase = None
     if truth is not None and chosen.oracle:
         Case(acquisition, truth)  # refuses a truth of another shape
-        true_phase = truth.shot_phase
-    return run_method(chosen, settings, acquisition, true_phase, store=network_store())
+    return run_method(chosen, settings, acquisition, truth, store=network_store())
 
 
 def score(
@@ -139,7 +138,7 @@ def score(
         shot_phase: the estimated phase (volume, shot, slice, y, x) in radians, for the metrics that need it.
         **options: `odf` is the ODF model, "qball" or "csd". `odf_reference` says what ODF peaks are compared
             with: "fibres", "images" or "auto". `replicas` is the number of noise replicas for SNR and
-            g-factor.
+            g-factor. `registration="rigid"` moves each volume onto the reference before it is scored.
 
     Returns:
         A dictionary from each metric's name to its value.
@@ -158,12 +157,14 @@ def score(
 def scores(
     case: Case, image: object, metrics: Any, other: object, shot_phase: object, options: dict[str, Any]
 ) -> tuple[dict[str, float], list[str]]:
-    """With the reason for each quick metric that is left out."""
-    if metrics is None:
-        return measure_quick(_comparison(case, image, other, shot_phase, options, needs_reference=True))
-    chosen = find_metrics(metrics)
-    needed = any(metric.needs_reference for metric in chosen)
-    return measure(_comparison(case, image, other, shot_phase, options, needed), chosen), []
+    """Return the scores, and notes on the quick metrics that are left out and on a wrong scale."""
+    chosen = None if metrics is None else find_metrics(metrics)
+    needed = chosen is None or any(metric.needs_reference for metric in chosen)
+    pair = _comparison(case, image, other, shot_phase, options, needed)
+    values, notes = measure_quick(pair) if chosen is None else (measure(pair, chosen), [])
+    if (scale := wrong_scale(pair)) is not None:
+        notes.append(describe_scale("the image", scale))
+    return values, notes
 
 
 def _comparison(
@@ -181,11 +182,7 @@ def _comparison(
         reference = reference_of(
             case, MetricOptions(**options), other.image if isinstance(other, Result) else other
         )
-    pair = (
-        compare(image, reference)
-        if isinstance(image, Result)
-        else Comparison(beside(reference, image), reference)
-    )
+    pair = compare(image, reference) if isinstance(image, Result) else comparison_of(reference, image)
     if (phase := pair.shot_phase if shot_phase is None else shot_phase) is None:
         return pair
     volumes, slices, ny, nx = case.acquisition.image_shape

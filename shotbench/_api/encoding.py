@@ -10,6 +10,7 @@ from shotbench.core.errors import InputError, expect_type
 from shotbench.recon.encoding import Encoding
 from shotbench.recon.parameters import Parameters
 from shotbench.recon.pipeline import method_maps
+from shotbench.recon.sampling import sample_times
 
 
 def encoding(
@@ -22,7 +23,8 @@ def encoding(
     """Return the linear operator A that maps images to the k-space of one volume.
 
     A models the coils, the Fourier transform, the sampling and the folding of multi-band slices. It also
-    models the Nyquist ghost if the acquisition still has its ghost reference.
+    models off-resonance if the acquisition has a field map, and the Nyquist ghost if it still has its
+    ghost reference.
 
     Parameters:
         acquisition: the scan, Cartesian or not.
@@ -55,6 +57,8 @@ def encoding(
     if shot_phase is not None:
         name = f"shot_phase of volume {volume}"
         phase = checked(name, shot_phase, "real", finite=True, shot=acquisition.shots, **axes).copy()
+    if acquisition.field_map_hz is not None:
+        sample_times(acquisition)
     if coil_maps is None:
         coil_maps = method_maps(acquisition, Parameters())
     maps = checked("coil_maps", coil_maps, "complex", finite=True, coil=acquisition.coils, **axes)

@@ -41,17 +41,17 @@ def at_pixels(array: Array, matrix: tuple[int, int], axis: int) -> Array:
     return array.take(rows, axis).take(columns, axis + 1)
 
 
-def choose_slices(index: int | tuple[int, ...] | None, slices: int, count: int) -> list[int]:
-    """`count` of a file's `slices`: those that the key slice_index names, or else evenly spread ones."""
+def choose_slices(
+    index: int | tuple[int, ...] | None, slices: int, count: int, key: str = "slice_index"
+) -> list[int]:
+    """`count` of a file's `slices`: those that the scenario's `key` names, or else evenly spread ones."""
     if count > slices:
         raise InputError(f"multiband = {count} is more than the file's {slices} slice(s)")
     if index is None:
         return [(2 * band + 1) * slices // (2 * count) for band in range(count)]
     chosen = list(index) if isinstance(index, tuple) else [index]
     if len(set(chosen)) != count or len(chosen) != count:
-        raise InputError(f"slice_index must list {count} different slice(s), since multiband = {count}")
+        raise InputError(f"{key} must list {count} different slice(s), since multiband = {count}")
     if max(chosen) >= slices:
-        raise InputError(
-            f"slice_index = {max(chosen)} is out of range: the slices run from 0 to {slices - 1}"
-        )
+        raise InputError(f"{key} = {max(chosen)} is out of range: the slices run from 0 to {slices - 1}")
     return chosen

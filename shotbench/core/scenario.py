@@ -8,6 +8,7 @@ from pydantic import field_validator, model_validator
 from shotbench.core.errors import InputError, unknown_name
 from shotbench.core.limits import MAX_VOLUMES, check_matrix
 from shotbench.core.own_code import is_own, registered
+from shotbench.core.patient_keys import PATIENTS, PatientKeys
 from shotbench.core.scenario_keys import (
     SMALLEST_MATRIX,
     ImperfectionKeys,
@@ -19,10 +20,20 @@ from shotbench.core.scenario_keys import (
 PHANTOMS = {
     "brain": "Axial slices of the MNI152 template, with crossing fibre bundles and a lesion.",
     "brainweb": "The same bundles in one of BrainWeb's 21 heads. Downloads on first use.",
+    "cohort": "A different head for each seed, with its own anatomy, pose, tissue, lesions and scalp.",
     "crossings": "Straight and curved bundles that cross at known angles, and a resolution pattern.",
 }
 NIFTI_SUFFIXES = (".nii", ".nii.gz")
-PATH_KEYS = ("phantom", "kspace", "bval_file", "bvec_file", "gradient_file", "trajectory_file")
+PATH_KEYS = (
+    "phantom",
+    "kspace",
+    "bval_file",
+    "bvec_file",
+    "gradient_file",
+    "trajectory_file",
+    "phase_file",
+    "field_file",
+)
 
 Source = Literal["phantom", "dwi", "kspace", "spiral"]
 
@@ -30,6 +41,7 @@ Source = Literal["phantom", "dwi", "kspace", "spiral"]
 _SIMULATED: dict[str, Any] = {
     **{"coils": 32, "snr": 40.0, "background_phase": 1.0, "oversampling": 2},
     **{"motion_mm": 0.0, "motion_degrees": 0.0, "gradient_file": None},
+    **dict.fromkeys(("receive_shading", "calibration_motion_mm", "calibration_motion_degrees"), 0.0),
 }
 _MEASURED: dict[str, Any] = {
     **dict.fromkeys(("kspace", "axes", "variable", "bvalue", "slice_index")),
@@ -59,16 +71,23 @@ _SPIRAL_SHOTS = 22
 _NEEDS = {
     ("trajectory", "epi"): (
         *("centre_lines", "partial_fourier", "shift_interleaves", "navigators", "echo_spacing_ms"),
-        *("ghost_phase", "ghost_shift", "ghost_oblique"),
+        *("ghost_phase", "ghost_shift", "ghost_oblique", "opposed_blips"),
     ),
     ("trajectory", "spiral"): ("spiral_density", "readout_ms"),
     ("navigators", True): ("navigator_size", "navigator_motion"),
     ("phantom", "brainweb"): ("subject",),
     ("phantom", "crossings"): ("crossing_angle",),
+    ("phantom", "cohort"): ("cohort_split", "residual_fat"),
+    ("phase_model", "smooth"): ("phase_ramp", "phase_pulsation"),
+    ("phase_model", "tissue"): (
+        *("pulsation_mm_per_s", "head_turn_degrees_per_s", "head_shift_mm_per_s"),
+        *("scalp_mm_per_s", "slice_thickness_mm"),
+    ),
 }
+_MODELLED_PHASE = ("phase_model", "phase_strength", "phase_ramp", "phase_pulsation")
 
 
-class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
+class Scenario(PatientKeys, ImperfectionKeys, ProtocolKeys, SubjectKeys):
     """What to simulate: a built-in phantom, a user's DWI as the phantom, or measured k-space.
 
     A key that does not apply to the chosen source is None, and setting it is an error.
@@ -83,6 +102,12 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
         """Whether the phantom is a function that the user wrote."""
         return self.source == "phantom" and self.phantom not in PHANTOMS
 
+    @property
+    def has_off_resonance(self) -> bool:
+        """Whether any signal is off resonance, so that the times of the samples matter."""
+        fields = self.b0_hz, self.b0_offset_hz, self.eddy_hz, self.head_field, self.residual_fat
+        return any(fields) or self.field_file is not None
+
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_source(cls, values: dict[str, Any]) -> dict[str, Any]:
@@ -91,13 +116,16 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
             given["axes"] = tuple(axes.replace(",", " ").split())
         source = _source(given.get("phantom"), given.get("kspace"), given.get("axes"))
         defaults = dict(_KEYS_BY_SOURCE[source])
+        given = _preset(given, source) | given
         for key in given:
-            if key not in defaults and any(key in keys for keys in _KEYS_BY_SOURCE.values()):
+            if not _applies(key, source):
                 raise InputError(f"the key {key!r} does not apply to {_SOURCE_NAMES[source]}; remove it")
         if source == "phantom" and not given.keys() & {"bval_file", "bvec_file", "gradient_file"}:
             defaults |= _SHELL
         if given.get("phantom") == "brainweb":
             defaults["subject"] = 0
+        if given.get("phantom") == "cohort":
+            defaults["slice_mm"] = None
         if source == "spiral":
             defaults |= {"trajectory": "spiral", "shots": 0}
         elif given.get("trajectory") == "spiral":
@@ -135,10 +163,7 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
             raise InputError(f"field_strength = {self.field_strength:g} is not modelled; use 3, 7, or 0")
         for (needed, value), keys in _NEEDS.items():
             for key in keys:
-                if (
-                    getattr(self, needed) != value
-                    and getattr(self, key) != Scenario.model_fields[key].default
-                ):
+                if getattr(self, needed) != value and _is_set(self, key):
                     written = "true" if value is True else f'"{value}"'
                     raise InputError(f"the key {key!r} needs {needed} = {written}")
         if self.source == "spiral":
@@ -146,6 +171,7 @@ class Scenario(ImperfectionKeys, ProtocolKeys, SubjectKeys):
         elif self.shots == 0:
             raise InputError("shots = 0 is not valid: it should be 1 or more")
         _check_gradients(self)
+        _check_effects(self)
         return self
 
 
@@ -165,6 +191,45 @@ def shells(scenario: Scenario) -> list[tuple[float, int]]:
             f"bvalue lists {len(bvalues)} shell(s) and directions {len(counts)}; give one of each"
         )
     return list(zip(bvalues, counts, strict=True))
+
+
+def _applies(key: str, source: Source) -> bool:
+    return key in _KEYS_BY_SOURCE[source] or not any(key in keys for keys in _KEYS_BY_SOURCE.values())
+
+
+def _is_set(scenario: Scenario, key: str) -> bool:
+    return bool(getattr(scenario, key) != Scenario.model_fields[key].default)
+
+
+def _preset(given: dict[str, Any], source: Source) -> dict[str, Any]:
+    """Return the defaults of the `patient`, without those that the `given` keys rule out."""
+    preset = {k: v for k, v in PATIENTS.get(str(given.get("patient")), {}).items() if _applies(k, source)}
+    if "phase_file" in given:
+        preset.pop("phase_model", None)
+    if "field_file" in given or given.get("phantom") == "crossings":
+        preset.pop("head_field", None)
+    chosen = preset | given
+    ruled_out = {
+        key for (needed, value), keys in _NEEDS.items() if chosen.get(needed) != value for key in keys
+    }
+    return {key: value for key, value in preset.items() if key not in ruled_out}
+
+
+def _check_effects(scenario: Scenario) -> None:
+    if scenario.opposed_blips and scenario.shots < 2:
+        raise InputError("opposed_blips needs at least 2 shots, so that one can run each way")
+    if scenario.head_field and scenario.phantom == "crossings":
+        raise InputError('head_field needs a head, and the phantom "crossings" is a disc; use b0_hz')
+    if scenario.phase_model == "tissue" and _is_set(scenario, "phase_roughness") and not scenario.navigators:
+        raise InputError("the key 'phase_roughness' needs phase_model = \"smooth\"")
+    for key in _MODELLED_PHASE if scenario.phase_file is not None else ():
+        if _is_set(scenario, key):
+            raise InputError(f"phase_file gives the shot phase, so the key {key!r} does not apply; remove it")
+    for key in ("phase_axes", "phase_variable", "field_axes", "field_variable", "field_units"):
+        if _is_set(scenario, key) and getattr(scenario, file := f"{key[:5]}_file") is None:
+            raise InputError(f"the key {key!r} needs {file}")
+    if scenario.file_slices is not None and scenario.phase_file is None and scenario.field_file is None:
+        raise InputError("the key 'file_slices' needs phase_file or field_file")
 
 
 def _check_gradients(scenario: Scenario) -> None:
@@ -191,9 +256,7 @@ def _check_measured_spiral(keys: Scenario) -> None:
             )
     if keys.trajectory != "spiral" or keys.spiral_density != Scenario.model_fields["spiral_density"].default:
         raise InputError("a measured spiral keeps its own trajectory; remove trajectory and spiral_density")
-    if keys.readout_ms is None and (
-        keys.b0_hz or keys.b0_offset_hz or keys.eddy_hz or isfinite(keys.t2star_ms)
-    ):
+    if keys.readout_ms is None and (keys.has_off_resonance or keys.field_map or isfinite(keys.t2star_ms)):
         raise InputError("off-resonance, eddy currents and T2* need the measured spiral's readout_ms")
 
 

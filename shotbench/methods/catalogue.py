@@ -1,7 +1,7 @@
 """Every method, by name."""
 
 from shotbench.core.registry import Registry
-from shotbench.methods.baselines import known_phase, sense
+from shotbench.methods.baselines import oracles, sense
 from shotbench.methods.learned import unrolled_admm
 from shotbench.methods.low_rank import coil_mussels, mussels, rank_mussels, shot_llr
 from shotbench.methods.multi_volume import kq_cs, llr
@@ -11,7 +11,7 @@ from shotbench.recon.method import Method
 
 _MODULES = (
     sense,
-    known_phase,
+    oracles,
     muse,
     mussels,
     coil_mussels,

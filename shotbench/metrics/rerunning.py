@@ -1,5 +1,6 @@
 """A method's result, made ready for the metrics."""
 
+from dataclasses import replace
 from functools import partial
 
 from shotbench.core.acquisition import Acquisition
@@ -9,7 +10,7 @@ from shotbench.core.threads import one_thread
 from shotbench.core.trained_network import TrainedNetwork
 from shotbench.formats.weights_file import network_store
 from shotbench.methods.catalogue import METHODS
-from shotbench.metrics.comparison import Comparison, Reference, beside
+from shotbench.metrics.comparison import Comparison, Reference, comparison_of
 from shotbench.metrics.noise import NoiseMaps, replica_maps
 from shotbench.recon.method import Method
 from shotbench.recon.parameters import Parameters
@@ -31,7 +32,8 @@ def compare(result: Result, reference: Reference, seed: int = 0, maps: Array | N
         result.details.network,
     )
     losses = (result.training or {}).get("validation_loss")
-    return Comparison(beside(reference, result.image), reference, result.shot_phase, noise, losses)
+    pair = comparison_of(reference, result.image)
+    return replace(pair, shot_phase=result.shot_phase, find_noise=noise, validation_loss=losses)
 
 
 @one_thread()
@@ -50,8 +52,6 @@ def method_noise(
         maps = method_maps(case.acquisition, parameters)
 
     def reconstruct(scan: Acquisition) -> Array:
-        return run_method(
-            method, parameters, scan, getattr(case.truth, "shot_phase", None), maps, store
-        ).image
+        return run_method(method, parameters, scan, case.truth, maps, store).image
 
     return replica_maps(case, reconstruct, maps, replicas, seed)

@@ -32,7 +32,7 @@ def misfit(scan: Acquisition, maps: Array, dwi: Array) -> Misfit:
     left, total, image = 0.0, 0.0, np.zeros(dwi.shape, np.float32)
     for volume in volumes(without_ghosts(scan), maps, np.zeros(scan.volumes, bool)):
         problem = volume.problem
-        normal: LinearMap = problem.normal  # type: ignore[attr-defined]
+        normal = problem.normal
         magnitude = (dwi[volume.index] / volume.image_scale).astype(problem.rhs.real.dtype)
         shots = _phased(magnitude, normal, problem.rhs)
         gradient, energy = normal(shots) - problem.rhs, inner(problem.kspace, problem.kspace)

@@ -10,9 +10,11 @@ from shotbench.core.arrays import Array
 from shotbench.operators.cartesian.column_normal import ColumnNormal
 from shotbench.operators.cartesian.encoding import LineEncoding
 from shotbench.operators.fourier import ifft
-from shotbench.recon.problem import LEAST_DAMPING, LEAST_VARIANCE, Problem, edge_variance
+from shotbench.recon.problem import LEAST_DAMPING, LEAST_VARIANCE, Problem, System, edge_variance
+from shotbench.solvers.cg import conjugate_gradient
 
 _TRIAL_COLUMNS = 16
+_CG_STEPS, _CG_TOLERANCE = 100, 1e-4
 # The coils give little information about the lines that partial Fourier leaves out. These lines are damped
 # even when the noise is low, because errors in the coil maps would be amplified there.
 _GAP_DAMPING = 0.03
@@ -24,24 +26,36 @@ class CartesianProblem(Problem):
 
     Attributes:
         kspace: (shot, coil, line, sample).
-        normal: AᴴA. Volumes with the same sampling share it.
+        columns: AᴴA. Volumes with the same sampling share it.
         navigator: the navigator's k-space (shot, coil, ky, kx) and its CAIPI phase (ky, slice).
     """
 
-    normal: ColumnNormal
+    columns: ColumnNormal
     navigator: tuple[Array, Array] | None = None
+
+    def normal(self, images: Array) -> Array:
+        return self.columns(images)
+
+    def solve_system(self, system: System, damping: float) -> Array:
+        return conjugate_gradient(
+            lambda image: system.normal(image) + damping * image,
+            system.rhs,
+            None,
+            _CG_STEPS,
+            tolerance=_CG_TOLERANCE,
+        )
 
     def solve_joint(self, phases: Array, damping: float, real: bool, step: int = 1) -> Array:
         # For a real image, conjugate symmetry fills the partial Fourier gap, so it needs no extra damping.
-        return self.normal.solve_joint(self.rhs, phases, damping, real, step, 0 if real else _GAP_DAMPING)
+        return self.columns.solve_joint(self.rhs, phases, damping, real, step, 0 if real else _GAP_DAMPING)
 
     def solve_shots(self, damping: float) -> Array:
         """Return a separate SENSE image for each shot, (shot, slice, y, x)."""
-        return self.normal.solve_shots(self.rhs, damping, gap_damping=_GAP_DAMPING)
+        return self.columns.solve_shots(self.rhs, damping, gap_damping=_GAP_DAMPING)
 
     @property
     def encoding(self) -> LineEncoding:
-        return self.normal.encoding
+        return self.columns.encoding
 
     @cached_property
     def rhs(self) -> Array:
@@ -94,9 +108,8 @@ class CartesianProblem(Problem):
         usable = freedom >= 0.2 * samples
         if not usable.any():
             return self._edge_variance()
-        fitted = self.normal.solve_shots(self.rhs, LEAST_DAMPING, step)[..., ::step]
-        rows = self.encoding.rows.astype(fitted.dtype)[:, None]
-        residual = self._hybrid[..., ::step] - rows @ (maps * fitted.reshape(len(fitted), 1, *maps.shape[1:]))
+        fitted = self.columns.solve_shots(self.rhs, LEAST_DAMPING, step)
+        residual = self._hybrid[..., ::step] - self.encoding.hybrid(fitted, np.s_[::step])
         energy = (np.abs(residual) ** 2).sum(axis=(1, 2))
         return max(float(energy[usable].sum() / freedom[usable].sum()), LEAST_VARIANCE)
 

@@ -13,7 +13,7 @@ from shotbench.operators.cartesian.encoding import LineEncoding
 from shotbench.operators.fourier import phasor
 from shotbench.operators.linear import LinearMap, LinearOperator
 from shotbench.operators.noncartesian.encoding import NufftEncoding
-from shotbench.recon.volumes import volume_slice_phase
+from shotbench.recon.sampling import line_encoding, nufft_encoding
 
 _KSPACE_AXES = ("shot", "coil", "line", "sample")
 
@@ -159,15 +159,10 @@ class Encoding(LinearOperator):
 
     def _sampling(self, maps: Array) -> _Lines | _Samples:
         scan, volume = self.acquisition, self.volume
-        acquired, slice_phase = scan.acquired[volume], volume_slice_phase(scan, volume)
         if scan.trajectory is not None:
-            used = acquired.any(axis=(1, 2))
-            encoding = NufftEncoding.of(
-                maps, scan.trajectory[volume, used], acquired[used], slice_phase[used]
-            )
-            return _Samples(encoding, acquired)
-        assert scan.lines is not None
+            used = np.flatnonzero((acquired := scan.acquired[volume]).any(axis=(1, 2)))
+            return _Samples(nufft_encoding(scan, volume, used, maps, scan.field_map_hz), acquired)
         ghost = None
         if scan.ghost_reference is not None and scan.polarity is not None:
             ghost = scan.polarity[volume], ghost_phase(scan.ghost_reference)
-        return _Lines(LineEncoding(maps, scan.lines[volume], slice_phase), ghost)
+        return _Lines(line_encoding(scan, volume, np.arange(scan.shots), maps, scan.field_map_hz), ghost)

@@ -6,8 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from shotbench.core.arrays import Array
+from shotbench.operators.rigid_motion import RigidMotion
 from shotbench.recon.parameters import Parameters
-from shotbench.recon.problem import Problem, Solution
+from shotbench.recon.problem import Problem, Solution, System
+from shotbench.solvers.cg import inner
 from shotbench.solvers.progress import Step
 
 WIENER_SHARE = 0.5
@@ -62,6 +64,26 @@ def least_squares(
     explained = float((np.conj(phases[used] * image[used]) * problem.rhs[used]).real.sum(dtype=np.float64))
     penalty = damping * float((np.abs(image[used]) ** 2).sum(dtype=np.float64))
     return LeastSquaresFit.brightened(problem, image, explained, penalty)
+
+
+def moving_least_squares(
+    problem: Problem, factors: Array, poses: Array, weight: float, real: bool
+) -> LeastSquaresFit:
+    """Minimise Σ_s ‖A_s (factors_s · T_s x) − y_s‖² + λ‖x‖², where T_s moves the image to `poses[s]`."""
+    motions, conjugates = [RigidMotion(problem.grid, pose) for pose in poses], factors.conj()
+
+    def back(shots: Array) -> Array:
+        return np.sum(
+            [motion.adjoint(one) for motion, one in zip(motions, conjugates * shots, strict=True)], axis=0
+        )
+
+    system = System(
+        lambda image: back(problem.normal(factors * np.stack([motion(image) for motion in motions]))),
+        back(problem.rhs),
+    )
+    system, damping = system.of_real_images() if real else system, problem.damping(WIENER_SHARE * weight)
+    image = problem.solve_system(system, damping)
+    return LeastSquaresFit.brightened(problem, image, inner(image, system.rhs), damping * inner(image, image))
 
 
 def is_real(problem: Problem, free: LeastSquaresFit, real: LeastSquaresFit, step: int = 1) -> bool:

@@ -28,7 +28,7 @@ class Method(Generic[P]):
 
     Attributes:
         parameters: the class of its parameters, which several methods may share.
-        oracle: whether the method is given part of the ground truth.
+        knows: the parts of the truth that it is shown, which make it an oracle. It needs the first.
         least_volumes: the minimum number of volumes that a case must have.
         takes: the kind of sampling that it can reconstruct.
         libraries: the optional libraries that it uses. A study records their versions.
@@ -39,11 +39,15 @@ class Method(Generic[P]):
     summary: str
     parameters: type[P]
     _: KW_ONLY
-    oracle: bool = False
+    knows: tuple[str, ...] = ()
     least_volumes: Literal[1, 2] = 1
     takes: Literal["lines", "trajectory", "both"] = "lines"
     libraries: tuple[str, ...] = ()
     defaults: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def oracle(self) -> bool:
+        return bool(self.knows)
 
     @property
     def keys(self) -> tuple[str, ...]:

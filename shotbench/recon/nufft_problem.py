@@ -3,20 +3,19 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from shotbench.core.arrays import Array
-from shotbench.core.grid import centred
+from shotbench.core.grid import Grid, centred
 from shotbench.operators.fourier import filtered
 from shotbench.operators.interpolation import interpolated
-from shotbench.operators.linear import LinearMap
 from shotbench.operators.noncartesian.density import sample_density
 from shotbench.operators.noncartesian.encoding import NufftEncoding
 from shotbench.recon.nufft_levels import Levels, measure_levels
-from shotbench.recon.problem import Problem
+from shotbench.recon.problem import Problem, System
 from shotbench.solvers.cg import conjugate_gradient, inner
 from shotbench.solvers.progress import Step
 
@@ -27,16 +26,6 @@ OUTSIDE_DAMPING = 0.3
 # tiny error in a phase or a coil map there would outweigh all other samples.
 _MOST_DENSITY = 2.5
 _MARGIN = 4  # how far the coil maps spread a sample in k-space, in cycles per field of view
-
-
-class System(NamedTuple):
-    """EᴴE and Eᴴy, where E maps one image (slice, y, x) to the samples of all shots."""
-
-    normal: LinearMap
-    rhs: Array
-
-    def of_real_images(self) -> "System":
-        return System(lambda image: self.normal(image).real, np.ascontiguousarray(self.rhs.real))
 
 
 def continued(coil_maps: Array) -> Array:
@@ -121,8 +110,9 @@ class NufftProblem(Problem):
             encoding.factors[:, kept],
             tuple(int(kept[part].sum()) for part in encoding.shots),
         )
+        grid = Grid((matrix[0], matrix[1]), self.grid.fov_mm)
         support = interpolated(self.support.astype(np.float32), matrix) > 0
-        return replace(self, kspace=self.kspace[:, kept], encoding=coarse, support=support, true_phase=None)
+        return replace(self, kspace=self.kspace[:, kept], encoding=coarse, support=support, grid=grid)
 
     def system(self, phases: Array) -> System:
         """Return the normal equations, with one NUFFT for each sensitivity (coil map × shot phase)."""
@@ -133,7 +123,10 @@ class NufftProblem(Problem):
 
     def solve_joint(self, phases: Array, damping: float, real: bool, step: int = 1) -> Array:
         system = self.system(phases)
-        return self.solve(system.of_real_images() if real else system, damping)[0]
+        return self.solve_system(system.of_real_images() if real else system, damping)
+
+    def solve_system(self, system: System, damping: float) -> Array:
+        return self.solve(system, damping)[0]
 
     def solve(
         self, system: System, damping: float, steps: int = MOST_STEPS, start: Array | None = None

@@ -16,6 +16,7 @@ from shotbench.core.errors import InputError
 from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.threads import one_thread
 from shotbench.core.trained_network import NetworkStore
+from shotbench.recon.known_truth import KnownTruth
 from shotbench.recon.method import AcquisitionMethod, Method, MultiVolumeMethod, VolumeMethod
 from shotbench.recon.parameters import Parameters, PhaseCorrectingParameters
 from shotbench.recon.problem import Solution
@@ -40,13 +41,14 @@ def run_method(
     method: Method,
     parameters: Parameters,
     acquisition: Acquisition,
-    true_phase: Array | None = None,
+    truth: object = None,
     maps: Array | None = None,
     store: NetworkStore | None = None,
 ) -> Result:
     """Reconstruct an acquisition with a method.
 
-    Only oracles are given `true_phase`. Pass `maps` if the coil maps have already been estimated.
+    Of the case's `truth`, a method sees only the parts that it `knows`. Pass `maps` if the coil maps have
+    already been estimated.
     """
     if obstacle := method.obstacle(cartesian := acquisition.lines is not None):
         raise InputError(
@@ -54,9 +56,9 @@ def run_method(
         )
     if obstacle := method.obstacle(cartesian, acquisition.volumes):
         raise InputError(f"{obstacle}, and this case has one; use muse, tv-muse or joint-phase")
-    if method.oracle and true_phase is None:
+    if method.oracle and getattr(truth, method.knows[0], None) is None:
         raise InputError(
-            f"method {method.name} is an oracle: it needs a case with truth/shot_phase, "
+            f"method {method.name} is an oracle: it needs a case with truth/{method.knows[0]}, "
             "and in Python the argument truth=case.truth"
         )
     if parameters.ghost_correction:
@@ -76,7 +78,7 @@ def run_method(
         maps,
         _phase_free_volumes(acquisition, parameters),
         None if covariance is None else whitening(covariance),
-        true_phase if method.oracle else None,
+        KnownTruth.of(truth, method.knows),
         estimated_maps=acquisition.coil_maps is None or parameters.maps != "auto",
     )
     for volume, solution in _solutions(method, parameters, problems, acquisition, store):

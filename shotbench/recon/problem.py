@@ -1,12 +1,16 @@
 """One volume's reconstruction problem, whatever its trajectory, and what a method returns for it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from shotbench.core.arrays import Array
+from shotbench.core.grid import Grid
+from shotbench.operators.linear import LinearMap
+from shotbench.recon.known_truth import KnownTruth
 from shotbench.solvers.cg import inner
 from shotbench.solvers.progress import Step
 
@@ -23,18 +27,30 @@ class Solution:
     history: list[Step]
 
 
+class System(NamedTuple):
+    """EᴴE and Eᴴy, where E maps one image (slice, y, x) to the samples of all shots."""
+
+    normal: LinearMap
+    rhs: Array
+
+    def of_real_images(self) -> "System":
+        return System(lambda image: self.normal(image).real, np.ascontiguousarray(self.rhs.real))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem(ABC):
     """The input that a method gets for each volume.
 
     Attributes:
         kspace: the data, scaled so that the energy of a sample, summed over the coils, is 1 on average.
-        true_phase: (shot, slice, y, x) in radians, for oracles only.
+        grid: the matrix and the field of view.
+        truth: what an oracle knows about this volume. For other methods it is empty.
         estimated_maps: whether the coil maps were estimated, and so carry a phase of their own.
     """
 
     kspace: Array
-    true_phase: Array | None = None
+    grid: Grid
+    truth: KnownTruth = field(default_factory=KnownTruth)
     estimated_maps: bool = False
 
     @property
@@ -51,6 +67,14 @@ class Problem(ABC):
     @abstractmethod
     def signal_power(self) -> float:
         """Roughly the mean square of the image."""
+
+    @abstractmethod
+    def normal(self, images: Array) -> Array:
+        """Apply AᴴA to shot images (shot, slice, y, x)."""
+
+    @abstractmethod
+    def solve_system(self, system: System, damping: float) -> Array:
+        """Solve (system.normal + damping) x = system.rhs for one image, by conjugate gradients."""
 
     @abstractmethod
     def solve_joint(self, phases: Array, damping: float, real: bool, step: int = 1) -> Array:

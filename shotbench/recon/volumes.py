@@ -1,19 +1,21 @@
 """Splitting an acquisition into one scaled problem per volume."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
+from shotbench.core.grid import Grid
 from shotbench.operators.cartesian.column_normal import ColumnNormal
 from shotbench.operators.cartesian.encoding import LineEncoding
-from shotbench.operators.noncartesian.encoding import NufftEncoding
 from shotbench.recon.cartesian_problem import CartesianProblem
+from shotbench.recon.known_truth import KnownTruth
 from shotbench.recon.nufft_problem import continued, nufft_problem
 from shotbench.recon.problem import Problem
+from shotbench.recon.sampling import line_encoding, nufft_encoding
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,19 +51,12 @@ def has_data(acquisition: Acquisition) -> Array:
     )
 
 
-def volume_slice_phase(acquisition: Acquisition, volume: int) -> Array:
-    """Return the CAIPI phase (shot, line, slice) of one volume. It is zero for a single-band scan."""
-    if acquisition.slice_phase is None:
-        return np.zeros((acquisition.shots, acquisition.kspace.shape[3], 1))
-    return acquisition.slice_phase[volume]
-
-
 def volumes(
     acquisition: Acquisition,
     maps: Array,
     merged: Array,
     whitening: Array | None = None,
-    true_phase: Array | None = None,
+    truth: KnownTruth | None = None,
     estimated_maps: bool = False,
 ) -> Iterator[Volume]:
     """Yield a Volume for each volume that contains data.
@@ -81,6 +76,7 @@ def volumes(
     if acquisition.trajectory is not None:
         maps = continued(maps)
 
+    truth, grid = truth or KnownTruth(), Grid(acquisition.matrix, acquisition.fov_mm)
     normal: ColumnNormal | None = None
     for index, acquired in enumerate(acquisition.acquired):
         shots = np.flatnonzero(acquired.any(axis=(1, 2)))
@@ -94,28 +90,24 @@ def volumes(
             kspace = (whitening @ kspace.reshape(*kspace.shape[:2], -1)).reshape(kspace.shape)
         rms = (float(np.vdot(kspace, kspace).real) / np.count_nonzero(acquired)) ** 0.5
         kspace /= rms
-        slice_phase = volume_slice_phase(acquisition, index)[shots]
-        known: dict[str, Any] = {"estimated_maps": estimated_maps}
-        known["true_phase"] = None if true_phase is None else true_phase[index, shots]
+        known: dict[str, Any] = {"estimated_maps": estimated_maps, "grid": grid}
+        known["truth"] = truth.of_volume(index, shots, scale * rms / map_scale)
+        sampling = acquisition, index, shots, maps, truth.field_hz(index), merged[index]
 
         problem: Problem
         if acquisition.trajectory is not None:
-            encoding = NufftEncoding.of(maps, acquisition.trajectory[index, shots], acquired, slice_phase)
-            encoding = encoding.merged() if merged[index] else encoding
             known["support"] = powers > 0
-            problem = nufft_problem(kspace.swapaxes(0, 1)[:, acquired], encoding, **known)
+            problem = nufft_problem(kspace.swapaxes(0, 1)[:, acquired], nufft_encoding(*sampling), **known)
         else:
-            assert acquisition.lines is not None
-            lines = acquisition.lines[index, shots]
             if merged[index]:
                 kspace = np.concatenate(list(kspace), axis=1)[None]
-                lines, slice_phase = lines.reshape(1, -1), slice_phase.reshape(1, lines.size, -1)
-            if normal is None or not _samples(normal.encoding, lines, slice_phase):
-                normal = ColumnNormal(LineEncoding(maps, lines, slice_phase))
+            encoding = line_encoding(*sampling)
+            if normal is None or not _alike(encoding, normal.encoding):
+                normal = ColumnNormal(encoding)
             if acquisition.navigator is not None:
                 echoes = acquisition.navigator[index, shots] / (scale * rms)
                 known["navigator"] = _navigator(acquisition, echoes, merged[index], whitening)
-            problem = CartesianProblem(kspace=kspace, normal=normal, **known)
+            problem = CartesianProblem(kspace=kspace, columns=normal, **known)
         yield Volume(index, shots, scale * rms / map_scale, problem, scale * rms)
 
 
@@ -129,5 +121,9 @@ def _navigator(
     return echoes, np.zeros((echoes.shape[2], 1)) if phase is None else phase
 
 
-def _samples(encoding: LineEncoding, lines: Array, slice_phase: Array) -> bool:
-    return np.array_equal(encoding.lines, lines) and np.array_equal(encoding.slice_phase, slice_phase)
+def _alike(ours: LineEncoding, theirs: LineEncoding) -> bool:
+    """Tell whether two encodings with the same coil maps are the same operator."""
+    names = [part.name for part in fields(ours) if part.name != "coil_maps"]
+    return type(ours) is type(theirs) and all(
+        np.array_equal(getattr(ours, n), getattr(theirs, n)) for n in names
+    )

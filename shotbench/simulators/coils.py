@@ -1,8 +1,10 @@
 """A receive array of circular loops on a helmet, by the Biot–Savart law."""
 
 from functools import lru_cache
+from math import ceil
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.special import ellipe, ellipk
 
 from shotbench.core.arrays import Array
@@ -13,21 +15,54 @@ _HELMET_MM = np.array([105.0, 125.0, 115.0])
 _SINE_OF_ELEVATION = (-0.55, 0.85)
 _LARGEST_LOOP_MM = 75.0
 _WIRE_MM = 8.0
+_COARSE_MM = 4.0
 
 
 @lru_cache(maxsize=2)
-def loop_array(coils: int, grid: Grid, heights_mm: tuple[float, ...], size: float = 1.0) -> Array:
-    """Coil maps (coil, slice, y, x) with unit sum of squares, for a helmet `size` times an adult's."""
-    points = grid.points_mm(heights_mm) / size
+def loop_array(
+    coils: int, grid: Grid, heights_mm: tuple[float, ...], size: float = 1.0
+) -> tuple[Array, Array]:
+    """Return coil maps (coil, slice, y, x) with unit sum of squares, and the root sum that was divided out.
+
+    The helmet is `size` times an adult's.
+    """
+    return _normalised(_sensitivities(coils, grid.points_mm(heights_mm) / size))
+
+
+def shifted_loop_array(
+    coils: int, grid: Grid, heights_mm: tuple[float, ...], offset_mm: tuple[float, float, float]
+) -> tuple[Array, Array]:
+    """Return the same for a helmet that is shifted by `offset_mm` (x, y, z).
+
+    Each subject needs its own maps. They are smooth, so they are computed on a coarse grid and interpolated.
+    """
+    y, x = grid.positions_mm()
+    (rows, along_y), (columns, along_x) = _coarse(y[:, 0]), _coarse(x[0])
+    points = np.stack(np.meshgrid(heights_mm, rows, columns, indexing="ij")[::-1], axis=-1) - offset_mm
+    return _normalised(along_y @ _sensitivities(coils, points) @ along_x.T)
+
+
+def _coarse(positions_mm: Array) -> tuple[Array, Array]:
+    """Return fewer positions, and the matrix that interpolates from them to the given ones."""
+    count = min(max(ceil(np.ptp(positions_mm) / _COARSE_MM) + 1, 4), len(positions_mm))
+    nodes = np.linspace(positions_mm[0], positions_mm[-1], count)
+    return nodes, CubicSpline(nodes, np.eye(count))(positions_mm).astype(np.complex64)
+
+
+def _sensitivities(coils: int, points: Array) -> Array:
     maps = np.empty((coils, *points.shape[:-1]), np.complex64)
     centres, normals, radius = _loops(coils)
     for coil in range(coils):
         field = loop_field(points - centres[coil], normals[coil], radius, _WIRE_MM)
         # By reciprocity, reception follows the transverse field's counter-rotating part.
         maps[coil] = field[..., 0] - 1j * field[..., 1]
-    maps /= np.linalg.norm(maps, axis=0)
-    maps.flags.writeable = False
     return maps
+
+
+def _normalised(maps: Array) -> tuple[Array, Array]:
+    maps /= (total := np.linalg.norm(maps, axis=0))
+    maps.flags.writeable = total.flags.writeable = False
+    return maps, total
 
 
 def loop_centres(coils: int) -> Array:

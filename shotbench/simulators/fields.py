@@ -8,6 +8,9 @@ from shotbench.operators.fourier import phasor
 
 # (y, x) in mm, width in mm, and height: over the frontal sinus, and over each ear canal.
 _LOBES = ((-60, 0, 22, 1.0), (10, -62, 16, -0.4), (10, 62, 16, -0.4))
+FAT_SHIFT = -3.4e-6
+"""The chemical shift of fat against water."""
+
 _EDDY_DISTANCE_MM = 100.0
 _EDDY_B0_SHARE = 0.3
 

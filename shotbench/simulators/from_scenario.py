@@ -13,6 +13,7 @@ from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
 from shotbench.core.limits import check_matrix
+from shotbench.core.patient_keys import SPLITS
 from shotbench.core.scenario import PHANTOMS, Scenario, pair, shells
 from shotbench.core.scenario_keys import SMALLEST_MATRIX
 from shotbench.core.settings import user_path
@@ -20,9 +21,11 @@ from shotbench.core.threads import one_thread
 from shotbench.formats.containers.nifti import read_dwi_slices
 from shotbench.formats.gradients import read_fsl, read_mrtrix, sidecar
 from shotbench.formats.raw.measured_kspace import read_kspace
+from shotbench.formats.raw.measured_maps import read_field_map, read_shot_phases
 from shotbench.formats.raw.measured_spiral import read_spiral_kspace, read_trajectory
-from shotbench.phantoms.brain import brain, check_slices, coil_heights
+from shotbench.phantoms.brain import SLICE_RANGE_MM, brain, check_slices, coil_heights
 from shotbench.phantoms.brainweb import brainweb
+from shotbench.phantoms.cohort import cohort
 from shotbench.phantoms.crossings import crossings
 from shotbench.phantoms.directions import even_shells, subset_of_shells
 from shotbench.phantoms.measured_dwi import measured_dwi
@@ -48,13 +51,13 @@ class Simulation:
     protocol: Protocol
     files: list[Path]
     coils: int
-    subject: Callable[[], Subject]
+    subject: Callable[[int], Subject]
 
     @one_thread()
     def simulate(self, seed: int, repeat: int = 0) -> Case:
         """Return the case of this seed. Another `repeat` gives the same scan with other noise."""
-        seed, gradients = checked_seed(seed), self.protocol.gradients
-        case = scan(self.subject(), self.protocol, seed, repeat)
+        seed, gradients = self._number(seed), self.protocol.gradients
+        case = scan(self.subject(seed), self.protocol, seed, repeat)
         truth = case.truth
         assert truth is not None and truth.dwi is not None and truth.mask is not None
         if tensor_obstacle(gradients) is not None:
@@ -63,18 +66,38 @@ class Simulation:
 
     @one_thread()
     def single_bands(self, seed: int) -> list[Case]:
-        return single_band_scans(self.subject(), self.protocol, seed)
+        seed = self._number(seed)
+        return single_band_scans(self.subject(seed), self.protocol, seed)
+
+    def _number(self, seed: int) -> int:
+        """Return the number from which everything is drawn. The cohort's three sets never share one."""
+        seed, keys = checked_seed(seed), self.protocol.scenario
+        return len(SPLITS) * seed + SPLITS.index(keys.cohort_split) if keys.phantom == "cohort" else seed
 
 
 def prepare_simulation(scenario: Scenario, own_phantom: PhantomMaker | None = None) -> Simulation:
     """Read the scenario's files and check its sizes. `own_phantom` makes a user's phantom."""
     if scenario.source == "phantom":
-        return _modelled(scenario, own_phantom)
-    return _user_dwi(scenario) if scenario.source == "dwi" else _measured(scenario)
+        simulation = _modelled(scenario, own_phantom)
+    else:
+        simulation = _user_dwi(scenario) if scenario.source == "dwi" else _measured(scenario)
+    return _with_measured_maps(simulation)
+
+
+def _with_measured_maps(simulation: Simulation) -> Simulation:
+    protocol, keys = simulation.protocol, simulation.protocol.scenario
+    if keys.phase_file is not None:
+        weighted = int(np.count_nonzero(~protocol.gradients.is_b0))
+        phases = read_shot_phases(keys, protocol.grid, keys.shots * keys.averages, weighted)
+        protocol = replace(protocol, measured_phase=phases)
+    if keys.field_file is not None:
+        protocol = replace(protocol, measured_field_hz=read_field_map(keys, protocol.grid))
+    files = [user_path(name) for name in (keys.phase_file, keys.field_file) if name is not None]
+    return replace(simulation, protocol=protocol, files=simulation.files + files)
 
 
 def _modelled(scenario: Scenario, own_phantom: PhantomMaker | None) -> Simulation:
-    assert scenario.slice_mm is not None and scenario.coils is not None and scenario.oversampling is not None
+    assert scenario.coils is not None and scenario.oversampling is not None
     files: list[Path] = []
     if scenario.bvalue is not None:
         gradients = even_shells(shells(scenario))
@@ -85,12 +108,20 @@ def _modelled(scenario: Scenario, own_phantom: PhantomMaker | None) -> Simulatio
         gradients, _ = _b0_first(table, scenario.directions)
     grid, coils = Grid(pair(scenario.matrix), pair(scenario.fov_mm)), scenario.coils
     protocol, fine = plan(scenario, grid, gradients, coils), grid.finer(scenario.oversampling)
-    heights = tuple(scenario.slice_mm + z for z in slice_offsets(scenario.multiband, scenario.slice_gap_mm))
+    offsets = slice_offsets(scenario.multiband, scenario.slice_gap_mm)
+    # Where each subject draws its own slice, the group must at least fit into the head.
+    middle = float(np.mean(SLICE_RANGE_MM)) if scenario.slice_mm is None else scenario.slice_mm
+    heights = tuple(middle + z for z in offsets)
     if scenario.phantom not in PHANTOMS:
         assert own_phantom is not None
         own = partial(own_phantom, fine, gradients, heights)
-        return Simulation(protocol, files, coils, lambda: phantom_subject(own(), protocol, coils))
+        return Simulation(protocol, files, coils, lambda _: phantom_subject(own(), protocol, coils))
     check_slices(heights)
+    if scenario.phantom == "cohort":
+        drawn = partial(cohort, fine, gradients, offsets_mm=offsets, slice_mm=scenario.slice_mm)
+        return Simulation(
+            protocol, files, coils, lambda number: phantom_subject(drawn(number), protocol, coils)
+        )
     if scenario.phantom == "crossings":
         pixel_mm = max(size / n for size, n in zip(grid.fov_mm, grid.matrix, strict=True))
         phantom = partial(
@@ -101,7 +132,7 @@ def _modelled(scenario: Scenario, own_phantom: PhantomMaker | None) -> Simulatio
         phantom, files = partial(brain, fine, gradients, heights, anatomy), [*files, anatomy.path]
     else:
         phantom = partial(brain, fine, gradients, heights)
-    return Simulation(protocol, files, coils, lambda: phantom_subject(phantom(), protocol, coils))
+    return Simulation(protocol, files, coils, lambda _: phantom_subject(phantom(), protocol, coils))
 
 
 def _user_dwi(scenario: Scenario) -> Simulation:
@@ -117,7 +148,7 @@ def _user_dwi(scenario: Scenario) -> Simulation:
         check_matrix(grid.matrix, SMALLEST_MATRIX)
         protocol = plan(scenario, grid, gradients, coils)
         phantom = measured_dwi(grid.finer(scenario.oversampling), gradients, data.dwi[order], data.heights_mm)
-    return Simulation(protocol, [path, *files], coils, partial(phantom_subject, phantom, protocol, coils))
+    return Simulation(protocol, [path, *files], coils, lambda _: phantom_subject(phantom, protocol, coils))
 
 
 def _measured(scenario: Scenario) -> Simulation:
@@ -148,7 +179,7 @@ def _measured(scenario: Scenario) -> Simulation:
             grid.matrix,
         )
     protocol = plan(scenario, grid, gradients, kspace.shape[1], trajectory)
-    return Simulation(protocol, [path, *files], kspace.shape[1], partial(measured_subject, kspace, protocol))
+    return Simulation(protocol, [path, *files], kspace.shape[1], lambda _: measured_subject(kspace, protocol))
 
 
 def _gradient_files(

@@ -104,7 +104,8 @@ def _side_scans(scans: list[Acquisition], shift: float) -> dict[str, Any]:
     sums = {
         name: None if p is None else p.sum(axis=0) for name, p in (parts | {"navigator": navigators}).items()
     }
-    return sums | {"navigator_slice_phase": phase}
+    fields = _joined([scan.field_map_hz for scan in scans], axis=0)
+    return sums | {"navigator_slice_phase": phase, "field_map_hz": fields}
 
 
 def _truth(truths: list[Truth | None]) -> Truth | None:

@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.geometry import Geometry, even_spacing, placed, stacked
+from shotbench.phantoms.head import COIL_CENTRE_MNI_MM
 from shotbench.simulators.protocol import Protocol
-
-_COIL_CENTRE_MNI_MM = np.array([0.0, -18.0, 10.0])
 
 
 def slice_affine(protocol: Protocol, heights_mm: Sequence[float]) -> Array | None:
@@ -18,7 +15,7 @@ def slice_affine(protocol: Protocol, heights_mm: Sequence[float]) -> Array | Non
     keys, spacing = protocol.scenario, even_spacing(heights_mm)
     if spacing is None or not (keys.source == "phantom" or (keys.source == "dwi" and keys.multiband > 1)):
         return None
-    centre = _COIL_CENTRE_MNI_MM * (keys.source == "phantom") + (0, 0, heights_mm[0])
+    centre = COIL_CENTRE_MNI_MM * (keys.source == "phantom") + (0, 0, heights_mm[0])
     return placed(protocol.grid.matrix, protocol.grid.fov_mm, centre, spacing)
 
 

@@ -24,7 +24,11 @@ _FIX = "use a smaller matrix, or fewer directions, coils, shots or averages"
 
 @dataclass(frozen=True, eq=False)
 class Protocol:
-    """Either `lines` and `times_ms`, each (volume, interleaf, line), or a `spiral`."""
+    """The sequence has either `lines` and `times_ms`, each (volume, interleaf, line), or a `spiral`.
+
+    `measured_phase` (volume, shot, slice, y, x) and `measured_field_hz` (slice, y, x) come from the
+    scenario's files. They span the field of view, at any matrix.
+    """
 
     scenario: Scenario
     grid: Grid
@@ -33,6 +37,8 @@ class Protocol:
     lines: Array | None = None
     times_ms: Array | None = None
     spiral: Spiral | None = None
+    measured_phase: Array | None = None
+    measured_field_hz: Array | None = None
 
     def shots(self, seed: int) -> Array:
         """(volume, shot): average · interleaves + interleaf for each shot, or PADDING for none.
@@ -96,7 +102,10 @@ def _epi(keys: Scenario, ny: int) -> tuple[Array, Array]:
     lines = np.full((len(patterns), keys.shots, max(p.shape[1] for p in patterns)), PADDING, np.int32)
     for padded, pattern in zip(lines, patterns, strict=True):
         padded[:, : pattern.shape[1]] = pattern
-    return lines, np.stack([line_times(pattern, ny, keys.echo_spacing_ms, period) for pattern in lines])
+    times = np.stack([line_times(pattern, ny, keys.echo_spacing_ms, period) for pattern in lines])
+    if keys.opposed_blips:
+        times[:, 1::2] *= -1
+    return lines, times
 
 
 def _spiral(keys: Scenario, grid: Grid, measured: Array | None) -> Spiral:
@@ -111,12 +120,17 @@ def _spiral(keys: Scenario, grid: Grid, measured: Array | None) -> Spiral:
     else:
         times = np.linspace(0, keys.readout_ms or 0, measured.shape[1], dtype=np.float32)
         spiral = Spiral(in_shots(measured, keys.shots), times)
-    if (cycles := (abs(keys.b0_hz) + abs(keys.eddy_hz)) * spiral.times_ms[-1] / 1000) > _MOST_CYCLES:
+    check_field_cycles(spiral, abs(keys.b0_hz) + abs(keys.eddy_hz), "b0_hz and eddy_hz")
+    return spiral
+
+
+def check_field_cycles(spiral: Spiral, peak_hz: float, cause: str) -> None:
+    """Refuse a field that would need too many time segments to simulate."""
+    if (cycles := peak_hz * spiral.times_ms[-1] / 1000) > _MOST_CYCLES:
         raise InputError(
-            f"b0_hz and eddy_hz give {cycles:.0f} cycles of phase over the spiral's "
+            f"{cause} give {cycles:.0f} cycles of phase over the spiral's "
             f"{spiral.times_ms[-1]:.0f} ms, over the limit of {_MOST_CYCLES}; use more shots or weaker fields"
         )
-    return spiral
 
 
 def _check_skipped(keys: Scenario) -> None:

@@ -40,7 +40,7 @@ class Readout:
     def recorded(self) -> dict[str, Any]:
         """`sampling`, less times and polarities where they leave no trace in the data, or are not known."""
         keys = self.protocol.scenario
-        timed = keys.b0_hz or keys.b0_offset_hz or keys.eddy_hz or np.isfinite(keys.t2star_ms)
+        timed = keys.has_off_resonance or keys.field_map or np.isfinite(keys.t2star_ms)
         needed = {"line_times_ms": timed or keys.field_strength, "polarity": self.ghost}
         needed["sample_times_ms"] = keys.source != "spiral" or keys.readout_ms
         return {name: array for name, array in self.sampling.items() if needed.get(name, True)}

@@ -1,6 +1,7 @@
 """A multi-shot scan of a subject under a protocol."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,18 @@ from shotbench.core.caipi import caipi_phase, default_shift, navigator_phase
 from shotbench.core.case import Case, Truth
 from shotbench.core.grid import at_pixels, centred
 from shotbench.operators.fourier import phasor
+from shotbench.operators.interpolation import interpolated
 from shotbench.phantoms.microstructure import NOMINAL
 from shotbench.simulators.epi import read_lines
-from shotbench.simulators.fields import eddy_field, static_field
-from shotbench.simulators.motion import moved
+from shotbench.simulators.fields import FAT_SHIFT, eddy_field, static_field
+from shotbench.simulators.head_field import head_field
 from shotbench.simulators.multiband import fold
 from shotbench.simulators.noise import Noise, coil_correlation
-from shotbench.simulators.phase import PhaseModel
 from shotbench.simulators.placement import slice_affine
-from shotbench.simulators.protocol import Protocol
+from shotbench.simulators.protocol import Protocol, check_field_cycles
 from shotbench.simulators.readout import Readout
+from shotbench.simulators.relaxation import GAMMA_HZ_PER_T
+from shotbench.simulators.shots import Shots, ShotState
 from shotbench.simulators.streams import stream
 from shotbench.simulators.subject import Subject
 
@@ -62,8 +65,7 @@ class _Scan:
         self.shift = default_shift(keys.multiband, in_plane) if keys.caipi_shift is None else keys.caipi_shift
         self.slice_phase = caipi_phase(self.readout.caipi_steps, len(self.mask), self.shift)
 
-        self.phases = PhaseModel(keys, seed, subject.fine, subject.heights_mm, subject.size)
-        self.background = self.phases.background_phase()[self.slices]
+        self.shots = Shots(subject, protocol, seed, self.slices)
         self.b0_volume = int(np.argmax(protocol.gradients.is_b0))
         # The noise is the scanner's: a longer echo time loses signal against it.
         signal = subject.truth(self.b0_volume, subject.image(self.b0_volume, NOMINAL))[subject.mask].mean()
@@ -79,24 +81,23 @@ class _Scan:
         navigator = np.zeros((*kspace.shape[:3], *sides), np.complex64) if keys.navigators else None
         dwi = np.empty((len(shots), *self.mask.shape), np.float32)
         shot_phase = sparse_zeros((*shots.shape, *self.mask.shape), np.float32)
+        lossy = keys.phase_model == "tissue" or keys.spoilt_shot_rate
+        shot_gain = sparse_zeros(shot_phase.shape, np.float32) if lossy else None
         motion = np.zeros((*shots.shape, 3), np.float32)
-
-        for volume, moment in enumerate(protocol.gradients.moments):
+        for volume in range(len(shots)):
             image, coils = subject.image(volume, protocol.contrast), subject.coils(volume)[:, self.slices]
             dwi[volume] = subject.truth(volume, image)[self.slices]
-            fields = self._fields(moment)
+            species = self._species(image, volume)
             for shot in np.flatnonzero(shots[volume] != PADDING).tolist():
                 number = int(shots[volume, shot])
-                pose = motion[volume, shot] = self._pose(volume, number)
-                phase = self.background + self.phases.shot_phase(moment, volume, number)[self.slices]
-                shot_phase[volume, shot] = at_pixels(phase, protocol.grid.matrix, axis=1)
-                kspace[volume, shot] = self._echo(coils, self._seen(image, pose, phase), fields, volume, shot)
+                state = self.shots.state(volume, number)
+                motion[volume, shot], shot_phase[volume, shot] = state.pose, self._at_pixels(state.phase)
+                if shot_gain is not None:
+                    shot_gain[volume, shot] = 1 if state.gain is None else self._at_pixels(state.gain)
+                kspace[volume, shot] = self._echo(coils, species, state, volume, shot)
                 if navigator is not None:
-                    navigator[volume, shot] = self._navigator(coils, pose, phase, sides, volume, number)
+                    navigator[volume, shot] = self._navigator(coils, state, sides, volume, number)
 
-        still = subject.coils(self.b0_volume)[:, self.slices] * self._seen(
-            subject.image(self.b0_volume, protocol.contrast), np.zeros(3), self.background
-        )
         folded, true_maps = len(self.mask) > 1, subject.coil_maps if keys.coil_maps == "true" else None
         acquisition = Acquisition(
             kspace=kspace,
@@ -106,55 +107,101 @@ class _Scan:
             bvecs=protocol.gradients.bvecs.copy(),
             slice_phase=self.slice_phase if folded else None,
             coil_maps=None if true_maps is None else true_maps[:, self.slices].copy(),
-            calibration=self._calibration(still),
+            calibration=self._calibration(),
             navigator=navigator,
             navigator_slice_phase=navigator_phase(sides[0], len(self.mask), self.shift)
             if folded and keys.navigators
             else None,
+            field_map_hz=self._measured_field_map() if keys.field_map else None,
             echo_time_ms=protocol.contrast.echo_time_ms if keys.field_strength else None,
-            ghost_reference=self._ghost_reference(still),
+            ghost_reference=self._ghost_reference(),
             noise_covariance=self.noise.scanned_covariance(*self.noise_index),
             affine=slice_affine(protocol, subject.heights_mm[self.slices]),
             **self.readout.recorded,
         )
-        return Case(acquisition, self._truth(dwi, shot_phase, motion))
-
-    def _truth(self, dwi: Array, shot_phase: Array, motion: Array) -> Truth:
-        parts: dict[str, Any] = {
-            name: array[self.slices].copy() for name, array in self.subject.fibres.items()
+        per_shot = {
+            "shot_phase": shot_phase,
+            "shot_gain": shot_gain,
+            "motion": motion if motion.any() else None,
         }
-        if (fields := self._fields(np.zeros(3))) is not None:
-            parts["field_map_hz"] = at_pixels(fields, self.protocol.grid.matrix, axis=1)
-        if motion.any():
-            parts["motion"] = motion
+        return Case(acquisition, self._truth(dwi, per_shot))
+
+    def _truth(self, dwi: Array, per_shot: dict[str, Array | None]) -> Truth:
+        parts: dict[str, Any] = {
+            name: array[self.slices].copy() for name, array in self.subject.anatomy.items()
+        }
+        if self._static_field is not None:
+            parts["field_map_hz"] = self._at_pixels(self._static_field)
+        if self.keys.eddy_hz:
+            parts["eddy_field_hz"] = np.stack([self._at_pixels(self._eddy_field(v)) for v in range(len(dwi))])
         if self.subject.coil_maps is not None:  # a measured scan's own noise is not known
             parts["noise_covariance"] = self.noise.covariance
-        return Truth(dwi=dwi, mask=self.mask.copy(), shot_phase=shot_phase, **parts)
+        return Truth(dwi=dwi, mask=self.mask.copy(), **per_shot, **parts)
 
-    def _pose(self, volume: int, number: int) -> Array:
-        deviations = [self.keys.motion_mm or 0, self.keys.motion_mm or 0, self.keys.motion_degrees or 0]
-        return stream(self.seed, "motion", volume, number).standard_normal(3) * deviations
+    def _at_pixels(self, maps: Array) -> Array:
+        return at_pixels(maps, self.protocol.grid.matrix, axis=1)
 
-    def _seen(self, image: Array, pose: Array, phase: Array) -> Array:
-        image = image[self.slices]
-        return (moved(image, self.subject.fine, pose) if pose.any() else image) * phasor(phase)
+    @cached_property
+    def _points_mm(self) -> Array:
+        return self.subject.fine.points_mm(self.subject.heights_mm[self.slices])
 
-    def _fields(self, moment: Array) -> Array | None:
-        """(slice, y, x) in Hz, or None for none."""
-        keys, subject = self.keys, self.subject
-        if not (keys.b0_hz or keys.b0_offset_hz or (keys.eddy_hz and moment.any())):
-            return None
-        eddy = eddy_field(subject.fine.points_mm(subject.heights_mm[self.slices]), moment, keys.eddy_hz)
-        return eddy + static_field(subject.fine, keys.b0_hz, keys.b0_offset_hz, subject.size)
+    @cached_property
+    def _static_field(self) -> Array | None:
+        """The off-resonance (slice, y, x) in Hz without eddy currents, or None if there is none."""
+        keys, subject, protocol = self.keys, self.subject, self.protocol
+        fields = []
+        if keys.head_field:
+            natural = head_field(
+                self._points_mm, subject.head, protocol.contrast.tesla, stream(self.seed, "cavities")
+            )
+            fields.append(keys.head_field * natural)
+        if protocol.measured_field_hz is not None:
+            fields.append(interpolated(protocol.measured_field_hz[self.slices], subject.fine.matrix))
+        if fields and protocol.spiral is not None:
+            check_field_cycles(protocol.spiral, float(np.ptp(sum(fields))) / 2, "head_field and field_file")
+        if keys.b0_hz or keys.b0_offset_hz:
+            fields.append(static_field(subject.fine, keys.b0_hz, keys.b0_offset_hz, subject.size))
+        return sum(fields, np.zeros(self._points_mm.shape[:-1], np.float32)) if fields else None
 
-    def _echo(self, coils: Array, images: Array, fields: Array | None, volume: int, shot: int) -> Array:
+    def _eddy_field(self, volume: int) -> Array:
+        return eddy_field(self._points_mm, self.protocol.gradients.moments[volume], self.keys.eddy_hz)
+
+    def _measured_field_map(self) -> Array:
+        shape = (self.keys.multiband, *self.protocol.grid.matrix)
+        noise = self.noise.stream("field map noise").standard_normal(shape, np.float32)[self.slices]
+        field = 0 if self._static_field is None else self._at_pixels(self._static_field)
+        return field + self.keys.field_map_noise_hz * noise
+
+    def _species(self, water: Array, volume: int) -> list[tuple[Array, Array | None]]:
+        """Return the image of the water, and that of any fat, each with its off-resonance in Hz or None."""
+        field, contrast = self._static_field, self.protocol.contrast
+        if self.keys.eddy_hz and self.protocol.gradients.moments[volume].any():
+            field = self._eddy_field(volume) + (0 if field is None else field)
+        if not self.keys.residual_fat or (fat := self.subject.head.fat) is None:
+            return [(water, field)]
+        shift = np.full(self._points_mm.shape[:-1], FAT_SHIFT * GAMMA_HZ_PER_T * contrast.tesla, np.float32)
+        residue = self.keys.residual_fat * fat(volume, contrast)
+        return [(water, field), (residue, shift if field is None else field + shift)]
+
+    def _echo(
+        self,
+        coils: Array,
+        species: list[tuple[Array, Array | None]],
+        state: ShotState,
+        volume: int,
+        shot: int,
+    ) -> Array:
         number = int(self.readout.shots[volume, shot])
         data = self.noise.draw(self.readout.shape, "noise", volume, number, *self.noise_index)
         if "lines" in self.readout.sampling:
             data[:, self.readout.sampling["lines"][volume, shot] == PADDING] = 0
-        for index, image in enumerate(images):
-            signal = self.readout.read(
-                coils[:, index] * image, None if fields is None else fields[index], volume, shot
+        seen = [(self.shots.seen(image, state), field) for image, field in species]
+        for index in range(len(self.mask)):
+            signal = sum(
+                self.readout.read(
+                    coils[:, index] * image[index], None if field is None else field[index], volume, shot
+                )
+                for image, field in seen
             )
             if (unexplained := self.subject.unexplained) is not None:
                 own = unexplained[volume, :, self.slices][:, index, number % self.keys.shots]
@@ -162,31 +209,35 @@ class _Scan:
             data += signal * phasor(self.slice_phase[volume, shot, :, index, None])
         return data
 
-    def _navigator(
-        self, coils: Array, pose: Array, phase: Array, sides: list[int], volume: int, number: int
-    ) -> Array:
-        """A second, later spin echo."""
+    def _navigator(self, coils: Array, state: ShotState, sides: list[int], volume: int, number: int) -> Array:
+        """Return the centre of k-space in a second, later spin echo."""
         contrast = self.protocol.contrast
         if self.keys.field_strength:
             delay = float(self.readout.sampling["line_times_ms"].max()) + NAVIGATOR_DELAY_MS
             contrast = replace(contrast, echo_time_ms=contrast.echo_time_ms + delay)
         if not self.protocol.gradients.is_b0[volume]:
-            phase = phase + self.phases.navigator_error(volume, number)[self.slices]
-        centre = self._centre(coils * self._seen(self.subject.image(volume, contrast), pose, phase), sides)
+            error = self.shots.smooth.navigator_error(volume, number)[self.slices]
+            state = replace(state, phase=state.phase + error)
+        centre = self._centre(coils * self.shots.seen(self.subject.image(volume, contrast), state), sides)
         folded = (centre * phasor(navigator_phase(sides[0], len(self.mask), self.shift).T)[..., None]).sum(
             axis=1
         )
         return folded + self.noise.draw(tuple(sides), "navigator noise", volume, number, *self.noise_index)
 
-    def _calibration(self, coil_images: Array) -> Array:
+    def _b0_coil_images(self, state: ShotState) -> Array:
+        image = self.subject.image(self.b0_volume, self.protocol.contrast)
+        return self.subject.coils(self.b0_volume)[:, self.slices] * self.shots.seen(image, state)
+
+    def _calibration(self) -> Array:
+        coil_images = self._b0_coil_images(self.shots.reference_state(calibration=True))
         sides = [min(self.keys.calibration_size, n) for n in self.protocol.grid.matrix]
         noise = self.noise.draw((self.keys.multiband, *sides), "calibration noise")
         return self._centre(coil_images, sides) + noise[:, self.slices]
 
-    def _ghost_reference(self, coil_images: Array) -> Array | None:
+    def _ghost_reference(self) -> Array | None:
         if (ghost := self.readout.ghost) is None:
             return None
-        matrix = self.protocol.grid.matrix
+        matrix, coil_images = self.protocol.grid.matrix, self._b0_coil_images(self.shots.reference_state())
         data = read_lines(
             coil_images.sum(axis=1), np.full(2, matrix[0] // 2), matrix, (ghost, np.array([1, -1]))
         )

@@ -11,10 +11,11 @@ from shotbench.core.grid import Grid, at_pixels, centred
 from shotbench.core.limits import check_array_size
 from shotbench.operators.fourier import fft, ifft, resample
 from shotbench.operators.noncartesian.nufft import Nufft
+from shotbench.phantoms.head import Head, plain_head
 from shotbench.phantoms.masks import object_mask
 from shotbench.phantoms.microstructure import Contrast
 from shotbench.phantoms.phantom import Phantom
-from shotbench.simulators.coils import loop_array, loop_centres
+from shotbench.simulators.coils import loop_array, loop_centres, shifted_loop_array
 from shotbench.simulators.protocol import Protocol
 from shotbench.simulators.spiral import in_shots
 from shotbench.solvers.gridding import gridded
@@ -34,9 +35,10 @@ class Subject:
         mask: (slice, y, x) at the image's matrix.
         heights_mm: of the slices.
         coil_positions: (coil, axis), in any unit.
+        head: its pose and its parts.
         size: of the head, relative to an adult's.
         coil_maps: (coil, slice, y, x) at the image's matrix. None for a measured scan.
-        fibres: the parts of the truth that describe them, by name.
+        anatomy: the parts of the truth that describe fibres, lesions and the head's outline, by name.
         unexplained: (volume, coil, slice, shot, line, sample): a measured spiral less its coil images.
     """
 
@@ -47,9 +49,10 @@ class Subject:
     mask: Array
     heights_mm: tuple[float, ...]
     coil_positions: Array
+    head: Head
     size: float = 1.0
     coil_maps: Array | None = None
-    fibres: dict[str, Array] = field(default_factory=dict)
+    anatomy: dict[str, Array] = field(default_factory=dict)
     unexplained: Array | None = None
 
 
@@ -66,20 +69,31 @@ def phantom_subject(phantom: Phantom, protocol: Protocol, coils: int) -> Subject
         raise InputError(
             f"no pixel of slice {np.argmin(filled)} lies in the brain; use another slice or a finer matrix"
         )
-    maps = loop_array(coils, phantom.grid, phantom.heights_mm, phantom.size)
-    fibres = {name: getattr(phantom, name) for name in ("fibre_directions", "fibre_fractions")}
+    if phantom.coil_offset_mm is None:
+        maps, total = loop_array(coils, phantom.grid, phantom.heights_mm, phantom.size)
+    else:
+        maps, total = shifted_loop_array(coils, phantom.grid, phantom.heights_mm, phantom.coil_offset_mm)
+    shading, shaded_maps = np.ones((), np.float32), maps
+    if exponent := protocol.scenario.receive_shading:
+        # As in a measured root-sum-of-squares image, the shading counts as part of the truth.
+        shading = total**exponent / np.mean(total[phantom.mask] ** exponent)
+        shaded_maps = maps * shading
+    head = phantom.head or plain_head(phantom.grid, len(mask), phantom.size)
+    anatomy = {name: getattr(phantom, name) for name in ("fibre_directions", "fibre_fractions", "lesions")}
+    anatomy["head_mask"] = head.outline
     return Subject(
         fine=phantom.grid,
-        coils=lambda volume: maps,
+        coils=lambda volume: shaded_maps,
         image=phantom.signal,
-        truth=lambda volume, image: np.abs(_resolved(resample(image, matrix), protocol)),
+        truth=lambda volume, image: np.abs(_resolved(resample(image * shading, matrix), protocol)),
         mask=mask,
         heights_mm=phantom.heights_mm,
         coil_positions=loop_centres(coils),
+        head=head,
         size=phantom.size,
         coil_maps=at_pixels(maps, matrix, axis=2),
-        fibres={
-            name: at_pixels(array, matrix, axis=1) for name, array in fibres.items() if array is not None
+        anatomy={
+            name: at_pixels(array, matrix, axis=1) for name, array in anatomy.items() if array is not None
         },
     )
 
@@ -103,6 +117,7 @@ def measured_subject(kspace: Array, protocol: Protocol) -> Subject:
         mask=object_mask(dwi[np.argmax(protocol.gradients.is_b0)]),
         heights_mm=slice_offsets(kspace.shape[2]),
         coil_positions=np.arange(kspace.shape[1])[:, None],
+        head=plain_head(protocol.grid, kspace.shape[2]),
         unexplained=unexplained,
     )
 

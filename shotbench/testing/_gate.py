@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
@@ -18,13 +18,23 @@ from shotbench.core.registry import Registry
 from shotbench.core.scenario import Scenario
 from shotbench.core.scenario_paths import from_folder
 from shotbench.formats.weights_file import network_store
-from shotbench.metrics.catalogue import measure
-from shotbench.metrics.comparison import blind_reference, has_truth, reference_of
+from shotbench.metrics.catalogue import FROM_TWO_DRAWS, METRICS, measure, require_computable
+from shotbench.metrics.comparison import (
+    MetricOptions,
+    blind_reference,
+    comparison_of,
+    has_truth,
+    reference_of,
+)
+from shotbench.metrics.requirements import Outline
 from shotbench.metrics.rerunning import compare
 from shotbench.plugins.metrics import Named, find_metrics
 from shotbench.plugins.phantoms import simulation_of
 from shotbench.plugins.recipes import find_method
+from shotbench.recon.method import Method
+from shotbench.recon.parameters import Parameters
 from shotbench.recon.pipeline import run_method
+from shotbench.recon.result import Result
 from shotbench.regression import gate
 from shotbench.regression.baseline import Baseline, check_baseline_output
 from shotbench.regression.output import summary
@@ -53,12 +63,12 @@ Cases = str | Iterable[str] | Mapping[str, Scenario | Case]
 
 def ready_case(name: str = "epi", seed: int = 0) -> Case:
     """A copy, so that a test may change it."""
-    return deepcopy(_simulated(Scenario(**_SMALL | _READY[name]), seed))
+    return deepcopy(_simulated(Scenario(**_SMALL | _READY[name]), seed, 0))
 
 
 @lru_cache(maxsize=16)
-def _simulated(scenario: Scenario, seed: int) -> Case:
-    return simulation_of(scenario).simulate(seed)
+def _simulated(scenario: Scenario, seed: int, repeat: int) -> Case:
+    return simulation_of(scenario).simulate(seed, repeat)
 
 
 def baseline_name(module: Path, test: str) -> Path:
@@ -91,6 +101,7 @@ class Gate:
         label: str | None = None,
         baseline: str | PathLike[str] | None = None,
         parameters: dict[str, Any] | None = None,
+        registration: str = "none",
     ) -> gate.CheckResult:
         """Runs `method` in this process on ready `cases`, or on your own scenarios or cases by name."""
         __tracebackhide__ = True
@@ -101,23 +112,36 @@ class Gate:
         listed = list(range(seeds)) if isinstance(seeds, int) else list(map(checked_seed, seeds))
         if not (named := _named(cases)) or not wanted or not listed:
             raise InputError("the gate needs at least one case, one metric and one seed")
+        options = MetricOptions(registration=registration)
+        twice = [metric for metric in wanted if metric in [METRICS[name] for name in FROM_TWO_DRAWS]]
+        for data in named.values():
+            if isinstance(data, Case):
+                require_computable(twice, Outline.of(data.acquisition))
         known = self._known(path)
         now = gate.Measured(best={metric.name: metric.best for metric in wanted})
         for name, data in named.items():
             now.scenarios[name] = gate.definition(data) if isinstance(data, Scenario) else {"path": name}
+            now.scenarios[name] |= options.model_dump(exclude_defaults=True)
             for seed in listed if isinstance(data, Scenario) else [0]:
                 case, row = self._case(data, seed), (label or chosen.name, name, seed)
                 now.signatures[name, seed] = signature(case)
-                phase = getattr(case.truth, "shot_phase", None)
                 try:
                     result = run_method(
-                        chosen, settings, case.acquisition, phase, store=network_store(progress=False)
+                        chosen, settings, case.acquisition, case.truth, store=network_store(progress=False)
                     )
                 except RunError as error:
                     raise error.__cause__ or error from None
                 blind = not has_truth(case) and not any(metric.needs_reference for metric in wanted)
-                reference = blind_reference(case) if blind else reference_of(case)
-                now.rows[row] = measure(compare(result, reference, seed), wanted)
+                reference = blind_reference(case) if blind else reference_of(case, options)
+                pair = compare(result, reference, seed)
+                if twice:
+                    # The second run must not replace the files of the first, such as its weights.
+                    quiet = settings.model_copy(update=dict.fromkeys(settings.writes))
+                    second = _reconstructed(chosen, quiet, self._case(data, seed, repeat=1))
+                    pair = replace(pair, second_draw=comparison_of(reference, second.image))
+                unscored: dict[str, str] = {}
+                now.rows[row] = measure(pair, wanted, unscored)
+                now.unscored.update(unscored.keys())
         return self._judged(gate.update(path, now) if known is None else gate.compare(now, known, allowed))
 
     def study(
@@ -135,8 +159,10 @@ class Gate:
         loaded = load_study(beside if beside.suffix or beside.is_file() else Path(study), size)
         return self._judged(check_study(loaded, path, self.update, Resources(jobs, progress=False)))
 
-    def _case(self, data: Scenario | Case, seed: int) -> Case:
-        return data if isinstance(data, Case) else _simulated(moved(data, from_folder(self.folder)), seed)
+    def _case(self, data: Scenario | Case, seed: int, repeat: int = 0) -> Case:
+        if isinstance(data, Case):
+            return data
+        return _simulated(moved(data, from_folder(self.folder)), seed, repeat)
 
     def _path(self, baseline: str | PathLike[str] | None) -> Path:
         if (path := self.folder / (baseline or self.baseline)) in self._used:
@@ -159,9 +185,19 @@ class Gate:
         __tracebackhide__ = True
         if not result.passed:
             pytest.fail(summary(result, _FLAG), pytrace=False)
-        if result.findings or result.updated:
+        if result.findings or result.updated or result.unscored:
             self.mention(summary(result, _FLAG))
         return result
+
+
+def _reconstructed(method: Method, settings: Parameters, case: Case) -> Result:
+    """Run the method. An exception in a user's function is raised as it is, with its own traceback."""
+    __tracebackhide__ = True
+    phase = getattr(case.truth, "shot_phase", None)
+    try:
+        return run_method(method, settings, case.acquisition, phase, store=network_store(progress=False))
+    except RunError as error:
+        raise error.__cause__ or error from None
 
 
 def _named(cases: Cases) -> dict[str, Scenario | Case]:

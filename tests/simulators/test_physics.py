@@ -24,7 +24,7 @@ def test_loop_field_equals_the_biot_savart_sum():
 
 
 def test_coil_maps_are_normalised_and_tell_mirrored_slices_apart():
-    maps = loop_array(8, Grid((16, 16), (160, 160)), (-30.0, 30.0))
+    maps = loop_array(8, Grid((16, 16), (160, 160)), (-30.0, 30.0))[0]
     assert np.allclose(np.linalg.norm(maps, axis=0), 1, atol=1e-5)
     assert np.abs((maps[:, 0].conj() * maps[:, 1]).sum(axis=0)).mean() < 0.9
 

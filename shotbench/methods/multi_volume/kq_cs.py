@@ -17,8 +17,8 @@ from shotbench.methods.spiral.composite_basis import BasisParameters, toeplitz_s
 from shotbench.operators.derivatives import differences_spectrum
 from shotbench.operators.fourier import filtered, unit_phase
 from shotbench.recon.method import MultiVolumeMethod
-from shotbench.recon.nufft_problem import OUTSIDE_DAMPING, NufftProblem, System
-from shotbench.recon.problem import Solution
+from shotbench.recon.nufft_problem import OUTSIDE_DAMPING, NufftProblem
+from shotbench.recon.problem import Solution, System
 from shotbench.recon.scan_problem import ScanProblem
 from shotbench.recon.self_navigation import WINDOWS, navigate
 from shotbench.recon.volumes import Volume

@@ -57,7 +57,7 @@ def tv_muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
     rhs = (phases.conj() * problem.rhs).sum(axis=0)
     image, history = total_variation(
         problem,
-        problem.normal.joint(phases, real),
+        problem.columns.joint(phases, real),
         rhs.real if real else rhs,
         start.image,
         parameters.weight * _tv_weight(problem, _IMAGE_TV),

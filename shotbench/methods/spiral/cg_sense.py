@@ -10,9 +10,9 @@ from shotbench.core.arrays import Array
 from shotbench.methods.spiral.composite_basis import BasisParameters, toeplitz_system
 from shotbench.recon.least_squares import WIENER_SHARE, LeastSquaresFit, LeastSquaresParameters, is_real
 from shotbench.recon.method import VolumeMethod
-from shotbench.recon.nufft_problem import MOST_STEPS, NufftProblem, System
+from shotbench.recon.nufft_problem import MOST_STEPS, NufftProblem
 from shotbench.recon.parameters import PhaseCorrectingParameters
-from shotbench.recon.problem import Solution
+from shotbench.recon.problem import Solution, System
 from shotbench.recon.self_navigation import RADIUS, navigate
 from shotbench.solvers.cg import inner
 from shotbench.solvers.progress import Step

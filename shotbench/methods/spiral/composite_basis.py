@@ -11,8 +11,9 @@ from shotbench.core.arrays import Array
 from shotbench.core.limits import MAX_ARRAY_BYTES, check_array_size
 from shotbench.operators.noncartesian.nufft import Nufft
 from shotbench.operators.noncartesian.toeplitz import BasisNormal, padded_shape, toeplitz_kernel
-from shotbench.recon.nufft_problem import NufftProblem, System
+from shotbench.recon.nufft_problem import NufftProblem
 from shotbench.recon.parameters import Parameters
+from shotbench.recon.problem import System
 from shotbench.recon.self_navigation import Navigation
 
 _FITTED_SIDE = 48  # sensitivities are smooth, so this many pixels per side are enough to fit them

@@ -18,6 +18,7 @@ import scipy.linalg
 from shotbench.core.acquisition import acquired_lines
 from shotbench.core.arrays import Array
 from shotbench.operators.cartesian.encoding import LineEncoding
+from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
 from shotbench.operators.cartesian.point_spread import coupled_pixels, shot_patterns
 from shotbench.operators.fourier import fourier_rows
 from shotbench.operators.linear import LinearMap
@@ -69,11 +70,14 @@ class ColumnNormal:
         self._blocks = coupled_pixels(patterns, tolerance)
         self._ramps = ramps.T.astype(dtype, order="C")
         self._shots = [pattern.shots for pattern in patterns]
+        if isinstance(encoding, OffResonanceEncoding):
+            # A field couples all pixels of a column, and gives each shot a matrix of its own.
+            self._blocks, self._shots = np.arange(len(self._ramps))[None], [[s] for s in range(len(ramps))]
         self._spreads = [pattern.spread.astype(dtype) for pattern in patterns]
         self._maps = np.ascontiguousarray(encoding.coil_maps.reshape(coils, -1, nx).T)
         self._chunks = list(self._divided())
         entries = sum(len(self._maps[c.columns]) * c.blocks.size * c.blocks.shape[1] for c in self._chunks)
-        self._stored = entries * len(patterns) * dtype.itemsize <= (stored_bytes or _STORED_BYTES)
+        self._stored = entries * len(self._shots) * dtype.itemsize <= (stored_bytes or _STORED_BYTES)
         if self._stored:
             self._chunks = [_Chunk(c.columns, c.blocks, self._matrices(c)) for c in self._chunks]
         self._tiny = len(self._blocks) > 1 and self._blocks.shape[1] <= _TINY_BLOCK
@@ -182,7 +186,10 @@ class ColumnNormal:
             return chunk.matrices
         maps = chunk.of(self._maps)
         gram = maps.conj() @ maps.swapaxes(-1, -2)
-        return [gram * chunk.within(spread) for spread in self._spreads]
+        if not isinstance(self.encoding, OffResonanceEncoding):
+            return [gram * chunk.within(spread) for spread in self._spreads]
+        rows = self.encoding.column_rows[:, chunk.columns] * self._ramps.T.conj()[:, None, None]
+        return [gram * (own.conj().swapaxes(1, 2) @ own)[:, None] for own in rows.take(chunk.blocks[0], -1)]
 
     def _joint_matrices(self, factors: Array, chunk: _Chunk) -> Array:
         terms = []

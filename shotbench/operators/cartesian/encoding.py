@@ -73,13 +73,17 @@ class LineEncoding(CartesianEncoding):
         return (self.line_weights[..., None] * along_y[:, :, None]).reshape(*self.lines.shape, -1)
 
     def forward(self, images: Array) -> Array:
-        coils, _, _, nx = self.coil_maps.shape
-        rows = self.rows.astype(np.result_type(images, self.coil_maps))
-        hybrid = [
-            row @ (self.coil_maps * image).reshape(coils, -1, nx)
-            for row, image in zip(rows, images, strict=True)
-        ]
-        return fft(np.stack(hybrid), axes=(-1,))
+        return fft(self.hybrid(images), axes=(-1,))
+
+    def hybrid(self, images: Array, columns: slice = slice(None)) -> Array:
+        """Return the data (shot, coil, line, x) of these `columns`, before the FFT along the readout."""
+        maps, rows = self.coil_maps[..., columns], self.rows.astype(np.result_type(images, self.coil_maps))
+        return np.stack(
+            [
+                row @ (maps * image[..., columns]).reshape(len(maps), -1, maps.shape[-1])
+                for row, image in zip(rows, images, strict=True)
+            ]
+        )
 
     def adjoint(self, kspace: Array) -> Array:
         return self.adjoint_of_hybrid(ifft(kspace, axes=(-1,)))

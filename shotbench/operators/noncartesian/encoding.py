@@ -13,6 +13,7 @@ from shotbench.operators.fourier import phasor, unit_phase
 from shotbench.operators.linear import LinearOperator
 from shotbench.operators.noncartesian.density import grid_density
 from shotbench.operators.noncartesian.nufft import Nufft
+from shotbench.operators.noncartesian.time_segments import TimeSegments, time_segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +27,14 @@ class NufftEncoding(LinearOperator):
             the CAIPI phase. Its modulus is the square root of the sample's weight, and is equal for all
             slices.
         counts: the number of samples of each shot.
+        precession: the off-resonance during the readout, if there is a field map.
     """
 
     coil_maps: Array
     trajectory: Array
     factors: Array
     counts: tuple[int, ...]
+    precession: TimeSegments | None = None
 
     @classmethod
     def of(cls, coil_maps: Array, trajectory: Array, acquired: Array, slice_phase: Array) -> "NufftEncoding":
@@ -39,6 +42,10 @@ class NufftEncoding(LinearOperator):
         per_sample = np.broadcast_to(slice_phase[:, :, None], (*acquired.shape, coil_maps.shape[1]))
         counts = tuple(acquired.sum(axis=(1, 2)).tolist())
         return cls(coil_maps, trajectory[acquired], phasor(per_sample[acquired].T, coil_maps.dtype), counts)
+
+    def with_field(self, field_hz: Array, times_ms: Array) -> "NufftEncoding":
+        """Return the encoding under a field (slice, y, x), where the samples are read at `times_ms`."""
+        return replace(self, precession=time_segments(field_hz, times_ms, self.dtype))
 
     @property
     def input_shape(self) -> tuple[int, ...]:
@@ -122,13 +129,27 @@ class NufftEncoding(LinearOperator):
         return np.hypot(ky[:, None], kx) <= np.hypot(*(self.trajectory / self.matrix).T).max() + 1e-6
 
     def _forward(self, shot: int, image: Array) -> Array:
-        samples = self._nuffts[shot].forward(self.coil_maps * image)
-        return (samples * self.factors[:, self.shots[shot]]).sum(axis=1)
+        terms = [
+            (self._nuffts[shot].forward(self.coil_maps * (image * spatial)) * factors).sum(axis=1)
+            for spatial, factors in self._terms(shot)
+        ]
+        return sum(terms[1:], terms[0])
 
     def _adjoint(self, shot: int, samples: Array) -> Array:
-        images = self._nuffts[shot].adjoint(samples[:, None] * self.factors[:, self.shots[shot]].conj())
-        images *= self._conjugates
-        return images.sum(axis=0)
+        terms = []
+        for spatial, factors in self._terms(shot):
+            images = self._nuffts[shot].adjoint(samples[:, None] * factors.conj())
+            images *= self._conjugates
+            terms.append(images.sum(axis=0) * spatial.conj())
+        return sum(terms[1:], terms[0])
+
+    def _terms(self, shot: int) -> list[tuple[Array, Array]]:
+        """Return the factors on the image and on the shot's samples, for each time segment."""
+        part = self.shots[shot]
+        if self.precession is None:
+            return [(np.ones((), np.float32), self.factors[:, part])]
+        pairs = zip(self.precession.spatial, self.precession.temporal, strict=True)
+        return [(spatial, self.factors[:, part] * temporal[part]) for spatial, temporal in pairs]
 
     @cached_property
     def _conjugates(self) -> Array:

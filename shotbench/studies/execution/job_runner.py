@@ -6,7 +6,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
@@ -20,10 +20,12 @@ from shotbench.core.digests import file_digest
 from shotbench.core.errors import InputError, located
 from shotbench.core.scenario import Scenario
 from shotbench.core.threads import one_thread
+from shotbench.core.trained_network import TrainedNetwork
 from shotbench.formats.weights_file import network_store
-from shotbench.metrics.catalogue import FROM_REPLICAS, METRICS, Metric, measure
-from shotbench.metrics.comparison import Comparison, Reference, blind_reference, reference_of
+from shotbench.metrics.catalogue import FROM_REPLICAS, FROM_TWO_DRAWS, METRICS, Metric, measure
+from shotbench.metrics.comparison import Comparison, Reference, blind_reference, comparison_of, reference_of
 from shotbench.metrics.rerunning import compare
+from shotbench.metrics.scale import wrong_scale
 from shotbench.plugins.metrics import find_metric
 from shotbench.plugins.phantoms import simulation_of
 from shotbench.plugins.programs import DEFAULT_TIMEOUT
@@ -37,12 +39,14 @@ from shotbench.studies.execution.case_signature import signature
 from shotbench.studies.execution.job import Job, JobResult, Run, Scoring
 from shotbench.studies.execution.pictures import reference_pictures, run_pictures
 from shotbench.studies.execution.reads import Reads
+from shotbench.studies.execution.second_draw import Maps, SecondDraw
 from shotbench.studies.spec.case_origin import case_of, training_scenario
 
 # A first call is repeated for timing only if its duration is in this range. A shorter call has almost no
 # warm-up, and in a longer call the warm-up is a small fraction.
 _REPEATED_SECONDS = (0.1, 60)
 _TRAINING_SEEDS = 2_000_000  # a seed offset, so that the training scan has its own noise and phase
+_SECOND = "with the second draw of the noise"
 
 Announce = Callable[[str, float | None], None]
 """Tells the coordinator which stage begins, and how many seconds it may take."""
@@ -50,14 +54,21 @@ Announce = Callable[[str, float | None], None]
 
 @dataclass(eq=False)
 class _Held:
-    """A case, and what its runs share."""
+    """A case, and what its runs share.
+
+    `networks` has the network of each run with `train_on`, which both draws of the noise use.
+    """
 
     name: str
     case: Case
     signature: list[float]
-    maps: dict[tuple[str, bool], tuple[Array | None, float]] = field(default_factory=dict)
+    maps: Maps = field(default_factory=dict)
     references: dict[str, Reference] = field(default_factory=dict)
     pictures: dict[str, tuple[dict[str, Array], dict[str, Any]]] = field(default_factory=dict)
+    networks: dict[str, TrainedNetwork | None] = field(default_factory=dict)
+    is_second: bool = False
+    second_draw: SecondDraw | None = None
+    second_references: dict[str, Reference] = field(default_factory=dict)
 
 
 class JobRunner:
@@ -101,25 +112,52 @@ class JobRunner:
         reference = self._reference(job, scoring, held)
         result, timing = self._reconstruct(job.run, held, job)
         names = list(scoring.metrics.values())
+        second = self._second_draw(job, scoring, held) if set(names) & set(FROM_TWO_DRAWS) else None
         limits = [scoring.timeout or DEFAULT_TIMEOUT] * any(name not in METRICS for name in names)
         if set(names) & set(FROM_REPLICAS) and (limit := _limit(job.run.recipe)):
             limits.append(limit * (scoring.options.replicas + 1))
         self._announce("the metrics", sum(limits) or None)
         maps, _ = self._maps(held, self._methods[job.run.recipe], self._parameters(job.run))
-        pair = compare(result, reference, job.seed, maps)
+        pair = replace(compare(result, reference, job.seed, maps), second_draw=second)
         _seed_globals(job.seed)
-        values = {key: self._measure(pair, name) for key, name in scoring.metrics.items()}
+        unscored: dict[str, str] = {}
+        values = {key: self._measure(pair, name, unscored) for key, name in scoring.metrics.items()}
+        scale = list(wrong_scale(pair) or ())
+        done = JobResult(values, timing, held.signature, unscored=unscored, wrong_scale=scale)
         if not job.pictured:
-            return JobResult(values, timing, held.signature)
+            return done
         if scoring.content not in held.pictures:
             held.pictures[scoring.content] = reference_pictures(reference)
         pictures, shown = held.pictures[scoring.content]
         pictures = pictures | run_pictures(pair, names) | (result.training or {})
-        return JobResult(values, timing, held.signature, shown=shown, pictures=pictures)
+        return replace(done, shown=shown, pictures=pictures)
 
-    def _measure(self, pair: Comparison, name: str) -> float:
+    def _second_draw(self, job: Job, scoring: Scoring, held: _Held) -> Comparison:
+        """Run the job again on the same scan with other noise. The time that this takes is not recorded.
+
+        Whatever depends on the noise is made again: the coil maps, the image of a reference method, and a
+        network that is trained on the scan itself.
+        """
+        if held.second_draw is None:
+            held.second_draw = SecondDraw(self._case(job, repeat=1).acquisition)
+        scan, maps = held.second_draw.load()
+        other = _Held("", Case(scan, held.case.truth), [], maps, networks=held.networks, is_second=True)
+        reference, known_maps = held.references[scoring.content], len(maps)
+        with located(_SECOND):
+            if scoring.reference is not None:
+                if scoring.content not in held.second_references:
+                    own = self._reference(job, scoring, other)
+                    held.second_references[scoring.content] = replace(own, case=held.case)
+                reference = held.second_references[scoring.content]
+            image = self._reconstruct(job.run, other, job)[0].image
+        if len(maps) > known_maps:
+            held.second_draw.keep(maps)
+        self._announce("the metrics", None)
+        return comparison_of(reference, image)
+
+    def _measure(self, pair: Comparison, name: str, unscored: dict[str, str]) -> float | None:
         if name in METRICS:
-            return measure(pair, [name])[name]
+            return measure(pair, [name], unscored).get(name)
         with self._reads.into(self._opened["scoring"]):
             if name not in self._metrics:
                 self._metrics[name] = find_metric(name)
@@ -129,16 +167,18 @@ class JobRunner:
     def _hold(self, job: Job) -> _Held:
         if self._held is None or self._held.name != job.case:
             self._held = None
-            if _has_own_phantom(job):
-                self._announce("the phantom", (job.scoring and job.scoring.timeout) or DEFAULT_TIMEOUT)
-                _seed_globals(job.seed)
-                with self._reads.into(self._opened["scoring"]):
-                    case = case_of(job.data, job.seed)
-            else:
-                self._announce("the simulator" if isinstance(job.data, Scenario) else "the reader", None)
-                case = case_of(job.data, job.seed)
+            case = self._case(job)
             self._held = _Held(job.case, case, signature(case))
         return self._held
+
+    def _case(self, job: Job, repeat: int = 0) -> Case:
+        if not _has_own_phantom(job):
+            self._announce("the simulator" if isinstance(job.data, Scenario) else "the reader", None)
+            return case_of(job.data, job.seed, repeat)
+        self._announce("the phantom", (job.scoring and job.scoring.timeout) or DEFAULT_TIMEOUT)
+        _seed_globals(job.seed)
+        with self._reads.into(self._opened["scoring"]):
+            return case_of(job.data, job.seed, repeat)
 
     def _reference(self, job: Job, scoring: Scoring, held: _Held) -> Reference:
         if scoring.content not in held.references:
@@ -185,20 +225,23 @@ class JobRunner:
             self._methods[recipe] = self._load(recipe)
         method, parameters, warmup = self._methods[recipe], self._parameters(run), perf_counter() - start
         maps, calibration = self._maps(held, method, parameters)
-        phase, trained = getattr(held.case.truth, "shot_phase", None), None
-        if run.train_on is not None:
+        trained = None
+        if run.train_on is not None and held.is_second:
+            trained = held.networks[run.content]
+        elif run.train_on is not None:
             self._announce("the training", _limit(recipe))
             other = case_of(training_scenario(job.data, run.train_on), job.seed + _TRAINING_SEEDS)
             training = run_method(method, parameters, other.acquisition, store=network_store(progress=False))
             trained, warmup = training.details.network, warmup + training.seconds
+            held.networks[run.content] = trained
 
         def call() -> tuple[Result, float]:
-            self._announce("the method", _limit(recipe))
+            self._announce("the method" + f", {_SECOND}," * held.is_second, _limit(recipe))
             _seed_globals(job.seed)
             meters.reset_peak()
             cpu, store = meters.cpu_seconds(), network_store(progress=False, trained=trained)
             with nullcontext() if recipe.built_in else self._reads.into(self._opened[recipe]):
-                result = run_method(method, parameters, held.case.acquisition, phase, maps, store)
+                result = run_method(method, parameters, held.case.acquisition, held.case.truth, maps, store)
             return result, meters.cpu_seconds() - cpu
 
         result, cpu = call()

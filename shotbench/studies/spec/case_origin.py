@@ -66,8 +66,14 @@ def moved(data: CaseOrigin, change: Callable[[str], str]) -> CaseOrigin:
 
 def training_scenario(data: CaseOrigin, keys: dict[str, Any]) -> Scenario:
     assert isinstance(data, Scenario)
-    return Scenario(**data.model_dump() | keys)
+    return in_split(Scenario(**data.model_dump() | keys), "train")
 
 
-def case_of(data: CaseOrigin, seed: int) -> Case:
-    return data.read() if isinstance(data, CaseFile) else simulation_of(data).simulate(seed)
+def in_split(data: Scenario, split: str) -> Scenario:
+    """Return the scenario with subjects from that set of the cohort. Other phantoms have no sets."""
+    return data.model_copy(update={"cohort_split": split}) if data.phantom == "cohort" else data
+
+
+def case_of(data: CaseOrigin, seed: int, repeat: int = 0) -> Case:
+    """Return the case. For a scenario, another `repeat` gives the same scan with other noise."""
+    return data.read() if isinstance(data, CaseFile) else simulation_of(data).simulate(seed, repeat)

@@ -15,7 +15,7 @@ from shotbench.methods.catalogue import METHODS
 from shotbench.plugins.metrics import find_metric
 from shotbench.simulators.streams import checked_seed
 from shotbench.studies.analysis.stored_study import CASE_KEY, COLUMNS, SCENARIO_KEY
-from shotbench.studies.spec.case_origin import CaseFile, CaseOrigin, read_case_entry
+from shotbench.studies.spec.case_origin import CaseFile, CaseOrigin, in_split, read_case_entry
 from shotbench.studies.spec.entries import (
     Entry,
     check_lists,
@@ -66,7 +66,9 @@ class Experiment:
 
     def tuning_data(self, point: Point) -> list[tuple[CaseOrigin, int]]:
         """Return the (case, seed) pairs on which parameters are tuned for this configuration."""
-        return [(case, 0) for case in self.tuning_cases] or [(point.data, seed) for seed in self.tuning_seeds]
+        if isinstance(point.data, CaseFile):
+            return [(case, 0) for case in self.tuning_cases]
+        return [(in_split(point.data, "validation"), seed) for seed in self.tuning_seeds]
 
 
 def read_entries(keys: ExperimentKeys, folder: Path) -> list[Entry]:

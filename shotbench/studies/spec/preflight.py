@@ -13,8 +13,9 @@ from shotbench.core.errors import InputError, located
 from shotbench.core.scenario import PATH_KEYS, Scenario
 from shotbench.core.scenario_paths import with_paths
 from shotbench.formats.weights_file import read_weights
-from shotbench.metrics.catalogue import METRICS, Metric, Outline, require_computable
+from shotbench.metrics.catalogue import FROM_TWO_DRAWS, METRICS, Metric, require_computable
 from shotbench.metrics.comparison import has_truth, reference_of
+from shotbench.metrics.requirements import Outline
 from shotbench.plugins.footprint import Footprint, of_function
 from shotbench.plugins.metrics import find_metric
 from shotbench.plugins.phantoms import phantom_code, simulation_of
@@ -24,6 +25,7 @@ from shotbench.studies.spec.case_origin import CaseFile, CaseOrigin, training_sc
 from shotbench.studies.spec.experiment import Experiment
 
 _DEFAULT_METRICS = ("nrmse", "nrmse_dw", "ssim", "fa_error")
+_WITH_LESIONS = ("brain", "cohort")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +53,13 @@ class Plan:
 
 def preflight(experiment: Experiment) -> Plan:
     scored = dict.fromkeys(point.data for point in experiment.points)
+    tuned_on = [data for point in experiment.points for data, _ in experiment.tuning_data(point)]
     referenced = experiment.reference is not None
     surveys = {
         data: survey_of_file(data, data.read(), referenced)
         if isinstance(data, CaseFile)
         else _survey_of_scenario(data)
-        for data in (*scored, *experiment.tuning_cases)
+        for data in dict.fromkeys([*scored, *experiment.tuning_cases, *tuned_on])
     }
     for case in experiment.tuning_cases:
         if surveys[case].content in {surveys[data].content for data in scored}:
@@ -75,6 +78,7 @@ def preflight(experiment: Experiment) -> Plan:
     for data, found in surveys.items():
         with located(data.path) if isinstance(data, CaseFile) else located("scenario"):
             require_computable([*metrics.values(), *tuning], found.outline)
+    _check_scoring(experiment, [*metrics.values(), *tuning], outlines)
     # A method that supports only some of the data is accepted. Its runs on the other data fail later.
     for entry in filter(None, (*experiment.entries, experiment.reference)):
         obstacles = [entry.method.obstacle(o.cartesian, len(o.gradients.bvals)) for o in outlines]
@@ -91,6 +95,7 @@ def survey_of_file(data: CaseFile, case: Case, referenced: bool) -> Survey:
         with located(data.path):
             reference_of(case)
     outline = Outline.of(case.acquisition, blind=not (referenced or has_truth(case)))
+    outline = replace(outline, may_have_lesions=getattr(case.truth, "lesions", None) is not None)
     return _survey(outline, data.table(lambda path: "a file"), data.files(), Footprint(), 0)
 
 
@@ -133,6 +138,8 @@ def _outline(protocol: Protocol, coils: int) -> Outline:
         samples=samples * keys.averages * coils,
         noisy=keys.kspace is not None or keys.snr != float("inf"),
         timed=bool(keys.field_strength),
+        has_second_draw=True,
+        may_have_lesions=keys.phantom in _WITH_LESIONS,
     )
 
 
@@ -141,6 +148,17 @@ def _column(metric: Metric, experiment: Experiment) -> Metric:
     if metric.name in (*COLUMNS, *TIMING_COLUMNS):
         raise InputError(f"the metric {metric.name} has the name of another column; rename the function")
     return replace(metric, name=f"image_{metric.name}") if metric.name in experiment.keys.sweep else metric
+
+
+def _check_scoring(experiment: Experiment, metrics: list[Metric], outlines: list[Outline]) -> None:
+    if experiment.keys.registration != "none" and any(outline.blind for outline in outlines):
+        raise InputError("registration needs a truth or a reference, onto which the images are moved")
+    for metric in metrics:
+        if experiment.single_band and metric in [METRICS[name] for name in FROM_TWO_DRAWS]:
+            raise InputError(
+                f"{metric.name} cannot be computed against a single-band reference, which has only one "
+                "draw of the noise; remove single_band"
+            )
 
 
 def _check_training_scans(experiment: Experiment) -> None:

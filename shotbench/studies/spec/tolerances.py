@@ -16,16 +16,21 @@ class Tolerance(Settings):
 
 
 _ERROR = Tolerance(relative=0.01, absolute=1e-5)
+_FITTED = Tolerance(relative=0.01, absolute=1e-4)
 _COUNTED = Tolerance(absolute=0.01)
 # Users' metrics and metrics in the data's units have no fixed scale, so their tolerance is only relative.
 _OTHER = Tolerance(relative=0.01)
 _DEFAULTS = {
     **dict.fromkeys(("nrmse", "nrmse_dw", "rmse_peak_dw", "ghost_ratio", "residual"), _ERROR),
-    **dict.fromkeys(("fa_error", "phase_error", "slice_leakage"), Tolerance(relative=0.01, absolute=1e-4)),
+    **dict.fromkeys(("noise_error", "background_error"), _ERROR),
+    **dict.fromkeys(("fa_error", "fa_error_wm", "phase_error", "slice_leakage"), _FITTED),
     **dict.fromkeys(("success_rate", "false_peaks", "missed_peaks", "tract_overlap"), _COUNTED),
     **dict.fromkeys(("direction_error", "angular_error"), Tolerance(relative=0.01, absolute=0.05)),
-    **dict.fromkeys(("ssim", "sharpness"), Tolerance(absolute=1e-3)),
-    "nsse": Tolerance(relative=0.02, absolute=1e-10),
+    **dict.fromkeys(("ssim", "ssim_dw", "sharpness"), Tolerance(absolute=1e-3)),
+    **dict.fromkeys(("nsse", "nsse_dw"), Tolerance(relative=0.02, absolute=1e-10)),
+    # Near zero, its square root magnifies rounding errors.
+    "artefact_error": Tolerance(relative=0.01, absolute=2e-4),
+    "lesion_contrast": _COUNTED,
     "psnr": Tolerance(absolute=0.1),
     "md_error": Tolerance(relative=0.01, absolute=1e-7),
 }

@@ -89,7 +89,7 @@ class Group:
         if self.encoding.cartesian and not own:
             check_centred(parts["kspace"], parts["lines"], parts["matrix"][0], _NOT_CENTRED)
         if own:
-            parts |= {name: self._stored(name) for name in ("coil_maps", "sample_times_ms")}
+            parts |= {name: self._stored(name) for name in ("coil_maps", "sample_times_ms", "field_map_hz")}
             for name in ("slice_phase", "line_times_ms"):
                 if (values := self._per_readout(name, self.chosen)) is not None:
                     parts[name] = slots.filled(values)

@@ -76,6 +76,8 @@ def _arrays(scan: Acquisition, before: int, after: int) -> tuple[dict[str, Array
     if scan.coil_maps is not None:
         maps = np.ascontiguousarray(scan.coil_maps, np.complex64)
         arrays["coil_maps"] = maps.view([("real", "<f4"), ("imag", "<f4")])
+    if scan.field_map_hz is not None:
+        arrays["field_map_hz"] = scan.field_map_hz
     if scan.navigator is not None and scan.navigator_slice_phase is not None:
         arrays["navigator_slice_phase"] = scan.navigator_slice_phase
     if scan.sample_times_ms is not None and (acquired[..., 1:] > acquired[..., :-1]).any():

@@ -1,0 +1,121 @@
+"""Measured shot phases and field maps, which a scenario can use in place of its models."""
+
+import re
+from math import prod
+from pathlib import Path
+
+import numpy as np
+
+from shotbench.core.arrays import Array, require_finite
+from shotbench.core.errors import InputError, located, unknown_name
+from shotbench.core.grid import Grid, choose_slices
+from shotbench.core.scenario import Scenario
+from shotbench.core.scenario_keys import axis_name
+from shotbench.core.settings import user_path
+from shotbench.formats.containers.matlab import read_mat
+from shotbench.formats.containers.nifti import read_nifti_image
+from shotbench.formats.containers.npy import read_npy
+from shotbench.formats.images import is_nifti
+
+_PHASE_AXES, _FIELD_AXES = ("volume", "shot", "slice", "y", "x"), ("slice", "y", "x")
+_USUAL_PHASE_AXES = {3: "shot y x", 4: "shot slice y x", 5: "volume shot slice y x"}
+_USUAL_FIELD_AXES = {2: "y x", 3: "slice y x"}
+_AXIS = re.compile(r"(-?)([A-Za-z]+)(?:=(\d{1,9}))?")
+
+
+def read_shot_phases(scenario: Scenario, grid: Grid, shots: int, volumes: int) -> Array:
+    """Read `phase_file` as radians (volume, shot, slice, y, x), with one volume or with `volumes`."""
+    path = user_path(str(scenario.phase_file))
+    array = _read(path, scenario.phase_variable, scenario.phase_axes, "phase")
+    with located(path):
+        if array.dtype.kind not in "fc":
+            raise InputError(f"holds {array.dtype} values, but phases must be radians or complex numbers")
+        axes = scenario.phase_axes or _USUAL_PHASE_AXES.get(array.ndim)
+        array = _arranged(array, axes, _PHASE_AXES, path, "phase_axes")
+        if array.shape[1] != shots:
+            raise InputError(
+                f"read with the axes {axes!r}, it has {array.shape[1]} shot(s), but the scan has {shots} "
+                "(shots × averages); change shots, or give phase_axes"
+            )
+        if len(array) not in (1, volumes):
+            raise InputError(
+                f"has {len(array)} volumes, but must have 1, or one for each of the scan's {volumes} "
+                "diffusion-weighted volumes"
+            )
+        array = _chosen_slices(array, scenario, grid, "phase_axes")
+    return (np.angle(array) if np.iscomplexobj(array) else array).astype(np.float32)
+
+
+def read_field_map(scenario: Scenario, grid: Grid) -> Array:
+    """Read `field_file` as Hz (slice, y, x)."""
+    path = user_path(str(scenario.field_file))
+    array = _read(path, scenario.field_variable, scenario.field_axes, "field")
+    with located(path):
+        if array.dtype.kind not in "iuf":
+            raise InputError(f"holds {array.dtype} values, but a field map is real")
+        if is_nifti(path) and len(array) > 1:
+            raise InputError(f"has {len(array)} volumes, but a field map has one")
+        array = array[0] if is_nifti(path) else array
+        axes = scenario.field_axes or _USUAL_FIELD_AXES.get(array.ndim)
+        array = _chosen_slices(
+            _arranged(array, axes, _FIELD_AXES, path, "field_axes"), scenario, grid, "field_axes"
+        )
+    return (array / (2 * np.pi if scenario.field_units == "rad/s" else 1)).astype(np.float32)
+
+
+def _read(path: Path, variable: str | None, axes: str | None, kind: str) -> Array:
+    if path.suffix.lower() == ".mat":
+        return read_mat(path, variable, fallback=kind)
+    if variable is not None:
+        raise InputError(f"{path}: is not a .mat file, so {kind}_variable does not apply")
+    if is_nifti(path):
+        if axes is not None:
+            raise InputError(f"{path}: a NIfTI file states its own axes, so {kind}_axes does not apply")
+        return read_nifti_image(path)
+    if path.suffix.lower() != ".npy":
+        raise InputError(f"{path}: {kind}_file must be a .npy, .mat, .nii or .nii.gz file")
+    return read_npy(path)
+
+
+def _arranged(array: Array, axes: str | None, wanted: tuple[str, ...], path: Path, key: str) -> Array:
+    """Return the array with the `wanted` axes. A minus before a name in `axes` reverses that axis."""
+    flat = array.size == max(array.shape, default=1)
+    if axes is None or (flat and "=" not in axes):
+        example = " ".join(name + "=…" * flat for name in wanted[-4:])
+        raise InputError(f'has shape {array.shape}; name its axes in order, as in {key} = "{example}"')
+    parts = [_AXIS.fullmatch(word) for word in re.sub(r"\s*=\s*", "=", axes).replace(",", " ").split()]
+    found = [(axis_name(part[2]), bool(part[1]), part[3] and int(part[3])) for part in parts if part]
+    names, sizes = [name for name, _, _ in found], [size for _, _, size in found]
+    for name in names:
+        if name not in wanted:
+            raise unknown_name(f"axis in {key}", name, wanted)
+    if len(found) < len(parts) or len(set(names)) < len(names) or not {"y", "x"} <= set(names):
+        raise InputError(f"{key} = {axes!r} must name y and x, and no axis twice")
+    from_matlab = path.suffix.lower() == ".mat"
+    if flat and None not in sizes and prod(map(int, sizes)) == array.size:
+        array = array.reshape(list(map(int, sizes)), order="F" if from_matlab else "C")
+    elif from_matlab:  # MATLAB drops trailing axes of size 1
+        array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
+    if array.ndim != len(names) or any(
+        size not in (None, n) for size, n in zip(sizes, array.shape, strict=True)
+    ):
+        raise InputError(f"has shape {array.shape}, which does not fit {key} = {axes!r}")
+    array = np.flip(array, tuple(index for index, (_, reverse, _) in enumerate(found) if reverse))
+    names += [name for name in wanted if name not in names]
+    array = np.expand_dims(array, tuple(range(array.ndim, len(wanted))))
+    return array.transpose([names.index(name) for name in wanted])
+
+
+def _chosen_slices(array: Array, scenario: Scenario, grid: Grid, key: str) -> Array:
+    """Return the scenario's slices of an array (..., slice, y, x), which must span the field of view."""
+    ny, nx = array.shape[-2:]
+    if min(ny, nx) < 2 or not any(
+        np.isclose(ny / nx, y / x, rtol=0.03) for y, x in (grid.matrix, grid.fov_mm)
+    ):
+        raise InputError(
+            f"has maps of {ny} × {nx} pixels, which do not have the proportions of the scan's matrix, "
+            f"{grid.matrix[0]} × {grid.matrix[1]}; check {key}"
+        )
+    chosen = choose_slices(scenario.file_slices, array.shape[-3], scenario.multiband, "file_slices")
+    require_finite("it", array := array[..., chosen, :, :])
+    return array
