@@ -132,12 +132,24 @@ def test_extremes_stay_finite(method, trajectory, keys):
     assert np.isfinite(image(case, method)).all()
 
 
+@pytest.mark.parametrize("method", [m for m in METHODS if m not in BLIND])
+def test_shot_phase_is_removed(method):
+    """The quick tier's accuracy test of every method, on EPI if the method takes it and else on a spiral."""
+    case = simulate() if method in CARTESIAN else simulate(trajectory="spiral")
+    assert error(case, method) < 0.04
+    assert error(case, "sense") > 0.2
+
+
+@pytest.mark.parametrize("method", BLIND)
+def test_a_method_that_ignores_shot_phase_is_accurate_without_it(method):
+    assert error(simulate(phase_strength=0), method) < 0.04
+
+
 @SLOW
 @pytest.mark.parametrize("method", [m for m in CARTESIAN if m not in BLIND])
 @pytest.mark.parametrize(
     ("keys", "bound"),
     [
-        ({}, 0.04),
         ({"shots": 2, "acceleration": 2}, 0.06),
         ({"shots": 2, "acceleration": 2, "centre_lines": 8}, 0.06),
         ({"partial_fourier": 0.75}, 0.06),
@@ -147,7 +159,7 @@ def test_extremes_stay_finite(method, trajectory, keys):
     ],
     ids=str,
 )
-def test_shot_phase_is_removed(method, keys, bound):
+def test_shot_phase_is_removed_from_accelerated_scans(method, keys, bound):
     case = simulate(**keys)
     assert error(case, method) < bound
     assert error(case, "sense") > 0.2
