@@ -1,4 +1,7 @@
-"""`python -m benchmarks [NAME]...` prints a table per benchmark, and exits with 1 if a target is missed."""
+"""`python -m benchmarks [NAME]...` prints a table for each benchmark.
+
+It exits with 1 if a target is missed, or if a benchmark that was named cannot run.
+"""
 
 import sys
 from importlib import import_module
@@ -18,7 +21,7 @@ def main(names: list[str]) -> int:
     if unknown := set(names) - BENCHMARKS.keys():
         print(f"unknown benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}", file=sys.stderr)
         return 2
-    missed = False
+    failed = False
     for name in names or BENCHMARKS:
         print(f"\n{name}: {BENCHMARKS[name].__doc__}\n", flush=True)
         try:
@@ -26,10 +29,11 @@ def main(names: list[str]) -> int:
                 rows = list(BENCHMARKS[name].measure())
         except MissingDataError as reason:
             print(f"skipped: {reason}")
+            failed |= bool(names)
             continue
         print("| what | measured | target |", "|---|--:|---|", *rows, sep="\n", flush=True)
-        missed |= any(row.missed for row in rows)
-    return int(missed)
+        failed |= any(row.missed for row in rows)
+    return int(failed)
 
 
 if __name__ == "__main__":

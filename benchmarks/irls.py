@@ -1,4 +1,4 @@
-"""IRLS MUSSELS on epi4: the fast route against the explicit lifting over plain 2D FFTs."""
+"""IRLS MUSSELS on a 4-shot image: the fast route against the explicit lifting over plain 2D FFTs."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 import shotbench
-from benchmarks.measure import Row, reference_case, timed
+from benchmarks.measure import Row, epi4_or_simulated, timed
 
 
 def measure() -> Iterator[Row]:
-    case = reference_case("epi4")
+    case, _ = epi4_or_simulated()
     default = partial(shotbench.reconstruct, case.acquisition, "irls-mussels")
     matched = partial(default, filter_size=8, iterations=8, cg_iterations=8)
     default()

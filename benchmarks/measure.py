@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -40,14 +40,38 @@ class Row:
         return f"| {self.what} | {self.value:.3g} | {target}{' MISSED' * self.missed} |"
 
 
-def data_folder() -> Path:
+def data_file(name: str) -> Path:
     if not (folder := os.environ.get("SHOTBENCH_TEST_DATA")):
         raise MissingDataError("SHOTBENCH_TEST_DATA does not name the folder with the reference cases")
-    return Path(folder)
+    if not (path := Path(folder, name)).is_file():
+        raise MissingDataError(f"{path} does not exist")
+    return path
 
 
 def reference_case(name: str) -> shotbench.Case:
-    return shotbench.load_case(data_folder() / "cases" / f"{name}.h5")
+    return shotbench.load_case(data_file(f"cases/{name}.h5"))
+
+
+def epi4_or_simulated() -> tuple[shotbench.Case, bool]:
+    """Return epi4, or a simulated case of its size if it is absent, and whether it is epi4. Print which."""
+    try:
+        case = reference_case("epi4")
+    except MissingDataError as reason:
+        print(f"case: simulated, 128², 32 coils, 4 shots, since {reason}\n")
+        scenario = shotbench.Scenario(matrix=128, coils=32, shots=4, directions=1, coil_maps="true")
+        case = shotbench.simulate(scenario, seed=0)
+        assert case.truth is not None and case.truth.dwi is not None
+        # epi4 has no b=0 volume, and the times are for one image.
+        truth = shotbench.Truth(dwi=case.truth.dwi[1:], mask=case.truth.mask)
+        return shotbench.Case(without_b0(case.acquisition), truth), False
+    print("case: the reference case epi4\n")
+    return case, True
+
+
+def without_b0(scan: shotbench.Acquisition) -> shotbench.Acquisition:
+    """Drop the first volume of a simulated Cartesian scan."""
+    per_volume = {name: getattr(scan, name) for name in ("kspace", "lines", "slice_phase", "bvals", "bvecs")}
+    return replace(scan, **{name: array[1:] for name, array in per_volume.items() if array is not None})
 
 
 def timed(call: Callable[[], T], repeats: int) -> tuple[float, T]:

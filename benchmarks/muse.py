@@ -1,11 +1,11 @@
-"""MUSE on epi4, against MUSE assembled from sigpy's SenseRecon."""
+"""MUSE on a 4-shot image, against MUSE assembled from sigpy's SenseRecon."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 import shotbench
-from benchmarks.measure import Row, reference_case, timed
+from benchmarks.measure import Row, epi4_or_simulated, timed
 
 _CG_STEPS = 30
 _DAMPING = 1e-4
@@ -35,13 +35,14 @@ def sigpy_muse(acquisition: shotbench.Acquisition, steps: int = _CG_STEPS) -> np
 
 
 def measure() -> Iterator[Row]:
-    case = reference_case("epi4")
+    case, is_epi4 = epi4_or_simulated()
     sigpy_muse(case.acquisition, steps=1)
     shotbench.reconstruct(case.acquisition, "muse")
     their_seconds, theirs = timed(lambda: sigpy_muse(case.acquisition), 3)
     seconds, ours = timed(lambda: shotbench.reconstruct(case.acquisition, "muse").image, 15)
-    yield Row(f"sigpy, at most {_CG_STEPS} CG steps a solve: NRMSE", shotbench.score(case, theirs)["nrmse"])
+    their_error, error = (shotbench.score(case, image)["nrmse"] for image in (theirs, ours))
+    yield Row(f"sigpy, at most {_CG_STEPS} CG steps a solve: NRMSE", their_error)
     yield Row("sigpy: seconds", their_seconds)
-    yield Row("muse: NRMSE", shotbench.score(case, ours)["nrmse"], at_most=0.040)
+    yield Row("muse: NRMSE", error, at_most=0.040 if is_epi4 else 1.05 * their_error)
     yield Row("muse: seconds", seconds)
     yield Row("muse: times faster", their_seconds / seconds, at_least=50)

@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any
 
 import shotbench
-from benchmarks.measure import Row
+from benchmarks.measure import Row, without_b0
 
 _METHODS = ("sense", "muse", "tv-muse", "mussels", "irls-mussels", "sr-mussels", "shot-llr", "joint-phase")
 _VARIANTS = {
@@ -18,9 +18,7 @@ _VARIANTS = {
 
 
 def _weighted_volume(**keys: Any) -> shotbench.Acquisition:
-    scan = shotbench.simulate(shotbench.Scenario(directions=1, **keys)).acquisition
-    per_volume = {name: getattr(scan, name) for name in ("kspace", "lines", "slice_phase", "bvals", "bvecs")}
-    scan = replace(scan, **{name: array[1:] for name, array in per_volume.items() if array is not None})
+    scan = without_b0(shotbench.simulate(shotbench.Scenario(directions=1, **keys)).acquisition)
     return scan if scan.coil_maps is not None else replace(scan, coil_maps=shotbench.estimate_coil_maps(scan))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import shotbench
-from benchmarks.measure import Row, data_folder, reference_case
+from benchmarks.measure import Row, data_file, reference_case
 
 _RUNS: list[tuple[str, dict[str, Any]]] = [
     *((method, {}) for method in ("sense", "known-phase", "joint-phase", "kq-cs", "cg-sense", "pca-sense")),
@@ -30,7 +30,7 @@ def measure() -> Iterator[Row]:
         judged = method in ("cg-sense", "pca-sense") and not parameters
         yield _row("spiral8", case, method, 0.042 if judged else None, **parameters)
     for strength, methods in ((0, ["sense"]), (1, ["sense", "known-phase"])):
-        path = data_folder() / "scans" / "spiral60.mat"
+        path = data_file("scans/spiral60.mat")
         case = shotbench.simulate(shotbench.Scenario(kspace=path, phase_strength=strength, **_MEASURED))
         for method in methods:
             yield _row(f"spiral60, phase of {strength} rad", case, method)
