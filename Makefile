@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+LOWEST ?= .venv-lowest
+PROCESSES ?= 2
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile
 
-.PHONY: install-dev report test test-all lint benchmark publish
+.PHONY: install-dev report test test-slow test-all test-lowest lint benchmark publish
 
 # Runs the bundled study `quick`, and prints where its report is.
 report: $(VENV)/.installed
@@ -12,8 +14,17 @@ report: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow"
 
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow
+
 test-all: $(VENV)/.installed-dev
 	$(PYTEST)
+
+# The tests of `make test`, with each dependency at its lower bound.
+# Old releases use features that their own, newer dependencies deprecate, so those warnings are no errors here.
+test-lowest: BIN = $(LOWEST)/bin
+test-lowest: $(LOWEST)/.installed-lowest
+	$(PYTEST) -m "not slow" -W ignore::DeprecationWarning
 
 install-dev: $(VENV)/.installed-dev
 
@@ -43,3 +54,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --disable-pip-version-check --no-compile --editable '.[dev]'
 	@touch $(VENV)/.installed $@
+
+$(LOWEST)/.installed-lowest: pyproject.toml .ci/lowest_versions.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --disable-pip-version-check --no-compile \
+		--constraint $(LOWEST)/constraints.txt --editable '.[dev,cluster]'
+	@touch $@
