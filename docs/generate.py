@@ -6,7 +6,7 @@ Such a table stands between the lines `<!-- generated: FUNCTION ARGUMENT... -->`
 import json
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -81,16 +81,6 @@ def claims(study: str) -> str:
     return _table(["claim", "the paper", "threshold", "measured [95%]", "verdict"], rows)
 
 
-def verdicts(prefix: str, *studies: str) -> str:
-    """Of the papers' own claims. `prefix` leads from the page to the repository's root."""
-    kinds, rows = ("holds", "undecided", "fails"), []
-    for study in studies:
-        found = [c["verdict"] for c in _claims(study) if not c["claim"].startswith("Condition")]
-        link = f"[`{study}`]({PurePosixPath(prefix, 'reports', study, 'report.md')})"
-        rows.append((link, *(str(found.count(kind)) for kind in kinds)))
-    return _table(["study", "claims that hold", "undecided", "fail"], rows)
-
-
 def leaderboard(experiment: str, metric: str, *shown: str) -> str:
     """The mean of each method in each scenario, or of those `shown`."""
     table = pd.read_csv(ROOT / "reports/leaderboard/results.csv").query("experiment == @experiment")
@@ -151,7 +141,7 @@ _FUNCTIONS = {
     function.__name__: function
     for function in (
         *(scenario_keys, read_options, methods, parameters, metrics, formats, datasets),
-        *(claims, verdicts, leaderboard),
+        *(claims, leaderboard),
     )
 }
 

@@ -18,7 +18,7 @@ from shotbench.studies.spec.study import load_study
 from shotbench.studies.spec.tolerances import tolerance_of
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
+PAGES = {path.name: path for path in sorted((*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")))}
 QUOTE = re.compile(r"\]\(([./]*examples/[^)]+)\):\n\n```\w+\n(.*?)```", re.S)
 
 

@@ -1,7 +1,11 @@
 """The manual's commands work, and its generated tables are current."""
 
+import csv
+import json
 import re
+import runpy
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -9,6 +13,7 @@ from typer.main import get_command
 
 import shotbench
 from docs.generate import generated
+from reports.publish import SIZES, with_limits
 from shotbench.cli.main import app
 
 ROOT = Path(__file__).parents[1]
@@ -58,3 +63,43 @@ def test_the_published_reports_are_whole_and_small():
         for name in ("results.csv", "claims.csv", "run.json", *re.findall(r"\]\((figures/[^)]+)", text)):
             assert (report.parent / name).is_file()
     assert sum(path.stat().st_size for path in (ROOT / "reports").rglob("*")) < 15e6
+
+
+@pytest.mark.parametrize("name", SIZES)
+def test_a_published_report_opens_with_a_link_to_its_limits(name):
+    folder = ROOT / "reports" / name
+    report = (folder / "report.md").read_text("utf-8")
+    opening = with_limits(name, f"# {name}\n\n> All 2 claims hold.\n")
+    assert report.startswith(opening)
+    page, heading = re.search(r"\]\((.+?)#(.+?)\)", opening).groups()
+    assert f"\n## {heading}\n" in (folder / page).read_text("utf-8").lower()
+
+
+@pytest.mark.parametrize("name", SIZES)
+def test_the_published_claims_are_those_of_the_bundled_study(name):
+    folder = ROOT / "reports" / name
+    record = json.loads((folder / "run.json").read_text("utf-8"))
+    copies = [
+        tomllib.loads((ROOT / "shotbench/studies/bundled" / f"{name}.toml").read_text("utf-8"))["claims"],
+        tomllib.loads((folder / "study.resolved.toml").read_text("utf-8"))["claims"],
+        tomllib.loads(record["resolved_study"])["claims"],
+        record["claims"],
+        csv.DictReader((folder / "claims.csv").read_text("utf-8").splitlines()),
+    ]
+    bundled, *published = ([claim["claim"] for claim in claims] for claims in copies)
+    assert published == [bundled] * 4
+
+
+def test_the_lowest_versions_come_from_the_declared_bounds():
+    constraints = runpy.run_path(str(ROOT / ".ci/lowest_versions.py"))["constraints"]
+    extras = {
+        "learn": ["torch>=2.4", "dask[distributed]>=2025.5"],
+        "dev": ["torch==2.13.0", "mypy>=2.5,<2.6"],
+    }
+    found = constraints({"dependencies": ["numpy>=2.0"], "optional-dependencies": extras})
+    assert found == ["dask==2025.5", "mypy==2.5", "numpy==2.0", "torch==2.13.0"]
+    for wrong, message in ((["numpy"], "needs a lower bound"), (["torch>=2.5"], "two different")):
+        with pytest.raises(ValueError, match=message):
+            constraints({"dependencies": wrong, "optional-dependencies": extras})
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert len(constraints(project)) > len(project["dependencies"])
