@@ -15,17 +15,17 @@ from shotbench.phantoms.microstructure import Contrast, Tissue
 SKIN = Tissue(0.6, (50.0, 35.0), 1.0e-3)
 MUSCLE = Tissue(0.75, (35.0, 25.0), 1.4e-3)
 FAT = Tissue(0.9, (70.0, 50.0), 0.03e-3)
-BLOOD = Tissue(0.85, (40.0, 15.0), 20e-3)
-"""Flow acts like a very high diffusivity, so vessels are dark in diffusion-weighted images."""
+BLOOD = Tissue(0.85, (40.0, 15.0), 4e-3)
+"""Flow acts like a high diffusivity, so vessels are dark in diffusion-weighted images."""
 
 # Ranges across subjects.
 _FACTOR = (0.95, 1.05)
-_IRON = (0.6, 1.25)
+_IRON = (0.75, 1.2)
 _LESION_T2_MS = (90.0, 115.0)
 _LESION_DIFFUSIVITY = (0.55e-3, 0.85e-3)
 
 # The wavelength in mm, and the relative standard deviations of the relaxation rate and of the diffusivity.
-_TEXTURE = ((60.0, 0.025, 0.015), (14.0, 0.025, 0.025), (5.5, 0.03, 0.035))
+_TEXTURE = ((60.0, 0.025, 0.015), (14.0, 0.018, 0.018), (5.5, 0.025, 0.03))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,4 +91,4 @@ def iron(chance: Chance, at: Places) -> tuple[Array, Array]:
     for nucleus, relative_t2 in NUCLEI.values():
         within = 1 + load * (1 / relative_t2 - 1) * nucleus.share(at.brain[deep], 2.5)
         rate[deep] = np.maximum(rate[deep], within)
-    return rate, mix(1.0, 0.88, step(rate - 1.04, 0.08))
+    return rate, mix(1.0, 0.9, step(rate - 1.04, 0.08))

@@ -8,14 +8,14 @@ from shotbench.phantoms.cohort.pose import Places
 from shotbench.phantoms.cohort.randomness import Chance
 from shotbench.phantoms.cohort.template import template
 
-_VESSEL_RADIUS_MM = 0.8
+_VESSEL_RADIUS_MM = 0.62
 _SINUS_RADIUS_MM = 4.0
-_SPACE_RADIUS_MM = (0.25, 0.5)
+_SPACE_RADIUS_MM = (0.1, 0.24)
 _RADIAL_CENTRE_MM = np.array([0, -15, 12], np.float32)
 
 _SHARE_WITHOUT_LESIONS = 0.3
 _LESION_COUNT = (4, 14)
-_LESION_RADIUS_MM = (2.5, 6.5)
+_LESION_RADIUS_MM = (2.5, 5.5)
 _LESION_BOX_MM = ((-55, -90, -10), (55, 55, 55))
 
 
@@ -37,7 +37,9 @@ def perivascular_spaces(chance: Chance, at: Places, edge_mm: float) -> Array:
     stretched = 40 * unit(offsets) + 0.2 * offsets
     first, second = (chance.sheets(name, stretched, 11.0) for name in ("spaces", "more spaces"))
     radius = chance.uniform("space size", _SPACE_RADIUS_MM)
-    radii = radius * np.exp(0.35 * chance.fields("space size", at.own, 16.0)[0])
+    radii = (
+        radius * np.exp(0.3 * chance.fields("space size", at.own, 11.0)[0]) * step(length(offsets) - 22, 16.0)
+    )
     return _tube(np.hypot(first, second), radii, edge_mm)
 
 

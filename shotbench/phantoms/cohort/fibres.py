@@ -15,11 +15,14 @@ FIBRES = 3
 
 _SHAPE, _ORIGIN_MM, _VOXEL_MM = (27, 72, 58), (0.0, -108.0, -64.0), 2.5
 _RADIAL_CENTRE_MM = np.array([0, -18, 0], np.float32)
+_LAYER_AXIS = np.array([0, 0, 1], np.float32)
 _BUNDLE_STRENGTH = (0.7, 1.3)
-_GYRAL_DENSITY, _U_DENSITY, _ASSOCIATION_DENSITY = 0.22, 0.22, 0.08
+_GYRAL_DENSITY, _U_DENSITY, _ASSOCIATION_DENSITY = 0.2, 0.16, 0.15
 _WOBBLE_RADIANS = 0.13
 # The share of white matter that is fibre; the isotropic rest stands for glia and dispersion.
-_BUNDLE_COHERENCE, _SUPERFICIAL_COHERENCE = 0.9, 0.68
+_BUNDLE_COHERENCE, _SUPERFICIAL_COHERENCE = 0.84, 0.64
+# Fibres are packed most tightly in the corpus callosum, and fan out as they leave the deep brain.
+_CALLOSAL_COHERENCE, _FANNING = 0.97, 0.45
 
 
 def fibres(chance: Chance, at: Places, folds: Cortex, folded: Array, where: Array) -> tuple[Array, Array]:
@@ -30,6 +33,7 @@ def fibres(chance: Chance, at: Places, folds: Cortex, folded: Array, where: Arra
     points, normal, own = at.brain[where], folds.normal[where], at.own[where]
     near_cortex = step(3.5 - folds.white_mm[where], 5.0) * folded[where]
     bundle_density, bundle_direction = _bundles(chance, points)
+    bundle_density *= 1 - _FANNING * step(26 - at.depth[where, None], 24.0)
     strongest = bundle_density.max(axis=1, initial=0)
 
     # Gyral fibres run outwards. Where they pass a sulcus, the same direction bends into a U around it.
@@ -38,9 +42,9 @@ def fibres(chance: Chance, at: Places, folds: Cortex, folded: Array, where: Arra
     along_the_wall = near_cortex * (1 - in_a_crown)
     gyral = unit(without(outwards, normal, 0.8 * along_the_wall))
     variation = chance.fields("association fibres", own, 30.0)
-    association = unit(without(variation[:3].T + np.array([0, 1.2, 0], np.float32), outwards))
+    association = unit(without(variation[:3].T + np.array([0, 0.9, 0], np.float32), outwards))
     u_fibres = unit(without(outwards + 0.5 * association, normal))
-    free = (1 - np.minimum(strongest, 1)) ** 2
+    free = (1 - 0.85 * np.minimum(strongest, 1)) ** 1.5
     superficial = np.column_stack(
         [
             _GYRAL_DENSITY * free + 0.01,
@@ -56,10 +60,16 @@ def fibres(chance: Chance, at: Places, folds: Cortex, folded: Array, where: Arra
     # Measured from the first fibre left out, shares stay continuous where the ranking changes.
     weights = ranked[:, :-1] - ranked[:, -1:] + 1e-9
     texture = chance.fields("fibre texture", own, 11.0)
-    coherence = mix(_SUPERFICIAL_COHERENCE, _BUNDLE_COHERENCE, np.minimum(strongest, 1)) + 0.06 * texture[3]
+    coherence = mix(_SUPERFICIAL_COHERENCE, _BUNDLE_COHERENCE, np.minimum(strongest, 1) ** 2)
+    # The corpus callosum is the first bundle.
+    callosal = np.minimum(1.5 * bundle_density[:, 0], 1) * step(16 - np.abs(points[:, 0]), 14.0)
+    # The deep white matter is layered like an onion, so its texture is drawn out along the surface.
+    layered = chance.fields("layers", 0.3 * own + at.depth[where, None] * _LAYER_AXIS, 8.0)
+    coherence = mix(coherence + 0.04 * texture[3] + 0.07 * layered[3], _CALLOSAL_COHERENCE, callosal)
+    wobble = _WOBBLE_RADIANS * (1 - 0.6 * callosal) * (texture[:3] + layered[:3])
     shares = np.clip(coherence, 0, 1)[:, None] * weights / weights.sum(axis=1, keepdims=True)
     kept = unit(direction[np.arange(len(order))[:, None], order[:, :-1]])
-    return shares, unit(kept + _WOBBLE_RADIANS * texture[:3].T[:, None])
+    return shares, unit(kept + wobble.T[:, None])
 
 
 def _bundles(chance: Chance, points: Array) -> tuple[Array, Array]:
@@ -86,5 +96,6 @@ def _atlas() -> HalfVolume:
             nearness, near = np.exp(-dot(offsets, offsets)), field[box]
             near[..., 0] = np.maximum(near[..., 0], nearness)
             near[..., 1:] += nearness[..., None] * tangent
+        field[..., 0] **= 1.4
         values[..., index, :] = field
     return HalfVolume(values.reshape(*_SHAPE, -1), _ORIGIN_MM, _VOXEL_MM)

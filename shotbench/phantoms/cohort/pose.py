@@ -12,16 +12,16 @@ from shotbench.phantoms.cohort.template import template
 from shotbench.phantoms.head import COIL_CENTRE_MNI_MM
 
 # The template is larger than most brains.
-_LENGTH = (0.87, 0.98)
+_LENGTH = (0.88, 0.98)
 _WIDTH_OVER_LENGTH = (0.93, 1.05)
 _LARGEST_TURN_DEGREES = (8.0, 4.0, 6.0)
 _LARGEST_SHIFT_MM = (4.0, 3.0, 0.0)
-_LARGEST_COIL_OFFSET_MM = (4.0, 6.0, 6.0)
+_LARGEST_COIL_OFFSET_MM = (4.0, 5.0, 4.0)
 
 # Each warp has a wavelength and a standard deviation, in mm.
-_SKULL_WARP = (130.0, 1.5)
+_SKULL_WARP = (150.0, 1.1)
 _LOBE_WARP = (55.0, 2.0)
-_GYRUS_WARP = (21.0, 1.05)
+_GYRUS_WARP = (22.0, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +80,8 @@ def places(chance: Chance, own: Array, skull: Array, depth: Array) -> Places:
     shift = _warp(chance, "lobes", own, _LOBE_WARP) + _warp(chance, "gyri", own, _GYRUS_WARP)
     # Folds slide along the surface and never through it. The deep brain varies less than the cortex.
     shift = without(shift, unit(outwards), step(10 - below, 14.0))
-    shift *= (0.45 + 0.55 * step(24 - depth, 20.0) + 0.4 * step(8 - below, 10.0) * step(depth - 24, 20.0))[
-        :, None
-    ]
+    cortical = np.maximum(step(24 - depth, 20.0), 0.7 * step(8 - below, 10.0))
+    shift *= (0.45 + 0.55 * cortical)[:, None]
     return Places(own, skull, skull + shift, depth, below, outwards)
 
 

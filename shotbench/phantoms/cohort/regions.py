@@ -28,23 +28,27 @@ def union(parts: tuple[Ellipsoid, ...], points: Array, edge_mm: float) -> Array:
     return np.maximum.reduce([part.share(points, edge_mm) for part in parts])
 
 
+BRAINSTEM = Ellipsoid((0, -28, -38), (20, 20, 45))
+
 DEEP_BRAIN = (
     Ellipsoid((0, -14, 0), (29, 25, 26)),
     Ellipsoid((17, 1, 1), (16, 27, 22), shear=-0.25),
     Ellipsoid((25, -20, -15), (12, 23, 14)),
-    Ellipsoid((0, -28, -38), (20, 20, 45)),
+    BRAINSTEM,
 )
 """The thalami, the basal ganglia, the hippocampi and the brainstem, which have no folded cortex."""
 
 CEREBELLUM = (Ellipsoid((18, -60, -44), (39, 34, 24)), Ellipsoid((0, -56, -26), (28, 25, 25)))
 
+SYLVIAN_FISSURE = Ellipsoid((42, -4, 0), (22, 42, 26))
+
 CHOROID_PLEXUS = (Ellipsoid((26, -38, 9), (5, 9, 12)), Ellipsoid((9, -18, 19), (3, 20, 5), shear=-0.45))
 
 NUCLEI = {
-    "caudate nucleus": (Ellipsoid((13, 9, 9), (8, 17, 17)), 0.93),
-    "thalamus": (Ellipsoid((11, -19, 7), (13, 17, 12), shear=-0.25), 0.86),
-    "putamen": (Ellipsoid((25, 1, 1), (8, 20, 14), shear=-0.3), 0.80),
-    "globus pallidus": (Ellipsoid((19, -4, -1), (4.5, 11, 7), shear=-0.5), 0.58),
+    "caudate nucleus": (Ellipsoid((13, 9, 9), (8, 17, 17)), 0.85),
+    "thalamus": (Ellipsoid((11, -19, 7), (13, 17, 12), shear=-0.25), 0.80),
+    "putamen": (Ellipsoid((25, 1, 1), (8, 20, 14), shear=-0.3), 0.73),
+    "globus pallidus": (Ellipsoid((19, -4, -1), (4.5, 11, 7), shear=-0.5), 0.54),
     "red nucleus": (Ellipsoid((5, -20, -9), (3.5, 4, 4)), 0.66),
     "substantia nigra": (Ellipsoid((10, -17, -13), (3, 7, 5), shear=-0.6), 0.62),
     "dentate nucleus": (Ellipsoid((15, -58, -34), (5, 9, 6)), 0.72),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.phantoms.cohort.geometry import layer, step
+from shotbench.phantoms.cohort.geometry import layer, on_the_right, step
 from shotbench.phantoms.cohort.randomness import Chance
 from shotbench.phantoms.cohort.regions import Ellipsoid
 from shotbench.phantoms.cohort.template import template
@@ -35,7 +35,7 @@ class Scalp:
 def distance_outside(skull: Array, depth: Array) -> Array:
     """Return the distance in mm outside the brain, or outside the face and neck that continue it below."""
     below = np.maximum(_WIDEST_LEVEL_MM - skull[:, 2], 0)
-    narrowing = 1 + (below / 150) ** 2
+    narrowing = 1 + (below / 110) ** 2
     raised = np.column_stack(
         [skull[:, 0] * narrowing, (skull[:, 1] + 18) * narrowing - 18, skull[:, 2] + below]
     )
@@ -43,12 +43,13 @@ def distance_outside(skull: Array, depth: Array) -> Array:
 
 
 def scalp(chance: Chance, skull: Array, depth: Array, outside: Array, edge_mm: float) -> Scalp:
-    bony, fatty, marrow, fleshy = chance.fields("scalp", skull, 45.0)
+    bony, fatty, marrow, _ = chance.fields("scalp", skull, 70.0)
+    fleshy = chance.fields("face", on_the_right(skull), 35.0)[0]
     grain = np.exp(0.25 * chance.fields("scalp texture", skull, 8.0))
     temporal = _TEMPORAL_MUSCLE.share(skull, 22.0)
     bone = chance.uniform("bone", _BONE) * (1 + 0.1 * np.tanh(bony)) * (1 - 0.35 * temporal)
     muscle = bone + _GALEA_MM + _TEMPORAL_MUSCLE_MM * temporal
-    fat = muscle + chance.uniform("fat", _FAT) * (1 + 0.25 * np.tanh(fatty))
+    fat = muscle + chance.uniform("fat", _FAT) * (1 + 0.18 * np.tanh(fatty))
     in_bone, in_muscle, in_fat, in_skin = (
         step(limit - outside, edge_mm + 0.3) for limit in (bone, muscle, fat, fat + _SKIN_MM)
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from shotbench.core.arrays import Array
-from shotbench.phantoms.cohort.geometry import HalfVolume, Triple, rounded_minimum, step, voxel_centres
+from shotbench.phantoms.cohort.geometry import HalfVolume, Triple, mix, rounded_minimum, step, voxel_centres
 from shotbench.phantoms.cohort.regions import CEREBELLUM, DEEP_BRAIN, union
 from shotbench.phantoms.mni import template_image
 
@@ -16,7 +16,7 @@ _ORIGIN_MM = (0.0, -111.0, -72.0)
 _MARGIN = 13
 _WIDE_ORIGIN_MM = (0.0, -111.0 - 2 * _MARGIN, -72.0)
 _IN_THE_VENTRICLE_MM = (12, -12, 24)
-_VALLEY_CURVATURE = 2.2
+_VALLEY_CURVATURE = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,8 @@ def template() -> Template:
 
     padding = [(0, _MARGIN), (_MARGIN, _MARGIN), (0, _MARGIN)]
     depth = _blurred(_signed_distance(np.pad(_blurred(inside, 1.0)[::2, ::2, ::2], padding)) * 2, 1.2)
+    # The skull is smoother than the brain.
+    depth = mix(depth, _blurred(depth, 3.0) + 0.4, step(-depth - 3, 6.0))
     near_depth = depth[:-_MARGIN, _MARGIN:-_MARGIN, :-_MARGIN]
 
     points = voxel_centres(near_depth.shape, _ORIGIN_MM, 2.0)
@@ -57,13 +59,15 @@ def template() -> Template:
     unfolded = np.maximum.reduce([union(DEEP_BRAIN, points, 2.5), cerebellum, step(4.5 - ventricles, 3.0)])
 
     folded = _doubled((unfolded < 0.5) & (near_depth > 1.5), t1.shape)
-    valleys = _valleys(_blurred(np.where(t1 > 0, t1, 90), 0.8)) & (white < 0.3)
+    valleys = _valleys(_blurred(np.where(t1 > 0, t1, 90), 0.9)) & (white < 0.25)
     valleys[0] = white[0] < 0.3
-    sulci = ndimage.distance_transform_edt(~(folded & (valleys | (fluid > 0.62)))).astype(np.float32)
+    sulci = ndimage.distance_transform_edt(~(folded & (valleys | (fluid > 0.75)))).astype(np.float32)
+    # Where the template is sure of white matter, no cortex may cut it off from its gyrus.
+    sulci += 2.2 * np.maximum(white - 0.1, 0)
     return Template(
         depth=_volume([depth], _WIDE_ORIGIN_MM, 2.0),
         outwards=_volume(_outwards(near_depth, points), _ORIGIN_MM, 2.0),
-        sulci=_volume([_blurred(sulci, 0.65)], _ORIGIN_MM, 1.0),
+        sulci=_volume([_blurred(sulci, 0.6)], _ORIGIN_MM, 1.0),
         tissues=_volume([fluid, white], _ORIGIN_MM, 1.0),
         parts=_volume([ventricles, unfolded, cerebellum], _ORIGIN_MM, 2.0),
     )
@@ -103,12 +107,13 @@ def _valleys(t1: Array) -> Array:
 
     The template is an average of many heads. A sulcus shows in it only as such a faint dark sheet.
     """
+    slopes = [np.diff(t1, axis=axis, prepend=t1.take([0], axis)) for axis in range(3)]
+    curvatures = [np.roll(slope, -1, axis) - slope for axis, slope in enumerate(slopes)]
+    # Only the axis that lies most nearly across the sheet counts, which keeps the sheet thin.
+    needed = np.maximum(0.8 * np.maximum.reduce(curvatures), _VALLEY_CURVATURE)
     found = np.zeros(t1.shape, bool)
-    for axis in range(3):
-        slope = np.moveaxis(np.diff(t1, axis=axis), axis, 0)
-        before, after = slope[:-1], slope[1:]
-        lowest = (before < 0) & (after >= 0) & (after - before > _VALLEY_CURVATURE)
-        np.moveaxis(found, axis, 0)[1:-1] |= lowest
+    for slope, curvature in zip(slopes, curvatures, strict=True):
+        found |= (slope < 0) & (slope + curvature >= 0) & (curvature > needed)
     labels, _ = ndimage.label(found, np.ones((3, 3, 3)))
     return found & (np.bincount(labels.ravel()) > 30)[labels]
 
