@@ -59,14 +59,14 @@ def score(
         geometry = Geometry.of(loaded.acquisition)
     array, other = read_image(image, geometry), reference and read_image(reference, geometry)
     with located(f"{image} against {reference or case}"):
-        values, reasons = scores(loaded, array, metrics or None, other, None, options)
+        values, notes = scores(loaded, array, metrics or None, other, None, options)
     if as_json:
         # JSON has no word for infinity, but its parsers read this number as that.
         print(json.dumps(values).replace("Infinity", "1e999"))
     else:
         print(columns({name: f"{value:.4g}" for name, value in values.items()}))
-    for reason in reasons:
-        print(f"note: {reason}", file=sys.stderr)
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
 
 
 def fold(

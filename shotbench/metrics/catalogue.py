@@ -1,56 +1,22 @@
 """Every metric, by name. docs/metrics.md has their formulas. None fits a scale."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from shotbench.core.acquisition import Acquisition
 from shotbench.core.errors import InputError, located
-from shotbench.core.gradients import GradientTable
 from shotbench.core.registry import Registry
 from shotbench.core.threads import one_thread
-from shotbench.metrics import durations, images, striping
-from shotbench.metrics.comparison import Comparison
+from shotbench.metrics import durations, images, requirements, striping, tensors, two_draws
+from shotbench.metrics.background import background_error
+from shotbench.metrics.comparison import Comparison, NotApplicableError
 from shotbench.metrics.leakage import slice_leakage
-from shotbench.metrics.odf import odf_obstacle
-from shotbench.metrics.peaks import angles
+from shotbench.metrics.lesions import lesion_contrast
 from shotbench.metrics.phase import phase_error
+from shotbench.metrics.requirements import Outline
 from shotbench.metrics.tracts import tract_overlap
-from shotbench.solvers.tensor_fit import tensor_obstacle
-
-_DIRECTED_FA = 0.3
-
-
-@dataclass(frozen=True, eq=False)
-class Outline:
-    """What is known of a case before it is simulated. `samples` counts those of all volumes and coils."""
-
-    gradients: GradientTable
-    matrix: tuple[int, int]
-    shots: int
-    slices: int
-    cartesian: bool
-    coils: int
-    samples: int
-    noisy: bool = True
-    blind: bool = False
-    timed: bool = True
-
-    @classmethod
-    def of(cls, scan: Acquisition, blind: bool = False) -> "Outline":
-        return cls(
-            GradientTable(scan.bvals, scan.bvecs),
-            scan.matrix,
-            scan.shots,
-            scan.slices,
-            scan.lines is not None,
-            scan.coils,
-            int(np.count_nonzero(scan.acquired)) * scan.coils,
-            blind=blind,
-            timed=scan.echo_time_ms is not None,
-        )
 
 
 @dataclass(frozen=True)
@@ -71,68 +37,12 @@ class Metric:
         return self.obstacle(outline)
 
 
-def _needs_weighting(outline: Outline) -> str | None:
-    return "there is no diffusion-weighted volume" if outline.gradients.is_b0.all() else None
-
-
-def _needs_window(outline: Outline) -> str | None:
-    small = min(outline.matrix) < images.SSIM_WINDOW
-    return f"the matrix is smaller than its window of {images.SSIM_WINDOW} pixels" if small else None
-
-
-def _needs_bands(outline: Outline) -> str | None:
-    return None if outline.slices > 1 and outline.cartesian else "it needs a Cartesian multi-band case"
-
-
-def _needs_shots(outline: Outline) -> str | None:
-    return "it needs two shots to compare" if outline.shots < 2 else None
-
-
-def _needs_tensors(outline: Outline) -> str | None:
-    return tensor_obstacle(outline.gradients)
-
-
-def _needs_odfs(outline: Outline) -> str | None:
-    return odf_obstacle(outline.gradients)
-
-
-def _needs_noise(outline: Outline) -> str | None:
-    return None if outline.noisy else "the scenario has no noise; give a finite snr"
-
-
-def _needs_timing(outline: Outline) -> str | None:
-    return None if outline.timed else durations.UNTIMED
-
-
-def _needs_repeats(outline: Outline) -> str | None:
-    few = np.count_nonzero(~outline.gradients.is_b0) < striping.LEAST_VOLUMES
-    return f"it needs {striping.LEAST_VOLUMES} diffusion-weighted volumes" if few else None
-
-
-def _tensor_error(name: str) -> Callable[[Comparison], float]:
-    def compute(pair: Comparison) -> float:
-        error = getattr(pair.image.tensors, name) - getattr(pair.reference.tensors, name)
-        return float(np.abs(error)[pair.reference.mask].mean(dtype=np.float64))
-
-    return compute
-
-
-def _direction_error(pair: Comparison) -> float:
-    directed = pair.reference.tensors.fa > _DIRECTED_FA
-    if not directed.any():
-        raise InputError(f"the reference has no voxel with FA above {_DIRECTED_FA}")
-    ours, theirs = (
-        series.tensors.direction[directed].astype(float) for series in (pair.image, pair.reference)
-    )
-    return float(np.where(ours.any(axis=1), angles(ours, theirs), 90).mean())
-
-
 def _snr(pair: Comparison) -> float:
     weighted = pair.reference.weighted
     noise = np.sqrt(np.mean(pair.noise.noise[weighted][:, pair.reference.mask].astype(float) ** 2))
     if noise == 0:
         raise InputError("the image does not respond to noise inside the mask")
-    return float(pair.image.inside[weighted].mean() / noise)
+    return float(pair.original.inside[weighted].mean() / noise)
 
 
 def _g_factor(pair: Comparison) -> float:
@@ -152,7 +62,21 @@ _ALL = (
         "NRMSE without b=0",
         "NRMSE of the diffusion-weighted volumes alone, which the bright b=0 volume cannot dilute.",
         images.nrmse_dw,
-        _needs_weighting,
+        requirements.needs_weighting,
+    ),
+    Metric(
+        "artefact_error",
+        "Artefact error",
+        "The part of the NRMSE without b=0 that is the same for two draws of the noise.",
+        two_draws.artefact_error,
+        requirements.needs_second_draw,
+    ),
+    Metric(
+        "noise_error",
+        "Noise error",
+        "The part of the NRMSE without b=0 that changes between two draws of the noise.",
+        two_draws.noise_error,
+        requirements.needs_second_draw,
     ),
     Metric("rmse", "RMSE (data units)", "The root mean square error, in the units of the data.", images.rmse),
     Metric(
@@ -160,16 +84,45 @@ _ALL = (
         "RMSE over the peak, without b=0",
         "The RMSE of the diffusion-weighted volumes, as a share of their peak in the reference.",
         images.rmse_peak_dw,
-        _needs_weighting,
+        requirements.needs_weighting,
     ),
     Metric("nsse", "NSSE", "The sum of squared errors over the reference's sum of squares.", images.nsse),
+    Metric(
+        "nsse_dw",
+        "NSSE without b=0",
+        "NSSE of the diffusion-weighted volumes alone.",
+        images.nsse_dw,
+        requirements.needs_weighting,
+    ),
     Metric("psnr", "PSNR (dB)", "The reference's peak over the RMSE.", images.psnr, best="high"),
-    Metric("ssim", "SSIM", "The mean structural similarity.", images.ssim, _needs_window, "high"),
+    Metric("ssim", "SSIM", "The mean structural similarity.", images.ssim, requirements.needs_window, "high"),
+    Metric(
+        "ssim_dw",
+        "SSIM without b=0",
+        "SSIM of the diffusion-weighted volumes alone.",
+        images.ssim_dw,
+        requirements.needs_weighting_and_window,
+        "high",
+    ),
     Metric(
         "ghost_ratio",
         "Ghost-to-signal ratio",
         "The mean error beyond the object along y, over the mean signal.",
         images.ghost_ratio,
+    ),
+    Metric(
+        "background_error",
+        "Ghosts outside the head",
+        "The RMS excess signal outside the head, over the RMS signal. Cropped coil maps hide ghosts from it.",
+        background_error,
+    ),
+    Metric(
+        "lesion_contrast",
+        "Lesion contrast",
+        "The contrast between lesions and the tissue around them, relative to the reference's.",
+        lesion_contrast,
+        requirements.needs_lesions,
+        "one",
     ),
     Metric(
         "sharpness",
@@ -183,56 +136,63 @@ _ALL = (
         "Slice leakage",
         "The share of another slice of the multi-band group that shows in a slice.",
         slice_leakage,
-        _needs_bands,
+        requirements.needs_bands,
     ),
     Metric(
         "striping",
         "Striping",
         "The patchy error that changes with the shots' phases, and so from slice to slice, over the signal.",
         striping.striping,
-        _needs_repeats,
+        requirements.needs_repeats,
     ),
     Metric(
         "phase_error",
         "Shot-phase error (rad)",
         "The RMS error of each shot's phase, apart from what all shots share.",
         phase_error,
-        _needs_shots,
+        requirements.needs_shots,
     ),
     Metric(
         "fa_error",
         "FA error",
         "The mean absolute error of the fractional anisotropy.",
-        _tensor_error("fa"),
-        _needs_tensors,
+        tensors.tensor_error("fa"),
+        requirements.needs_tensors,
+    ),
+    Metric(
+        "fa_error_wm",
+        "FA error in white matter",
+        "The mean absolute error of the fractional anisotropy, in white matter alone.",
+        tensors.fa_error_wm,
+        requirements.needs_tensors,
     ),
     Metric(
         "md_error",
         "MD error (mm²/s)",
         "The mean absolute error of the mean diffusivity.",
-        _tensor_error("md"),
-        _needs_tensors,
+        tensors.tensor_error("md"),
+        requirements.needs_tensors,
     ),
     Metric(
         "direction_error",
         "Direction error (°)",
         "The mean angle between the tensors' principal directions, where FA is above 0.3.",
-        _direction_error,
-        _needs_tensors,
+        tensors.direction_error,
+        requirements.needs_tensors,
     ),
     Metric(
         "angular_error",
         "ODF angular error (°)",
         "The mean angle between matched ODF peaks.",
         lambda pair: float(pair.matches.degrees.mean()),
-        _needs_odfs,
+        requirements.needs_odfs,
     ),
     Metric(
         "success_rate",
         "Success rate",
         "The share of fibre voxels with no false and no missed peak.",
         lambda pair: float(np.mean(pair.matches.false + pair.matches.missed == 0)),
-        _needs_odfs,
+        requirements.needs_odfs,
         "high",
     ),
     Metric(
@@ -240,21 +200,21 @@ _ALL = (
         "False peaks per voxel",
         "Peaks with no expected one within 20°.",
         lambda pair: float(pair.matches.false.mean()),
-        _needs_odfs,
+        requirements.needs_odfs,
     ),
     Metric(
         "missed_peaks",
         "Missed peaks per voxel",
         "Expected peaks with none found within 20°.",
         lambda pair: float(pair.matches.missed.mean()),
-        _needs_odfs,
+        requirements.needs_odfs,
     ),
     Metric(
         "tract_overlap",
         "Tract overlap (Dice)",
         "The overlap of tracts grown from the same seeds in the image and in the reference.",
         tract_overlap,
-        _needs_odfs,
+        requirements.needs_odfs,
         "high",
     ),
     Metric(
@@ -262,7 +222,7 @@ _ALL = (
         "Image SNR",
         "The mean diffusion-weighted signal over the noise in replicas.",
         _snr,
-        _needs_noise,
+        requirements.needs_noise,
         "high",
         needs_reference=False,
     ),
@@ -271,7 +231,7 @@ _ALL = (
         "g-factor",
         "The RMS noise amplification beyond what undersampling explains.",
         _g_factor,
-        _needs_noise,
+        requirements.needs_noise,
         needs_reference=False,
     ),
     Metric(
@@ -286,7 +246,7 @@ _ALL = (
         "Echo time (ms)",
         "The time of the spin echo, which belongs to the scan and not to the method.",
         durations.echo_time,
-        _needs_timing,
+        requirements.needs_timing,
         needs_reference=False,
     ),
     Metric(
@@ -294,7 +254,7 @@ _ALL = (
         "Scan time (s)",
         "The least time that all shots of one slice group take, from excitation to last echo.",
         durations.scan_time,
-        _needs_timing,
+        requirements.needs_timing,
         needs_reference=False,
     ),
     Metric(
@@ -306,10 +266,13 @@ _ALL = (
     ),
 )
 METRICS: Registry[Metric] = Registry("metric", {metric.name: metric for metric in _ALL})
-FROM_ODFS = tuple(metric.name for metric in _ALL if metric.obstacle is _needs_odfs)
-FROM_REPLICAS = tuple(metric.name for metric in _ALL if metric.obstacle is _needs_noise)
-QUICK = tuple(
-    name for name in METRICS if name not in (*FROM_ODFS, "striping") and METRICS[name].needs_reference
+FROM_ODFS = tuple(metric.name for metric in _ALL if metric.obstacle is requirements.needs_odfs)
+FROM_REPLICAS = tuple(metric.name for metric in _ALL if metric.obstacle is requirements.needs_noise)
+FROM_TWO_DRAWS = tuple(metric.name for metric in _ALL if metric.obstacle is requirements.needs_second_draw)
+# What `score` gives by default. Users' programs read this list, so it does not grow with the catalogue.
+QUICK = (
+    *("nrmse", "nrmse_dw", "rmse", "rmse_peak_dw", "nsse", "psnr", "ssim", "ghost_ratio", "sharpness"),
+    *("slice_leakage", "phase_error", "fa_error", "md_error", "direction_error"),
 )
 
 
@@ -320,13 +283,27 @@ def require_computable(metrics: Iterable[Metric], outline: Outline) -> None:
 
 
 @one_thread()
-def measure(pair: Comparison, chosen: Iterable[str | Metric]) -> dict[str, float]:
+def measure(
+    pair: Comparison, chosen: Iterable[str | Metric], unscored: dict[str, str] | None = None
+) -> dict[str, float]:
+    """Return each metric's value. A metric that cannot be computed is an InputError.
+
+    If `unscored` is given, a metric that does not apply to this case is left out, and `unscored` gets the
+    reason. An example is the lesion contrast of a subject without lesions.
+    """
     metrics = [METRICS[metric] if isinstance(metric, str) else metric for metric in chosen]
-    require_computable(metrics, Outline.of(pair.reference.case.acquisition, pair.reference.blind))
+    outline = Outline.of(pair.reference.case.acquisition, pair.reference.blind)
+    require_computable(metrics, replace(outline, has_second_draw=pair.second_draw is not None))
     values = {}
     for metric in metrics:
         with located(f"{metric.name} cannot be computed"):
-            values[metric.name] = metric.compute(pair)
+            try:
+                values[metric.name] = metric.compute(pair)
+            except NotApplicableError as reason:
+                if unscored is None:
+                    raise
+                unscored[metric.name] = str(reason)
+                continue
             if np.isnan(values[metric.name]):
                 raise InputError("its value is NaN")
     return values

@@ -12,19 +12,26 @@ from shotbench.core.arrays import Array, checked, with_all_axes
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import B0_THRESHOLD, GradientTable
+from shotbench.core.grid import Grid
 from shotbench.core.settings import Settings
+from shotbench.core.threads import one_thread
 from shotbench.methods.catalogue import METHODS
 from shotbench.metrics.noise import NoiseMaps
 from shotbench.metrics.odf import OdfModel, odf_model
 from shotbench.metrics.peaks import Matches, clear_fibres, match_peaks
+from shotbench.metrics.registration import registered
 from shotbench.metrics.residual import Misfit, misfit
 from shotbench.phantoms.masks import object_mask
 from shotbench.recon.parameters import Parameters
 from shotbench.recon.pipeline import method_maps, run_method
 from shotbench.solvers.tensor_fit import Tensors, fit_tensors
 
-_FIBRE_FA = 0.2
+FIBRE_FA = 0.2
 _FAINT = 0.2
+
+
+class NotApplicableError(InputError):
+    """The case has nothing for a metric to measure, whatever the method. A study goes on without a value."""
 
 
 class MetricOptions(Settings):
@@ -33,6 +40,9 @@ class MetricOptions(Settings):
         default="auto", description="whether peaks are held against the true fibres, or the reference's peaks"
     )
     replicas: int = Field(default=16, ge=2, le=10_000, description="noise replicas for SNR and g-factor")
+    registration: Literal["none", "rigid"] = Field(
+        default="none", description="whether each volume is moved onto the reference before it is scored"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +80,10 @@ class Reference(DwiSeries):
     is_truth: bool
     blind: bool = False
 
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.case.acquisition.matrix, self.case.acquisition.fov_mm)
+
     @cached_property
     def coil_maps(self) -> Array:
         return method_maps(self.case.acquisition, Parameters())
@@ -81,7 +95,7 @@ class Reference(DwiSeries):
     @cached_property
     def white_matter(self) -> Array:
         """(slice, y, x): where peaks are looked for, and tracts run."""
-        return (self.tensors.fa > _FIBRE_FA) | (False if self._fibres is None else self._fibres[0])
+        return (self.tensors.fa > FIBRE_FA) | (False if self._fibres is None else self._fibres[0])
 
     @cached_property
     def peaks(self) -> Array:
@@ -107,13 +121,27 @@ class Reference(DwiSeries):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """All but the first two are there when the method that made the image is known, and has them."""
+    """An image beside its reference. Make one with `comparison_of`, which applies the registration.
+
+    Attributes:
+        image: the image as it is scored.
+        shot_phase, find_noise, validation_loss: present if the image's method is known, and has them.
+        unregistered: the image as the method gave it, if registration has moved it.
+        second_draw: the same method's image of the same scan with other noise, beside its own reference.
+    """
 
     image: DwiSeries
     reference: Reference
     shot_phase: Array | None = None
     find_noise: Callable[[], NoiseMaps] | None = None
     validation_loss: Array | None = None
+    unregistered: DwiSeries | None = None
+    second_draw: "Comparison | None" = None
+
+    @property
+    def original(self) -> DwiSeries:
+        """The image in the pose of its k-space and of its noise maps."""
+        return self.unregistered or self.image
 
     @cached_property
     def peaks(self) -> Array:
@@ -128,13 +156,23 @@ class Comparison:
 
     @cached_property
     def misfit(self) -> Misfit:
-        return misfit(self.reference.case.acquisition, self.reference.coil_maps, self.image.dwi)
+        return misfit(self.reference.case.acquisition, self.reference.coil_maps, self.original.dwi)
 
     @cached_property
     def noise(self) -> NoiseMaps:
         if self.find_noise is None:
             raise InputError("it runs the method again, so it needs a study or a Result, not an image")
         return self.find_noise()
+
+
+@one_thread()
+def comparison_of(reference: Reference, image: object) -> Comparison:
+    """Put `image` beside `reference`, after the registration that the reference's options ask for."""
+    series = beside(reference, image)
+    if reference.options.registration == "none" or reference.blind:
+        return Comparison(series, reference)
+    moved = registered(series.dwi, reference.dwi, reference.mask, reference.grid)
+    return Comparison(replace(series, dwi=moved), reference, unregistered=series)
 
 
 def beside(reference: Reference, image: object) -> DwiSeries:

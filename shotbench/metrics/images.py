@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.metrics.comparison import Comparison
 
@@ -29,6 +30,10 @@ def nsse(pair: Comparison) -> float:
     return nrmse(pair) ** 2
 
 
+def nsse_dw(pair: Comparison) -> float:
+    return nrmse_dw(pair) ** 2
+
+
 def rmse_peak_dw(pair: Comparison) -> float:
     image, reference = (series.inside[series.weighted] for series in (pair.image, pair.reference))
     return _ratio(np.sqrt(np.mean((image - reference) ** 2)), reference.max(), "diffusion-weighted signal")
@@ -40,18 +45,27 @@ def psnr(pair: Comparison) -> float:
 
 
 def ssim(pair: Comparison) -> float:
+    return _ssim(pair, np.arange(len(pair.reference.dwi)))
+
+
+def ssim_dw(pair: Comparison) -> float:
+    return _ssim(pair, np.flatnonzero(pair.reference.weighted))
+
+
+def _ssim(pair: Comparison, volumes: Array) -> float:
     from skimage.metrics import structural_similarity
 
     mask, total = pair.reference.mask, 0.0
     options = {"data_range": 1, "gaussian_weights": True, "use_sample_covariance": False, "full": True}
-    for volume, (images, references) in enumerate(zip(pair.image.dwi, pair.reference.dwi, strict=True)):
+    for volume in volumes:
+        images, references = pair.image.dwi[volume], pair.reference.dwi[volume]
         if (peak := float(references[mask].max())) == 0:
             raise InputError(f"volume {volume} of the reference is zero inside the mask")
         for image, reference, inside in zip(
             images.astype(float), references.astype(float), mask, strict=True
         ):
             total += structural_similarity(image / peak, reference / peak, **options)[1][inside].sum()
-    return float(total / pair.reference.inside.size)
+    return float(total / (len(volumes) * np.count_nonzero(mask)))
 
 
 def ghost_ratio(pair: Comparison) -> float:

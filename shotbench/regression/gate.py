@@ -1,6 +1,7 @@
 """The regression gate: compares the current scores with a baseline."""
 
 import json
+from collections import Counter
 from dataclasses import dataclass, field
 from math import isinf, isnan
 from pathlib import Path
@@ -26,11 +27,13 @@ class Measured(Baseline):
     """The current scores.
 
     `failures` has the reason for each row without scores. `best` says which values of each metric are best:
-    "low", "high" or "one".
+    "low", "high" or "one". A row lacks a metric that does not apply to its case, and `unscored` counts such
+    rows for each metric.
     """
 
     failures: dict[RowKey, str] = field(default_factory=dict)
     best: dict[str, str] = field(default_factory=dict)
+    unscored: Counter[str] = field(default_factory=Counter)
 
 
 @dataclass(frozen=True)
@@ -56,11 +59,13 @@ class CheckResult:
         findings: the differences, each with `kind`, `method`, `scenario`, `seed`, `metric`, `baseline`,
             `value` and `text`.
         updated: whether the baseline was written.
+        unscored: for each metric that does not apply to some cases, the number of rows without a value.
     """
 
     rows: list[RowKey]
     findings: list[Finding]
     updated: bool = False
+    unscored: dict[str, int] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:
@@ -96,7 +101,7 @@ def update(path: Path, now: Measured) -> CheckResult:
         findings = [Finding(FAILED, *row, reason) for row, reason in now.failures.items()]
         return CheckResult([*now.rows, *now.failures], findings)
     write_baseline(path, now)
-    return CheckResult(list(now.rows), [], updated=True)
+    return CheckResult(list(now.rows), [], updated=True, unscored=dict(now.unscored))
 
 
 def compare(now: Measured, baseline: Baseline, tolerances: dict[str, Tolerance]) -> CheckResult:
@@ -115,7 +120,7 @@ def compare(now: Measured, baseline: Baseline, tolerances: dict[str, Tolerance])
             elif kind := _change(value, old, now.best[metric], tolerance_of(metric, tolerances)):
                 share = f"{(value - old) / abs(old):+.1%}" if old and not isinf(old + value) else "changed"
                 findings.append(Finding(kind, *row, share, metric, old, value))
-    return CheckResult(rows, findings)
+    return CheckResult(rows, findings, unscored=dict(now.unscored))
 
 
 def _obstacle(row: RowKey, now: Measured, baseline: Baseline) -> tuple[str, str] | None:

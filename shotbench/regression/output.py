@@ -20,8 +20,12 @@ def summary(result: CheckResult, flag: str = "--update") -> str:
     `flag` is the command-line option that the text suggests for updating the baseline.
     """
     rows = _counted(len(result.rows), "row")
+    notes = [
+        f"{metric} has no value in {count} of {rows}, because it does not apply to their cases."
+        for metric, count in result.unscored.items()
+    ]
     if result.updated:
-        return f"Wrote the baseline: {rows}."
+        return "\n".join([*notes, f"Wrote the baseline: {rows}."])
     findings = sorted(result.findings, key=lambda finding: finding.kind == BETTER)
     cells = [("finding", "method", "scenario", "seed", "metric", "baseline", "now", "")] * bool(findings)
     for f in findings[:_MOST_LINES]:
@@ -43,7 +47,7 @@ def summary(result: CheckResult, flag: str = "--update") -> str:
             verdict += "No baseline is written while a run fails."
         else:
             verdict += f"If that is intended, run again with {flag}."
-    return "\n".join([*lines, verdict])
+    return "\n".join([*lines, *notes, verdict])
 
 
 def check_junit_output(path: Path, inputs: list[Path]) -> None:

@@ -53,9 +53,9 @@ def _measured(finished: StudyRun) -> gate.Measured:
             if (done := rows.done(row, finished.done)).failure:
                 now.failures[key] = done.failure
             else:
-                now.rows[key] = {
-                    m.name: done.values[k] for m, k in zip(metrics, rows.scoring.metrics, strict=True)
-                }
+                values = {m.name: done.values[k] for m, k in zip(metrics, rows.scoring.metrics, strict=True)}
+                now.rows[key] = {name: value for name, value in values.items() if value is not None}
+                now.unscored.update(name for name, value in values.items() if value is None)
                 now.signatures[key[1:]] = done.signature
     return now
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from shotbench.reports.caveats import registration_note
 from shotbench.reports.summary import TIE, Summary
 from shotbench.reports.wording import (
     counted,
@@ -86,11 +87,21 @@ def headline(summary: Summary) -> str:
             "These data come with no reference image, so no method is ranked. Judge them by their images, "
             "by how much of the data they leave unexplained, and by how far they agree."
         )
+    cases = len(summary.points) * len(summary.record.seeds)
+    unscored = sum(item["metric"] == summary.metric["name"] for item in summary.record.unscored)
+    if unscored == cases:
+        return f"No method is ranked, because {summary.metric['label']} has no value in any case."
     if not summary.ranks(summary.metric["name"]):
         return "No method is ranked: each is an oracle or the reference, or has a failed run."
     is_partial = len(summary.ranks(summary.metric["name"])) < len(summary.scores.contenders)
     among = "Of the methods with no failed run, " * is_partial
-    return sentences(among + _winner(summary), _oracle(summary), _where_the_lead_lies(summary))
+    return sentences(
+        among + _winner(summary),
+        f"This metric applies to {cases - unscored:,} of the {cases:,} cases." * bool(unscored),
+        _oracle(summary),
+        _where_the_lead_lies(summary),
+        registration_note(summary.record),
+    )
 
 
 def casualties(summary: Summary) -> str:
@@ -137,6 +148,8 @@ def _where_the_lead_lies(summary: Summary) -> str:
     name, count = summary.metric["name"], len(summary.points)
     ranked = list(summary.ranks(name))
     if count < 3 or len(ranked) < 2 or len(summary.best(name)) > 1 or summary.metric["best"] == "one":
+        return ""
+    if summary.mean(name, ranked[0]).unscored:  # then the points do not count alike
         return ""
     whole = count * summary.scores.difference(name, ranked[1], ranked[0]).value
     if not (math.isfinite(whole) and whole):

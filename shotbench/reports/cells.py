@@ -38,11 +38,13 @@ def estimate_cell(estimate: Estimate, reasons: tuple[str, ...], remark: str = ""
     """It always says how many runs it leaves out."""
     digits = digits_apart(estimate.low, estimate.high)
     failed = f"{estimate.failed} of {estimate.runs} failed" * bool(estimate.failed)
+    valued = estimate.runs - estimate.failed - estimate.unscored
+    partial = (f"from {valued} of {estimate.runs} runs" if valued else "no value") * bool(estimate.unscored)
     return Cell(
         number(estimate.value, digits),
         estimate.value,
         span(estimate.low, estimate.high, digits),
-        "; ".join(filter(None, [remark, failed])),
+        "; ".join(filter(None, [remark, partial, failed])),
         strong=best,
         tone="failed" if failed else "best" * best,
         reasons=reasons,

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from shotbench.reports import answers, overview, tables
+from shotbench.reports import answers, caveats, overview, tables
 from shotbench.reports.document import Block, Listing, Picture, Section, Text
 from shotbench.reports.figures.breakdown import breakdown_map
 from shotbench.reports.figures.curves import score_figures, time_figure
@@ -15,7 +15,7 @@ from shotbench.reports.figures.views import describe_example
 from shotbench.reports.summary import Summary
 from shotbench.reports.timing import timing_blocks
 from shotbench.reports.tuning import tuning_blocks
-from shotbench.reports.wording import counted, sentences
+from shotbench.reports.wording import counted, listed, sentences
 from shotbench.studies.analysis.stored_study import RESOLVED, StoredStudy
 
 _MOST_WITH_TIME_FIGURES = 3
@@ -64,17 +64,29 @@ def _opening(results: StoredStudy, summaries: list[Summary]) -> list[Block]:
             for label in s.added
         ),
         *_warnings(
-            casualties, f"Tuning chose {counted(edges, 'value')} at the edge of a grid." * bool(edges)
+            casualties,
+            f"Tuning chose {counted(edges, 'value')} at the edge of a grid." * bool(edges),
+            *_scale_warnings(summaries),
         ),
         Text(scope, "note"),
     ]
+
+
+def _scale_warnings(summaries: list[Summary]) -> list[str]:
+    """Return the warnings for the top of the report. Named experiments give the numbers in their sections."""
+    if not summaries[0].record.name:
+        return caveats.scale_warnings(summaries[0].record)
+    methods = dict.fromkeys(found["method"] for s in summaries for found in s.record.wrong_scales)
+    if not methods:
+        return []
+    return [f"The images of {listed(methods)} are off by a constant factor; the experiments give its size."]
 
 
 def _lead(summary: Summary) -> list[Block]:
     """How one of a study's named experiments opens."""
     return [
         Text(answers.headline(summary), "answer"),
-        *_warnings(answers.casualties(summary)),
+        *_warnings(answers.casualties(summary), *caveats.scale_warnings(summary.record)),
         *_paragraphs(summary.record.description),
         *_standings(summary, titled=True),
     ]
@@ -85,6 +97,7 @@ def _standings(summary: Summary, titled: bool = False) -> list[Block]:
     return _present(
         [
             ranking if titled else replace(ranking, title=""),
+            *(Text(note, "note") for note in caveats.unscored_notes(summary.outcome)),
             tables.by_scenario(summary),
             tables.failures(summary),
         ]

@@ -19,11 +19,11 @@ _SPREAD = ("low", "high", "runs", "failed")
 def write_spreadsheets(summaries: list[Summary], folder: Path) -> None:
     keys = {key for summary in summaries for key in summary.record.keys}
     for name, rows, columns in (
-        (SUMMARY, _means, ("scope", "method", "role", "metric", "mean", *_SPREAD, "method_rank")),
+        (SUMMARY, _means, ("scope", "method", "role", "metric", "mean", *_SPREAD, "method_rank", "unscored")),
         (
             DIFFERENCES,
             _differences,
-            ("scope", "method", "against", "metric", "difference", *_SPREAD, "verdict"),
+            ("scope", "method", "against", "metric", "difference", *_SPREAD, "verdict", "unscored"),
         ),
     ):
         # A user's parameter may have any name.
@@ -31,6 +31,8 @@ def write_spreadsheets(summaries: list[Summary], folder: Path) -> None:
         tables = [
             pd.DataFrame(list(rows(s)), columns=[*s.record.keys, *own], dtype=object) for s in summaries
         ]
+        if not any(summary.record.unscored for summary in summaries):
+            tables = [table.drop(columns=own[-1]) for table in tables]
         write_csv(folder / name, joined([summary.outcome for summary in summaries], tables))
 
 
@@ -41,7 +43,8 @@ def _means(summary: Summary) -> Iterator[list[Any]]:
             label, role = method["label"], "oracle" if method["oracle"] else "reference" * method["reference"]
             for metric in (*metrics, "seconds"):
                 rank = summary.ranks(metric).get(label) if points is None and metric in metrics else None
-                yield [*place, label, role, metric, *_numbers(summary.mean(metric, label, points)), rank]
+                mean = summary.mean(metric, label, points)
+                yield [*place, label, role, metric, *_numbers(mean), rank, mean.unscored]
 
 
 def _differences(summary: Summary) -> Iterator[list[Any]]:
@@ -54,7 +57,7 @@ def _differences(summary: Summary) -> Iterator[list[Any]]:
         for other, label in kept:
             for metric in metrics if points is None else metrics[:1]:
                 difference, verdict = summary.verdict(metric, label, other, points)
-                yield [*place, label, other, metric, *_numbers(difference), verdict]
+                yield [*place, label, other, metric, *_numbers(difference), verdict, difference.unscored]
 
 
 def _scopes(summary: Summary) -> Iterator[tuple[Points, list[str]]]:

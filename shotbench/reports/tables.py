@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from shotbench.reports.caveats import registration_note
 from shotbench.reports.cells import (
     estimate_cell,
     method_cell,
@@ -59,6 +60,7 @@ def ranking(summary: Summary) -> Table:
         "An oracle is given the true shot phase, and has no rank." * bool(summary.oracles),
         f"The reference is {record.reference}: scores are against its images, not the truth."
         * (record.reference is not None),
+        registration_note(record),
     )
     rows = [[_rank_cell(summary, label), *row] for label, row in zip(summary.order, rows, strict=True)]
     return Table("Ranking", ["Rank", *header], rows, caption)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pytest
 
@@ -101,7 +101,7 @@ class Gate:
         label: str | None = None,
         baseline: str | PathLike[str] | None = None,
         parameters: dict[str, Any] | None = None,
-        registration: str = "none",
+        registration: Literal["none", "rigid"] = "none",
     ) -> gate.CheckResult:
         """Runs `method` in this process on ready `cases`, or on your own scenarios or cases by name."""
         __tracebackhide__ = True
@@ -125,12 +125,7 @@ class Gate:
             for seed in listed if isinstance(data, Scenario) else [0]:
                 case, row = self._case(data, seed), (label or chosen.name, name, seed)
                 now.signatures[name, seed] = signature(case)
-                try:
-                    result = run_method(
-                        chosen, settings, case.acquisition, case.truth, store=network_store(progress=False)
-                    )
-                except RunError as error:
-                    raise error.__cause__ or error from None
+                result = _reconstructed(chosen, settings, case)
                 blind = not has_truth(case) and not any(metric.needs_reference for metric in wanted)
                 reference = blind_reference(case) if blind else reference_of(case, options)
                 pair = compare(result, reference, seed)
@@ -193,9 +188,8 @@ class Gate:
 def _reconstructed(method: Method, settings: Parameters, case: Case) -> Result:
     """Run the method. An exception in a user's function is raised as it is, with its own traceback."""
     __tracebackhide__ = True
-    phase = getattr(case.truth, "shot_phase", None)
     try:
-        return run_method(method, settings, case.acquisition, phase, store=network_store(progress=False))
+        return run_method(method, settings, case.acquisition, case.truth, store=network_store(progress=False))
     except RunError as error:
         raise error.__cause__ or error from None
 

@@ -103,7 +103,8 @@ def _cells(axes: Axes, means: Array, failed: Array, broken: Array, colours: Scal
     for (y, x), mean in np.ndenumerate(means):
         text = "†" * bool(failed[y, x] and not np.isnan(mean))
         if is_coarse:
-            text = ("failed" if np.isnan(mean) else number(mean, DIGITS if abs(mean) >= 0.1 else 2)) + text
+            text = number(mean, DIGITS if abs(mean) >= 0.1 else 2) + text
+            text = "failed" if np.isnan(mean) and failed[y, x] else text
         if text:
             ink = "black" if rgba[y, x, :3] @ (0.3, 0.59, 0.11) > 0.5 else "white"
             axes.text(x + 0.5, y + 0.45, text, ha="center", va="center", color=ink, size=7.5)

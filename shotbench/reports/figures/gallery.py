@@ -15,7 +15,7 @@ from shotbench.reports.wording import sentences
 
 _PANEL_BYTES, _VIEWER_BYTES = 1_000_000, 4_000_000
 _MOST_EXAMPLES, _FEW = 3, 3
-_TENSOR_METRICS = ("fa_error", "md_error", "direction_error")
+_TENSOR_METRICS = ("fa_error", "fa_error_wm", "md_error", "direction_error")
 
 
 class Gallery:

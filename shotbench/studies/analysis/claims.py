@@ -64,16 +64,22 @@ class Claim:
         runs = [scores[term.experiment].runs(term.metric, term.method, term.points) for term in terms]
         value = low = high = np.nan
         note = ""
-        if failed := sum(int(np.isnan(own).sum()) for own in runs):
+        if failed := sum(scores[t.experiment].failed(t.metric, t.method, t.points) for t in terms):
             note = f"{failed} of its runs failed"
         else:
             units = np.array(
                 [scores[t.experiment].by_unit(r, t.points) for t, r in zip(terms, runs, strict=True)]
             )
-            with np.errstate(all="ignore"):
-                value = float(self._statistic(units.mean(axis=1)))
-            low, high = self._interval(units)
-            note = "there is no interval without a second seed" if units.shape[1] < 2 else ""
+            # The terms are paired, so a seed or file counts only if the metrics apply to it in all of them.
+            count, units = units.shape[1], units[:, ~np.isnan(units).any(axis=0)]
+            if units.size:
+                with np.errstate(all="ignore"):
+                    value = float(self._statistic(units.mean(axis=1)))
+                low, high = self._interval(units)
+            if units.shape[1] < count:
+                note = f"its metric applies to only {units.shape[1]} of {count} seeds or cases"
+            elif count < 2:
+                note = "there is no interval without a second seed"
         least = -np.inf if keys.at_least is None else keys.at_least
         most = np.inf if keys.at_most is None else keys.at_most
         verdict = (

@@ -26,7 +26,7 @@ from shotbench.studies.analysis.stored_study import (
 )
 
 FORMAT = "shotbench-results"
-VERSION = 2
+VERSION = 3
 
 _CLAIM_COLUMNS = ["claim", "paper", "measured", "low", "high", "verdict"]
 
@@ -115,9 +115,10 @@ def load_results(folder: Path) -> StoredStudy:
         document = json.loads((folder / stored_study.RECORD).read_text(encoding="utf-8-sig"))
         if document.pop("format", None) != FORMAT:
             raise InputError("is not the record of a shotbench study")
-        if (version := document.pop("version")) not in (1, VERSION):
+        if (version := document.pop("version")) not in range(1, VERSION + 1):
             raise InputError(f"has version {version!r}, and this shotbench reads up to {VERSION}; upgrade it")
         document = _from_version_1(document) if version == 1 else document
+        # Version 2 lacks only keys whose defaults are right for it, such as `registration`.
         records = [Record(**record) for record in document.pop("outcomes")]
         results = StoredStudy(
             **document | {"claims": [Verdict(**v) for v in document["claims"]], "outcomes": []}
@@ -171,13 +172,25 @@ def _read_tables(path: Path, records: list[Record], scored: bool) -> list[pd.Dat
             len(table) != points * len(record.seeds) * len(labels)
             or (set(table["method"]), set(table["seed"])) != (labels, set(record.seeds))
             or table.duplicated([*record.keys, "seed", "method"]).any()
-            or (scored and table.loc[table["status"] == OK, numbers].isna().any(axis=None))
+            or (scored and not _has_all_scores(table, record, numbers))
         ):
             raise InputError(
                 f"does not hold the runs that {stored_study.RECORD} describes; run the study again"
             )
         tables.append(table)
     return tables
+
+
+def _has_all_scores(table: pd.DataFrame, record: Record, columns: list[str]) -> bool:
+    """Return whether each finished run has all its numbers, except those in `record.unscored`."""
+    excused = {(*(u["point"][key] for key in record.keys), u["seed"], u["metric"]) for u in record.unscored}
+    return all(
+        (*case, column) in excused
+        for column in columns
+        for case in table.loc[
+            (table["status"] == OK) & table[column].isna(), [*record.keys, "seed"]
+        ].to_numpy()
+    )
 
 
 def _tuning_table(record: Record) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from shotbench.core.arrays import Array
 from shotbench.metrics.catalogue import FROM_REPLICAS
 from shotbench.studies.analysis.stored_study import FAILED, OK, TIMING_COLUMNS, Record, StoredExperiment
 from shotbench.studies.analysis.tuning import Choice, described
+from shotbench.studies.analysis.wrong_scales import wrong_scale_of
 from shotbench.studies.execution.cache import Cache
 from shotbench.studies.execution.job import Job, JobResult
 from shotbench.studies.execution.job_factory import JobFactory
@@ -124,6 +125,9 @@ class Rows:
                 described(c, experiment.entries[i].label, labels[p]) for (p, i), c in self.choices.items()
             ],
             tuned_on=tuned_on,
+            registration=experiment.keys.registration,
+            unscored=self._unscored(finished),
+            wrong_scales=self._wrong_scales(finished),
         )
         scores = ["seconds", *(metric.name for metric in metrics)]
         frame = pd.DataFrame(table, columns=[*record.keys, "seed", "method", "status", *scores])
@@ -131,6 +135,29 @@ class Rows:
         return StoredExperiment(
             record, frame.astype(dict.fromkeys(scores, float)), times.fillna({"cpu": ""}), images
         )
+
+    def _unscored(self, finished: dict[str, JobResult]) -> list[dict[str, Any]]:
+        """List the cases to which a metric does not apply. They are the same for all methods."""
+        names = dict(zip(self.scoring.metrics, (m.name for m in self.plan.metrics.values()), strict=True))
+        reasons = {
+            (row.point, row.job.seed, name): unscored[key]
+            for row in self.rows
+            if (unscored := self.done(row, finished).unscored)
+            for key, name in names.items()
+            if key in unscored
+        }
+        points = self.plan.experiment.points
+        return [
+            {"point": points[point].labels, "seed": seed, "metric": name, "reason": reason}
+            for (point, seed, name), reason in reasons.items()
+        ]
+
+    def _wrong_scales(self, finished: dict[str, JobResult]) -> list[dict[str, Any]]:
+        entries = self.plan.experiment.entries
+        runs: list[list[list[JobResult]]] = [[[] for _ in self.plan.experiment.points] for _ in entries]
+        for row in self.rows:
+            runs[row.entry][row.point].append(self.done(row, finished))
+        return list(filter(None, map(wrong_scale_of, (entry.label for entry in entries), runs)))
 
     def _methods(self) -> list[dict[str, Any]]:
         """Describe each method for the Record.

@@ -27,7 +27,8 @@ class Estimate:
     """A mean and its 95% interval.
 
     `low` and `high` are NaN if there is no interval, as with one seed. `runs` counts all runs, and `failed`
-    counts those that failed and are left out of the mean.
+    counts those that failed and are left out of the mean. `unscored` counts the finished runs that are left
+    out because the metric does not apply to their case.
     """
 
     value: float
@@ -35,6 +36,7 @@ class Estimate:
     high: float
     runs: int = 0
     failed: int = 0
+    unscored: int = 0
 
     @property
     def sign(self) -> int:
@@ -94,6 +96,7 @@ class Scores:
         self.labels: list[str] = [method["label"] for method in record.methods]
         self.contenders = [m["label"] for m in record.methods if not (m["oracle"] or m["reference"])]
         self.best = {metric["name"]: metric["best"] for metric in record.metrics}
+        self._partial = {item["metric"] for item in record.unscored}
         rows = list(zip(*(table[key] for key in record.keys), strict=True)) or [()] * len(table)
         index = {row: position for position, row in enumerate(dict.fromkeys(rows))}
         self.points = [dict(zip(record.keys, row, strict=True)) for row in index]
@@ -109,7 +112,10 @@ class Scores:
         self._units: Array = units
 
     def runs(self, metric: str, method: str, points: Points = None) -> Array:
-        """Return the values as (point, seed), with NaN for failed runs. `metric` may be a timing column."""
+        """Return the values as (point, seed), with NaN for failed or unscored runs.
+
+        `metric` may be a timing column.
+        """
         if metric not in self._cubes:
             table, timing = self._outcome.table, self._outcome.timing
             column = timing[metric] if metric in TIMING_COLUMNS and timing is not None else table[metric]
@@ -119,19 +125,36 @@ class Scores:
             slice(None) if points is None else list(points), :, self.labels.index(method)
         ]
 
+    def unscored(self, metric: str, method: str, points: Points = None) -> Array:
+        """Return which runs (point, seed) finished on a case to which the metric does not apply."""
+        lacking = np.isnan(self.runs(metric, method, points))
+        if metric not in self._partial:
+            return np.zeros_like(lacking)
+        return np.asarray(lacking & ~np.isnan(self.runs("seconds", method, points)))
+
+    def failed(self, metric: str, method: str, points: Points = None) -> int:
+        """Return the number of runs that have no value because they failed."""
+        lacking = np.isnan(self.runs(metric, method, points))
+        return int((lacking & ~self.unscored(metric, method, points)).sum())
+
     def by_unit(self, runs: Array, points: Points = None) -> Array:
-        """Return the mean of the successful `runs` of each seed or file that has any."""
-        finished = ~np.isnan(runs)
-        units = self._units[slice(None) if points is None else list(points)][finished]
-        counts = np.bincount(units)
-        return np.bincount(units, runs[finished])[counts > 0] / counts[counts > 0]
+        """Return the mean of the `runs` of each seed or file, or NaN where none of them has a value."""
+        valued = ~np.isnan(runs)
+        units = self._units[slice(None) if points is None else list(points)]
+        sums, counts = (np.bincount(units.ravel(), a.ravel()) for a in (np.where(valued, runs, 0), valued))
+        means = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
+        return np.asarray(means[np.bincount(units.ravel()) > 0])
 
     def mean(self, metric: str, method: str, points: Points = None) -> Estimate:
-        return self._estimate(self.runs(metric, method, points), points)
+        return self._estimate(
+            self.runs(metric, method, points), points, self.unscored(metric, method, points)
+        )
 
     def difference(self, metric: str, method: str, other: str, points: Points = None) -> Estimate:
         """Estimate `method` minus `other`, pairing the runs that had the same data."""
-        return self._estimate(_less(*(self.runs(metric, label, points) for label in (method, other))), points)
+        ours, theirs = (self.runs(metric, label, points) for label in (method, other))
+        unscored = self.unscored(metric, method, points) & self.unscored(metric, other, points)
+        return self._estimate(_less(ours, theirs), points, unscored)
 
     def worse(self, metric: str, method: str, other: str, points: Points = None) -> int:
         """Return 1 if `method` is worse than `other`, -1 if it is better, and 0 for a tie."""
@@ -144,11 +167,15 @@ class Scores:
         """Return each method's rank, best first: 1 plus the number of methods that beat it.
 
         Oracles and the reference have no rank. A method with a failed run has none either, because its mean
-        leaves out its hardest cases.
+        leaves out its hardest cases. Cases to which the metric does not apply are left out for all methods.
         """
         runs = {label: self.runs(metric, label, points) for label in self.contenders}
         best = self.best.get(metric, "low")
-        means = {label: badness(own, best).mean() for label, own in runs.items() if not np.isnan(own).any()}
+        means = {
+            label: badness(own[~np.isnan(own)], best).mean()
+            for label, own in runs.items()
+            if not (np.isnan(own).all() or self.failed(metric, label, points))
+        }
         order = sorted(means, key=means.__getitem__)
         ranks = {
             label: 1 + sum(self.worse(metric, label, other, points) > 0 for other in order[:position])
@@ -156,15 +183,17 @@ class Scores:
         }
         return dict(sorted(ranks.items(), key=lambda item: item[1]))
 
-    def _estimate(self, runs: Array, points: Points) -> Estimate:
-        failed = int(np.isnan(runs).sum())
-        if failed == runs.size:
-            return Estimate(np.nan, np.nan, np.nan, runs.size, failed)
+    def _estimate(self, runs: Array, points: Points, unscored: Array | None = None) -> Estimate:
+        lacking, excused = int(np.isnan(runs).sum()), 0 if unscored is None else int(unscored.sum())
+        counts = runs.size, lacking - excused, excused
+        if lacking == runs.size:
+            return Estimate(np.nan, np.nan, np.nan, *counts)
         with np.errstate(invalid="ignore"):
             value, units = float(np.nanmean(runs)), self.by_unit(runs, points)
+        units = units[~np.isnan(units)] if lacking else units
         low, high = interval(units[None])
-        shift = value - float(units.mean()) if failed and not np.isnan(low) else 0.0
-        return Estimate(value, low + shift, high + shift, runs.size, failed)
+        shift = value - float(units.mean()) if lacking and not np.isnan(low) else 0.0
+        return Estimate(value, low + shift, high + shift, *counts)
 
 
 def _less(a: Array, b: Array) -> Array:

@@ -45,6 +45,11 @@ class Record:
         tuning: for each tuned `method` and `point`, the chosen `values` as text, the keys that lie at
             the `edges` of the grid, the mean `score` there, and how many combinations `failed`.
         tuned_on: a description of the metric and the data that were used for tuning.
+        registration: "rigid" if the images were registered before they were scored, and otherwise "none".
+        unscored: the `point`, `seed`, `metric` and `reason` of each case to which a metric does not apply.
+        wrong_scales: for each `method` whose images are off by a constant factor, in `runs` of its
+            `finished` runs: the mean `factor`, `nrmse` and `corrected_nrmse` of those runs, and their
+            `least_factor` and `greatest_factor`.
     """
 
     name: str
@@ -60,6 +65,9 @@ class Record:
     blind: bool = False
     tuning: list[dict[str, Any]] = field(default_factory=list)
     tuned_on: str = ""
+    registration: str = "none"
+    unscored: list[dict[str, Any]] = field(default_factory=list)
+    wrong_scales: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +76,7 @@ class StoredExperiment:
 
     Attributes:
         table: a row per run: the swept keys as text, `seed`, `method`, `status`, `seconds` and the metrics.
+            A metric is NaN in a failed run, and in the cases that `record.unscored` lists.
         timing: TIMING_COLUMNS for the same rows. Results of version 1 have none.
         images: named "example/method/kind" or "example/truth/kind", where example and method are indices.
     """

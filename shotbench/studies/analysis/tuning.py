@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.plugins.metrics import find_metric
 from shotbench.studies.analysis.statistics import badness
@@ -84,7 +85,7 @@ class Tuning:
         candidates = []
         for values, runs in zip(entry.grid(), results, strict=True):
             if not any(done.failure for done in runs):
-                scores = np.sort([done.values[self._key] for done in runs])
+                scores = self._scores(runs)
                 order = float(badness(scores, self._metric.best).mean()), len(_outermost(entry, values))
                 candidates.append((*order, repr(sorted(values.items())), values, float(scores.mean())))
         failed = len(results) - len(candidates)
@@ -97,6 +98,15 @@ class Tuning:
         outermost = _outermost(entry, values).items()
         edges = [key for key, side in outermost if _goes_on(entry, fixed | values, key, side)]
         return Choice(values, edges, score if np.isfinite(score) else None, failed)
+
+    def _scores(self, runs: list[JobResult]) -> Array:
+        """Return the runs' scores, without the cases to which the metric does not apply."""
+        if not (scores := [value for done in runs if (value := done.values[self._key]) is not None]):
+            raise InputError(
+                f"nothing can be tuned by {self.description}, because {runs[0].unscored[self._key]} in "
+                "each of them; give more tuning_seeds or tuning_cases, or another tuning_metric"
+            )
+        return np.sort(scores)
 
 
 def _outermost(entry: Entry, values: dict[str, Any]) -> dict[str, int]:

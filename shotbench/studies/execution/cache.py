@@ -20,7 +20,8 @@ from shotbench.studies.execution.job import Job, JobResult
 FORMAT = "shotbench-run"
 VERSION = 1
 
-_STORED = ("values", "timing", "signature", "read", "shown")
+_STORED = ("values", "timing", "signature", "read", "shown", "unscored", "wrong_scale")
+_MERGED = ("values", "unscored", "read", "shown")
 _UNFINISHED = re.compile(r"\.[0-9a-f]{8}(\.\w+){0,2}")
 
 
@@ -76,9 +77,12 @@ class Cache:
 
     def store(self, job: Job, done: JobResult) -> None:
         """Store a result, and keep the other metrics and pictures already cached for the same run."""
-        old = self._valid(job) or {"values": {}, "read": {}, "pictures": None, "kinds": [], "shown": {}}
+        old: dict[str, Any] = self._valid(job) or {name: {} for name in _MERGED} | {
+            "pictures": None,
+            "kinds": [],
+        }
         entry = old | {name: getattr(done, name) for name in _STORED}
-        entry |= {name: old[name] | entry[name] for name in ("values", "read", "shown")}
+        entry |= {name: old[name] | entry[name] for name in _MERGED}
         if done.pictures:
             with replacing(self._path(job.key, ".npz")) as temporary:
                 np.savez(temporary, **done.pictures)  # type: ignore[arg-type]

@@ -109,7 +109,9 @@ class JobResult:
     """The result of a job. If the job failed, `failure` gives the reason.
 
     Attributes:
-        values: the metrics, by their keys.
+        values: the metrics, by their keys. A metric that does not apply to the case has None.
+        unscored: the reason for each value that is None.
+        wrong_scale: the numbers of a `WrongScale` if the image is off by a constant factor, or else empty.
         timing: `seconds`, and TIMING_COLUMNS.
         signature: a few numbers that identify the case.
         read: the digest of each further file that the user's code read, by its path from that code's folder.
@@ -117,10 +119,12 @@ class JobResult:
         pictures: images by kind. The keys of the reference's images begin with "truth/".
     """
 
-    values: dict[str, float] = field(default_factory=dict)
+    values: dict[str, float | None] = field(default_factory=dict)
     timing: dict[str, Any] = field(default_factory=dict)
     signature: list[float] = field(default_factory=list)
     read: dict[str, str | None] = field(default_factory=dict)
     shown: dict[str, Any] = field(default_factory=dict)
     pictures: dict[str, Array] = field(default_factory=dict)
+    unscored: dict[str, str] = field(default_factory=dict)
+    wrong_scale: list[float] = field(default_factory=list)
     failure: str | None = None

@@ -11,6 +11,7 @@ from typing import Any
 from shotbench._version import __version__
 from shotbench.core.digests import digest, file_digest
 from shotbench.core.settings import user_path
+from shotbench.metrics.catalogue import FROM_TWO_DRAWS
 from shotbench.metrics.comparison import MetricOptions
 from shotbench.plugins.footprint import Footprint, of_function
 from shotbench.plugins.metrics import metric_code
@@ -107,10 +108,11 @@ class JobFactory:
             self._footprints[found] = found.footprint
             whole = found.footprint | self._footprints[run] | self._footprints.get(scoring, Footprint())
             files = {str(path): file_digest(path) for path in whole.files}
+            twice = scoring is not None and not scoring.metrics.keys().isdisjoint(FROM_TWO_DRAWS)
             self._shared[known] = (
                 files,
                 tuple(sorted(map(str, whole.roots))),
-                needed_bytes(found, entry.method),
+                needed_bytes(found, entry.method, draws=1 + twice),
             )
         case = f"{found.content} {seed}"
         key = digest(f"{self._libraries} {case} {run.content} {scoring and scoring.content}")

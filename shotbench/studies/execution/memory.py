@@ -10,7 +10,7 @@ _LEARNING, _MOST_SPLITS = 500 * 2**20, 3 * 2**30
 _COMPLEX = 8
 
 
-def needed_bytes(found: Survey, method: Method) -> int:
+def needed_bytes(found: Survey, method: Method, draws: int = 1) -> int:
     """Return a rough upper estimate of a worker's peak memory. A user's method may need more."""
     size, volumes = found.outline, len(found.outline.gradients)
     pixels = size.slices * prod(size.matrix)
@@ -25,4 +25,4 @@ def needed_bytes(found: Survey, method: Method) -> int:
     learning = (_LEARNING + min(12 * volumes * column * _COMPLEX, _MOST_SPLITS)) * (
         "torch" in method.libraries
     )
-    return int(_PROCESS + learning + _COMPLEX * (case + max(simulator, work)))
+    return int(_PROCESS + learning + _COMPLEX * (draws * case + max(simulator, work)))

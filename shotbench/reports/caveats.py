@@ -1,0 +1,50 @@
+"""What a reader must know to understand the scores: wrong scales, registration, and cases without a value."""
+
+from shotbench.metrics.scale import WrongScale, describe_scale
+from shotbench.reports.wording import counted, sentences
+from shotbench.studies.analysis.stored_study import Record, StoredExperiment
+
+_SAME_FACTOR = 1.05
+
+
+def scale_warnings(record: Record) -> list[str]:
+    """Return a warning for each method whose images are off by a constant factor."""
+    warnings = []
+    for found in record.wrong_scales:
+        least, greatest = found["least_factor"], found["greatest_factor"]
+        where = f"In {record.name}, the" if record.name else "The"
+        runs = f", in {found['runs']:,} of its {counted(found['finished'], 'run')},"
+        warnings.append(
+            describe_scale(
+                f"{where} image of {found['method']}{runs * (found['runs'] < found['finished'])}",
+                WrongScale(*(found[key] for key in WrongScale._fields)),
+                f"{least:.3g} to {greatest:.3g}" * (greatest > _SAME_FACTOR * least),
+            )
+        )
+    return warnings
+
+
+def registration_note(record: Record) -> str:
+    """Return a sentence that says that the images were registered, or "" if they were not."""
+    if record.registration == "none":
+        return ""
+    target = "truth" if record.reference is None else "reference"
+    return f"Scores and images are after rigid registration of each volume to the {target}."
+
+
+def unscored_notes(outcome: StoredExperiment) -> list[str]:
+    """Return a note for each metric that does not apply to some of the cases."""
+    record, notes = outcome.record, []
+    cases = len(outcome.table) // len(record.methods)
+    for metric in record.metrics:
+        if own := [item for item in record.unscored if item["metric"] == metric["name"]]:
+            reasons = " or ".join(dict.fromkeys(item["reason"] for item in own))
+            notes.append(
+                sentences(
+                    f"{metric['label']} has no value in {len(own):,} of {counted(cases, 'case')}, "
+                    f"where {reasons}.",
+                    f"Its means, intervals and ranks come from the other {counted(cases - len(own), 'case')}."
+                    * (len(own) < cases),
+                )
+            )
+    return notes
