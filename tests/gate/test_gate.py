@@ -42,7 +42,7 @@ def test_a_changed_simulator_is_not_taken_for_a_changed_method(gate, monkeypatch
     simulate = Simulation.simulate
     monkeypatch.setattr(_gate, "_simulated", _gate._simulated.__wrapped__)
     assert gate("muse", TINY).findings == []
-    monkeypatch.setattr(Simulation, "simulate", lambda self, seed: simulate(self, seed + 1))
+    monkeypatch.setattr(Simulation, "simulate", lambda self, seed, repeat: simulate(self, seed + 1))
     with pytest.raises(pytest.fail.Exception, match=r"data changed .* the simulator"):
         gate("muse", TINY)
 
