@@ -144,7 +144,60 @@ def noise() -> Iterator[Panel]:
     yield scan.panel("prewhitened")
 
 
-PICTURES = (phantoms, sampling, multiband, phase, relaxation, fields, ghosts, motion, noise)
+def cohort() -> Iterator[Panel]:
+    scans = [
+        Scan({"patient": "still", "matrix": 160, "coils": 32, "directions": 12}, seed) for seed in range(4)
+    ]
+    for seed, scan in enumerate(scans):
+        yield picture(f"seed {seed}, b = 1000", scan.truth.dwi[1, 0], 0.3)
+    for scan in scans:
+        yield picture("colour FA", (reference_of(scan.case).tensors.colour_fa()[0] / 0.7).clip(0, 1))
+
+
+def tissue() -> Iterator[Panel]:
+    """The shots of one volume, with a gradient that points nearly along z."""
+    keys = {"patient": "still", "directions": 3, "slice_mm": 5, "background_phase": 0, "object_phase": 0}
+    truth = Scan(keys | {"shots": 8, "slice_thickness_mm": 5}).truth
+    phases, gains = truth.shot_phase[3, :, 0], truth.shot_gain[3, :, 0]
+    order = np.argsort([phase[truth.mask[0]].std() for phase in phases])
+    for title, shot in (
+        ("a quiet shot", order[0]),
+        ("a typical shot", order[4]),
+        ("a shot in systole", order[-1]),
+    ):
+        wrapped = np.where(truth.head_mask[0], np.angle(np.exp(1j * phases[shot])), np.nan)
+        yield picture(title, wrapped, np.pi, "twilight_shifted", -np.pi)
+    yield picture("the signal that it keeps", np.where(truth.mask[0], gains[order[-1]], 0), 1)
+
+
+def patients() -> Iterator[Panel]:
+    head = {"phantom": "cohort", "slice_mm": -8, "shots": 2}
+    field = Scan(head | {"head_field": 1, "opposed_blips": True})
+    inside = np.where(field.truth.mask[0], field.truth.field_map_hz[0], np.nan)
+    yield picture("head_field = 1", inside, 60, "RdBu_r", -60)
+    yield field.panel("with opposed_blips")
+    yield Scan(head | {"residual_fat": 0.2}).panel("residual_fat = 0.2")
+    yield Scan(head | {"spoilt_shot_rate": 0.5}, seed=1).panel("spoilt_shot_rate = 0.5")
+    restless = Scan({"patient": "restless", "slice_mm": 0, "coils": 32}, seed=1)
+    yield picture('"restless": the truth', restless.truth.dwi[1, 0])
+    for method in ("muse", "known-phase", "known-all"):
+        yield restless.panel(method, method)
+
+
+PICTURES = (
+    phantoms,
+    cohort,
+    tissue,
+    patients,
+    sampling,
+    multiband,
+    phase,
+    relaxation,
+    fields,
+    ghosts,
+    motion,
+    noise,
+)
 
 
 def draw(panels: list[Panel], path: Path) -> None:

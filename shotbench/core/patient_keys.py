@@ -13,14 +13,14 @@ _Index = Annotated[int, Field(ge=0)]
 _STILL: dict[str, Any] = {
     "phantom": "cohort",
     "phase_model": "tissue",
-    "receive_shading": 0.5,
-    "object_phase": 0.1,
+    "receive_shading": 1.0,
+    "object_phase": 0.15,
 }
 PATIENTS = {
     "still": _STILL,
     "restless": _STILL
     | {
-        "head_turn_degrees_per_s": 0.3,
+        "head_turn_degrees_per_s": 0.5,
         "spoilt_shot_rate": 0.1,
         "motion_mm": 1.0,
         "motion_degrees": 1.0,
@@ -48,13 +48,13 @@ class PatientKeys(Settings):
         default=1.7, description="the typical peak velocity of the deep brain in systole", ge=0, le=50
     )
     head_turn_degrees_per_s: float = Field(
-        default=0.1, description="the head's angular velocity: its SD about each axis", ge=0, le=30
+        default=0.2, description="the head's angular velocity: its SD about each axis", ge=0, le=30
     )
     head_shift_mm_per_s: float = Field(
         default=0.1, description="the head's velocity: its SD along each axis", ge=0, le=50
     )
     scalp_mm_per_s: float = Field(
-        default=0.2, description="the scalp's velocity against the skull: its SD along each axis", ge=0, le=50
+        default=0.5, description="the scalp's velocity against the skull: its SD along each axis", ge=0, le=50
     )
     slice_thickness_mm: float = Field(
         default=3.0, description="the thickness across which the tissue's velocity dephases it", ge=0, le=20

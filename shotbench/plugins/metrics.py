@@ -1,5 +1,6 @@
 """A Python function as a metric."""
 
+import re
 from collections.abc import Callable, Iterable
 from copy import deepcopy
 from inspect import Parameter
@@ -19,6 +20,13 @@ from shotbench.plugins.own_method import on_the_host
 Named = str | Callable[..., Any]
 
 _EXTRAS = ("mask", "case")
+# A user's function may not have one of these names. The list must never grow, because a function that has
+# the name of a newer built-in metric may already be in use.
+_RESERVED = re.compile(
+    "nrmse(_dw)?|rmse(_peak_dw)?|nsse|p?snr|ssim|ghost_ratio|sharpness|slice_leakage|striping|success_rate"
+    "|(phase|fa|md|direction|angular)_error|(false|missed)_peaks|tract_overlap|g_factor|residual"
+    "|(echo|scan)_time|convergence_epoch"
+)
 
 
 def metric_code(name: Named, directory: Path = Path()) -> Code | None:
@@ -50,7 +58,7 @@ def find_metrics(names: Named | Iterable[Named], directory: Path = Path()) -> li
 def _own_metric(code: Code) -> Metric:
     """Wrap `function(image, reference)` as a metric. It also gets `mask` and `case` if it names them."""
     with located(f"metric {code.name}"):
-        if code.name in METRICS:
+        if _RESERVED.fullmatch(code.name):
             raise InputError("has the name of a built-in metric; rename the function")
         if (best := getattr(code.function, "best", "low")) not in ("low", "high", "one"):
             raise InputError(f'its attribute best must be "low", "high" or "one", not {best!r}')

@@ -137,10 +137,9 @@ def _winner(summary: Summary) -> str:
 
 
 def _oracle(summary: Summary) -> str:
-    for label in summary.oracles:
-        if not (mean := summary.mean(summary.metric["name"], label)).failed:
-            return f"Given the true phase, the oracle {label} reaches {number(mean.value)}."
-    return ""
+    means = {label: summary.mean(summary.metric["name"], label) for label in summary.oracles}
+    reached = [f"{label} reaches {number(mean.value)}" for label, mean in means.items() if not mean.failed]
+    return f"With the help of the truth, {listed(reached)}." * bool(reached)
 
 
 def _where_the_lead_lies(summary: Summary) -> str:

@@ -25,6 +25,10 @@ class Summary:
         self.metric: dict[str, Any] = self.record.metrics[0]
         self.added = [label for label in added if label in self.labels]
         self.oracles: list[str] = [m["label"] for m in self.record.methods if m["oracle"]]
+        # The flat image is shown the truth too, but it marks failure and not the best that is possible.
+        self.best_oracle = next(
+            (m["label"] for m in self.record.methods if m["oracle"] and m["name"] != "flat"), None
+        )
         self.names: dict[str, str] = {
             m["label"]: m["label"] + " (oracle)" * m["oracle"] + " (reference)" * m["reference"]
             for m in self.record.methods

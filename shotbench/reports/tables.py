@@ -57,7 +57,7 @@ def ranking(summary: Summary) -> Table:
         pooled,
         f"The rank is one more than the number of methods that beat it in {summary.metric['label']}.",
         _BOLD,
-        "An oracle is given the true shot phase, and has no rank." * bool(summary.oracles),
+        "An oracle is shown part of the truth, and has no rank." * bool(summary.oracles),
         f"The reference is {record.reference}: scores are against its images, not the truth."
         * (record.reference is not None),
         registration_note(record),

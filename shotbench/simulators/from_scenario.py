@@ -65,9 +65,9 @@ class Simulation:
         return Case(case.acquisition, replace(truth, fa=fit_tensors(truth.dwi, gradients, truth.mask).fa))
 
     @one_thread()
-    def single_bands(self, seed: int) -> list[Case]:
+    def single_bands(self, seed: int, repeat: int = 0) -> list[Case]:
         seed = self._number(seed)
-        return single_band_scans(self.subject(seed), self.protocol, seed)
+        return single_band_scans(self.subject(seed), self.protocol, seed, repeat)
 
     def _number(self, seed: int) -> int:
         """Return the number from which everything is drawn. The cohort's three sets never share one."""

@@ -32,7 +32,9 @@ class _Shape:
 
     pivot: tuple[float, ...] = (0.0, -98.0, -50.0)  # where the back of the head rests
     centre: tuple[float, ...] = (0.0, -15.0)  # of the pulsation, at the third ventricle
-    core_width: float = 12.0
+    core_radius: float = 16.0  # the thalami move as one body, which slides along the ventricles
+    core_edge: float = 2.0
+    core_ripple: float = 4.0
     wide_width: tuple[float, ...] = (32.0, 42.0)
     core_share: float = 0.35
     top: float = 32.0  # the pulsation has fallen to half just above the corpus callosum
@@ -41,14 +43,16 @@ class _Shape:
     systole: tuple[float, ...] = (0.15, 0.075)  # its time and its SD, as shares of the cardiac cycle
     recoil: tuple[float, ...] = (0.45, 0.15)
     subject_spread: float = 0.15  # the SD of the logarithm of a subject's peak velocity
-    uneven_share: float = 0.2  # the subject's own pattern, which follows the pulse
-    uneven_wavelength: float = 90.0
-    residual_share: float = 0.03  # deformation that changes from beat to beat
-    residual_wavelength: float = 60.0
+    uneven_share: float = 0.12  # the subject's own pattern, which follows the pulse
+    uneven_wavelength: float = 110.0
+    residual_share: float = 0.012  # deformation that changes from beat to beat
+    residual_wavelength: float = 20.0
     flow_share: float = 0.25  # near vessels and fluid
-    flow_reach: float = 1.5
+    flow_reach: float = 2.5
+    flow_width: float = 30.0  # the flow is strongest around the ventricles
     flow_wavelength: float = 30.0
-    scalp_wavelength: float = 60.0
+    scalp_wavelength: float = 150.0
+    scalp_layer: float = 3.0  # its layers slide on each other, so its velocity changes over this depth
 
 
 SHAPE = _Shape()
@@ -117,7 +121,9 @@ class TissueVelocity:
         brain += SHAPE.residual_share * field("deformation", SHAPE.residual_wavelength)
         brain += SHAPE.flow_share * self._near_flow * field("flow", SHAPE.flow_wavelength)
         velocity = rigid + keys.pulsation_mm_per_s * inside * brain
-        return velocity + keys.scalp_mm_per_s * (1 - inside) * field("scalp", SHAPE.scalp_wavelength)
+        for index, layer in enumerate(self._scalp_layers):
+            velocity += keys.scalp_mm_per_s * layer * field(f"scalp {index}", SHAPE.scalp_wavelength)
+        return velocity
 
     @cached_property
     def _layers_mm(self) -> Array:
@@ -145,7 +151,9 @@ class TissueVelocity:
         outwards = mni[..., :2] - np.array(SHAPE.centre, np.float32)
         scaled = outwards / np.array(SHAPE.wide_width, np.float32)
         wide = np.exp(-(scaled**2).sum(axis=-1) / 2)
-        core = np.exp(-(outwards**2).sum(axis=-1) / (2 * SHAPE.core_width**2))
+        ripple = self._in_layers(RandomField.draw(generator, 1 / SHAPE.uneven_wavelength), np.ones(1))
+        radius = SHAPE.core_radius + SHAPE.core_ripple * ripple
+        core = expit((radius - np.linalg.norm(outwards, axis=-1)) / SHAPE.core_edge)
         down = SHAPE.core_share * core + (1 - SHAPE.core_share) * wide
         velocity = -np.concatenate([SHAPE.inward_share * scaled * wide[..., None], down[..., None]], axis=-1)
         to_mni = self.head.to_mni[:3, :3]
@@ -158,8 +166,18 @@ class TissueVelocity:
         return velocity * depth * float(np.exp(SHAPE.subject_spread * generator.standard_normal()))
 
     @cached_property
+    def _scalp_layers(self) -> Array:
+        """Two weights (2, slice, y, x) that alternate with the height above the brain, and are 0 in it."""
+        outside, pixel_mm = 1 - self.head.intracranial, np.divide(self.grid.fov_mm, self.grid.matrix)
+        height = np.stack([ndimage.distance_transform_edt(one > 0.5, pixel_mm) for one in outside])
+        turn = (height / SHAPE.scalp_layer).astype(np.float32)
+        return outside * np.stack([np.cos(turn), np.sin(turn)])
+
+    @cached_property
     def _near_flow(self) -> Array:
         """The share (slice, y, x) of vessels and fluid nearby, whose flow drags the tissue along."""
         parts = [part for part in (self.head.vessels, self.head.fluid) if part is not None]
         pixels = SHAPE.flow_reach * np.divide(self.grid.matrix, self.grid.fov_mm)
-        return ndimage.gaussian_filter(sum(parts, np.zeros_like(self.head.intracranial)), (0, *pixels))
+        near = ndimage.gaussian_filter(sum(parts, np.zeros_like(self.head.intracranial)), (0, *pixels))
+        outwards = self.head.mni_points(self._points[1])[..., :2] - SHAPE.centre
+        return near * np.exp(-(outwards**2).sum(axis=-1) / (2 * SHAPE.flow_width**2)).astype(np.float32)

@@ -8,6 +8,8 @@ GUARDED = {
     "sense": "epi",
     "sms-sense": "multiband",
     "known-phase": "epi",
+    "known-all": "epi",
+    "flat": "epi",
     "muse": "epi partial-fourier",
     "tv-muse": "epi",
     "sms-muse": "multiband",

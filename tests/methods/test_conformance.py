@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import shotbench
-from shotbench.methods.catalogue import METHODS
+from shotbench.methods import catalogue
 from tests.battery import relative_error
 from tests.scans import CLEAN, TINY_NETWORK
 
+# `flat` does not reconstruct the data. It is tested in test_oracles.py.
+METHODS = {name: method for name, method in catalogue.METHODS.items() if name != "flat"}
 CARTESIAN, SPIRAL = ([name for name in METHODS if not METHODS[name].obstacle(kind)] for kind in (True, False))
 # Each other name of a method is tried on lines only.
 PAIRS = [(m, "epi") for m in CARTESIAN] + [(m, "spiral") for m in SPIRAL if not m.startswith("sms-")]

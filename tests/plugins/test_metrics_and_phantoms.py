@@ -120,3 +120,10 @@ def test_a_wrong_phantom_is_refused(write, code, message):
     write("bad.py", code)
     with pytest.raises(InputError, match=message):
         shotbench.simulate(Scenario(phantom="bad.py", **SMALL))
+
+
+def test_a_function_may_have_the_name_of_a_newer_built_in_metric(small_case):
+    def ssim_dw(image):
+        return 7
+
+    assert shotbench.score(small_case, small_case.truth.dwi, ssim_dw) == {"ssim_dw": 7}

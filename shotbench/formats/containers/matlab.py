@@ -81,6 +81,7 @@ def _choose(shapes: dict[str, tuple[int, ...]], variable: str | None, fallback: 
     if variable is not None or fallback in shapes:
         return variable or fallback
     arrays = [name for name, shape in shapes.items() if prod(shape) > max(shape, default=1)]
+    arrays = arrays or list(shapes)
     if len(arrays) != 1:
         raise InputError(
             f"holds the arrays {', '.join(shapes)}, and none is named {fallback}; say which to use"

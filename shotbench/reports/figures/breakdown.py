@@ -51,8 +51,8 @@ def breakdown_map(summary: Summary) -> Picture | None:
         bar.ax.yaxis.set_minor_locator(NullLocator())
     caption = sentences(
         f"The mean {metric['label']} over {counted(summary.units, summary.unit)}, on a shared scale.",
-        f"A white corner marks a mean over twice that of the oracle, {summary.oracles[0]}."
-        if summary.oracles and metric["best"] == "low"
+        f"A white corner marks a mean over twice that of the oracle, {summary.best_oracle}."
+        if summary.best_oracle and metric["best"] == "low"
         else "",
         f"{SUMMARY} has the intervals." if summary.units > 1 else summary.basis(),
         "† leaves out failed runs, and a grey cell has none that finished." * bool(failed.any()),
@@ -73,9 +73,9 @@ def grids(summary: Summary) -> tuple[Array, Array]:
 
 def over_the_oracle(summary: Summary, means: Array, failed: Array) -> Array:
     """Only an error can be doubled, and only a whole mean is a yardstick."""
-    if not summary.oracles or summary.metric["best"] != "low":
+    if summary.best_oracle is None or summary.metric["best"] != "low":
         return np.zeros(means.shape, bool)
-    oracle = summary.order.index(summary.oracles[0])
+    oracle = summary.order.index(summary.best_oracle)
     return (means > _BROKEN * means[oracle]) & (failed[oracle] == 0)
 
 

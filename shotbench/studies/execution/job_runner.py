@@ -185,7 +185,8 @@ class JobRunner:
             run, image = scoring.reference, None
             with located("the reference"):
                 if run is not None and scoring.single_band and isinstance(job.data, Scenario):
-                    bands = [_Held("", band, []) for band in simulation_of(job.data).single_bands(job.seed)]
+                    cases = simulation_of(job.data).single_bands(job.seed, int(held.is_second))
+                    bands = [_Held("", band, [], is_second=held.is_second) for band in cases]
                     image = np.concatenate([self._reconstruct(run, b, job)[0].image for b in bands], axis=1)
                 elif run is not None:
                     image = self._reconstruct(run, held, job)[0].image

@@ -13,7 +13,7 @@ from shotbench.core.errors import InputError, located
 from shotbench.core.scenario import PATH_KEYS, Scenario
 from shotbench.core.scenario_paths import with_paths
 from shotbench.formats.weights_file import read_weights
-from shotbench.metrics.catalogue import FROM_TWO_DRAWS, METRICS, Metric, require_computable
+from shotbench.metrics.catalogue import METRICS, Metric, require_computable
 from shotbench.metrics.comparison import has_truth, reference_of
 from shotbench.metrics.requirements import Outline
 from shotbench.plugins.footprint import Footprint, of_function
@@ -78,7 +78,7 @@ def preflight(experiment: Experiment) -> Plan:
     for data, found in surveys.items():
         with located(data.path) if isinstance(data, CaseFile) else located("scenario"):
             require_computable([*metrics.values(), *tuning], found.outline)
-    _check_scoring(experiment, [*metrics.values(), *tuning], outlines)
+    _check_scoring(experiment, outlines)
     # A method that supports only some of the data is accepted. Its runs on the other data fail later.
     for entry in filter(None, (*experiment.entries, experiment.reference)):
         obstacles = [entry.method.obstacle(o.cartesian, len(o.gradients.bvals)) for o in outlines]
@@ -150,15 +150,9 @@ def _column(metric: Metric, experiment: Experiment) -> Metric:
     return replace(metric, name=f"image_{metric.name}") if metric.name in experiment.keys.sweep else metric
 
 
-def _check_scoring(experiment: Experiment, metrics: list[Metric], outlines: list[Outline]) -> None:
+def _check_scoring(experiment: Experiment, outlines: list[Outline]) -> None:
     if experiment.keys.registration != "none" and any(outline.blind for outline in outlines):
         raise InputError("registration needs a truth or a reference, onto which the images are moved")
-    for metric in metrics:
-        if experiment.single_band and metric in [METRICS[name] for name in FROM_TWO_DRAWS]:
-            raise InputError(
-                f"{metric.name} cannot be computed against a single-band reference, which has only one "
-                "draw of the noise; remove single_band"
-            )
 
 
 def _check_training_scans(experiment: Experiment) -> None:
