@@ -157,7 +157,7 @@ def cohort() -> Iterator[Panel]:
 def tissue() -> Iterator[Panel]:
     """The shots of one volume, with a gradient that points nearly along z."""
     keys = {"patient": "still", "directions": 3, "slice_mm": 5, "background_phase": 0, "object_phase": 0}
-    truth = Scan(keys | {"shots": 8, "slice_thickness_mm": 5}).truth
+    truth = Scan(keys | {"shots": 8, "slice_thickness_mm": 5, "head_turn_degrees_per_s": 0.05}).truth
     phases, gains = truth.shot_phase[3, :, 0], truth.shot_gain[3, :, 0]
     order = np.argsort([phase[truth.mask[0]].std() for phase in phases])
     for title, shot in (

@@ -35,8 +35,9 @@ class KnownTruth:
         dwi = None if self.dwi is None else self.dwi[index] / image_scale
         return KnownTruth(phase, gain, motion, dwi=dwi, mask=self.mask)
 
-    def field_hz(self, volume: int) -> Array | None:
-        """Return all off-resonance (slice, y, x) of one volume, or None if there is none."""
+    def field_hz(self, volume: int, measured: Array | None) -> Array | None:
+        """Return one volume's field (slice, y, x): the true one if it is known, or else `measured`."""
+        static = measured if self.field_map_hz is None else self.field_map_hz
         if self.eddy_field_hz is None or not np.any(eddy := self.eddy_field_hz[volume]):
-            return self.field_map_hz
-        return eddy if self.field_map_hz is None else eddy + self.field_map_hz
+            return static
+        return eddy if static is None else eddy + static

@@ -110,6 +110,8 @@ class NufftProblem(Problem):
             encoding.factors[:, kept],
             tuple(int(kept[part].sum()) for part in encoding.shots),
         )
+        if (field := encoding.precession) is not None:
+            coarse = coarse.with_field(interpolated(field.field_hz, matrix), field.times_ms[kept])
         grid = Grid((matrix[0], matrix[1]), self.grid.fov_mm)
         support = interpolated(self.support.astype(np.float32), matrix) > 0
         return replace(self, kspace=self.kspace[:, kept], encoding=coarse, support=support, grid=grid)

@@ -21,6 +21,7 @@ class Parameters(Settings):
     ghost_correction: bool = Field(
         default=True, description="use the ghost reference, where the case has one"
     )
+    field_correction: bool = Field(default=True, description="use the field map, where the case has one")
     prewhitening: bool = Field(default=True, description="use the noise covariance, where the case has one")
 
     def file(self, key: str) -> Path | None:

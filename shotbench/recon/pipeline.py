@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,8 @@ def run_method(
         )
     if parameters.ghost_correction:
         acquisition = without_ghosts(acquisition)
+    if not parameters.field_correction:
+        acquisition = replace(acquisition, field_map_hz=None)
     if isinstance(method, AcquisitionMethod):
         return _run_on_acquisition(method, parameters, acquisition, maps)
     if maps is None:
@@ -73,6 +76,8 @@ def run_method(
     shot_phase = sparse_zeros((acquisition.volumes, acquisition.shots, *image.shape[1:]), np.float32)
     seen = maps.any(axis=0)  # outside the coil maps there is no data, so any signal comes from the prior
     steps: list[list[Step]] = [[] for _ in image]
+    used: list[dict[str, Any]] = [{} for _ in image]
+    shot_gain = motion = None
     problems = volumes(
         acquisition,
         maps,
@@ -84,7 +89,13 @@ def run_method(
     for volume, solution in _solutions(method, parameters, problems, acquisition, store):
         image[volume.index] = np.abs(solution.image) * volume.image_scale * seen
         shot_phase[volume.index, volume.shots] = np.angle(solution.shots)
-        steps[volume.index] = solution.history
+        steps[volume.index], used[volume.index] = solution.history, solution.used
+        if solution.gains is not None:
+            shot_gain = np.ones(shot_phase.shape, np.float32) if shot_gain is None else shot_gain
+            shot_gain[volume.index, volume.shots] = solution.gains
+        if solution.poses is not None:
+            motion = np.zeros((*shot_phase.shape[:2], 3), np.float32) if motion is None else motion
+            motion[volume.index, volume.shots] = solution.poses
     seconds = perf_counter() - start
     network = None if store is None else store.trained
     return Result(
@@ -94,6 +105,9 @@ def run_method(
         method=method.name,
         parameters=parameters.recorded() | (network.settings if network else {}),
         seconds=seconds,
+        used=used,
+        shot_gain=shot_gain,
+        motion=motion,
         details=RunDetails(network=network),
     )
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,22 @@ LEAST_VARIANCE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """An image (slice, y, x), and complex arrays (shot, slice, y, x) whose angles are the shots' phases."""
+    """What a method returns for one volume.
+
+    Attributes:
+        image: (slice, y, x).
+        shots: complex arrays (shot, slice, y, x) whose angles are the shots' phases.
+        used: the plain values that the method chose from the data, by name.
+        gains: (shot, slice, y, x), the share of the signal that each shot kept, if the method estimates it.
+        poses: (shot, 3), each shot's translation along y and x in mm and its rotation in degrees, likewise.
+    """
 
     image: Array
     shots: Array
     history: list[Step]
+    used: dict[str, Any] = field(default_factory=dict)
+    gains: Array | None = None
+    poses: Array | None = None
 
 
 class System(NamedTuple):

@@ -37,6 +37,11 @@ class Result:
         parameters: all of its parameters, including defaults. None means that the method chooses the value
             from the data.
         seconds: the wall time, without ghost correction and the estimation of coil maps.
+        used: for each volume, the values that the method really used where it chose them from the data.
+        shot_gain: (volume, shot, slice, y, x), the share of the signal that each shot kept. None unless the
+            method estimates it.
+        motion: (volume, shot, 3), each shot's translation along y and x in mm and its rotation in degrees,
+            relative to the pose of the image. None unless the method estimates it.
         training: for a learned method, the arrays "training_loss", "validation_loss" and "lambda", with one
             entry per epoch.
         details: what shotbench itself needs to repeat and time the run. Its fields may change.
@@ -48,6 +53,9 @@ class Result:
     method: str
     parameters: dict[str, Any]
     seconds: float
+    used: list[dict[str, Any]] = field(default_factory=list)
+    shot_gain: Array | None = None
+    motion: Array | None = None
     details: RunDetails = field(default=RunDetails(), repr=False)
 
     @property

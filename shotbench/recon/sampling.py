@@ -46,7 +46,7 @@ def sample_times(scan: Acquisition) -> Array:
     if (times := getattr(scan, name)) is None:
         raise InputError(
             f"the case has a field map but no {name}, so the phase that the field causes is not known; "
-            f"add {name}, counted from the spin echo, or remove field_map_hz"
+            f"add {name}, counted from the spin echo, or set field_correction = false"
         )
     return times
 

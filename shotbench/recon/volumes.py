@@ -92,7 +92,14 @@ def volumes(
         kspace /= rms
         known: dict[str, Any] = {"estimated_maps": estimated_maps, "grid": grid}
         known["truth"] = truth.of_volume(index, shots, scale * rms / map_scale)
-        sampling = acquisition, index, shots, maps, truth.field_hz(index), merged[index]
+        sampling = (
+            acquisition,
+            index,
+            shots,
+            maps,
+            truth.field_hz(index, acquisition.field_map_hz),
+            merged[index],
+        )
 
         problem: Problem
         if acquisition.trajectory is not None:

@@ -18,7 +18,7 @@ AIR_OVER_TISSUE = 9.4e-6
 # Each cavity's centre in MNI space and its radius, in mm. They are model-drawn after textbook anatomy.
 _CAVITIES = np.array(
     [
-        *((side * 9, 74, -22, 8) for side in (-1, 1)),  # frontal sinuses
+        *((side * 9, 83, -22, 8) for side in (-1, 1)),  # frontal sinuses
         (0, 48, -45, 14),  # ethmoid cells and nose
         (0, 14, -45, 12),  # sphenoid sinus
         *((side * 26, 45, -72, 15) for side in (-1, 1)),  # maxillary sinuses

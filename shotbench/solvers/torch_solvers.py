@@ -46,14 +46,11 @@ class ColumnInverse:
         gram = maps.mH @ maps
         dtype = gram.real.dtype if encoding.real else gram.dtype
         matrices = gram.new_empty((len(gram), len(encoding.rows), len(seen), len(seen)), dtype=dtype)
-        for volume, (rows, phases, weights) in enumerate(
-            zip(
-                encoding.rows[..., seen],
-                encoding.phases.flatten(2, 3)[:, :, seen],
-                encoding.weights,
-                strict=True,
+        for volume, weights in enumerate(encoding.weights):
+            rows, phases = (
+                encoding.column_rows(volume)[..., seen],
+                encoding.phases[volume].flatten(1, 2)[:, seen],
             )
-        ):
             lines = (rows * phases.permute(2, 0, 1)[:, :, None]).flatten(1, 2)
             lines *= weights.flatten(0, 2).T[..., None]
             normal = (lines.mH @ lines).mul_(gram)

@@ -4,11 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import given
 
 import shotbench
+from shotbench.operators.cartesian.coil_images import CoilSampling
 from shotbench.operators.cartesian.column_normal import ColumnNormal
+from shotbench.operators.cartesian.multi_volume_normal import MultiVolumeNormal
 from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
+from shotbench.operators.torch.encoding import TorchEncoding
+from shotbench.recon.sampling import line_encoding
+from shotbench.solvers.torch_solvers import ColumnInverse
 from shotbench.testing.strategies import acquisitions
 from tests.battery import (
     assert_close,
@@ -19,7 +25,7 @@ from tests.battery import (
     samplings,
     seeds,
 )
-from tests.scans import exact_dft
+from tests.scans import exact_dft, simulate
 
 
 def with_field(sampling, seed):
@@ -89,3 +95,30 @@ def test_a_field_map_needs_times_and_the_shape_of_the_image(small_case):
         shotbench.encoding(replace(small_case.acquisition, field_map_hz=np.zeros((1, 33, 30))))
     with pytest.raises(shotbench.InputError, match="slice=1, y=33, x=30"):
         replace(small_case.acquisition, field_map_hz=np.zeros((1, 30, 33)))
+
+
+@pytest.mark.parametrize("opposed", [False, True])
+def test_shots_of_one_direction_share_their_matrices(opposed):
+    scan = simulate(shots=4, b0_hz=100, field_map=True, opposed_blips=opposed).acquisition
+    encoding = line_encoding(scan, 1, np.arange(4), scan.coil_maps, scan.field_map_hz)
+    columns, x = ColumnNormal(encoding), random_complex(0, encoding.input_shape, encoding.dtype)
+    assert len(columns._shots) == 1 + opposed
+    assert_close(columns(x), encoding.normal(x), encoding.dtype)
+
+
+@given(samplings(), seeds)
+def test_the_other_forms_of_the_encoding_agree(sampling, seed):
+    encoding = with_field(sampling, seed)
+    dtype, maps = encoding.dtype, encoding.coil_maps
+    phases, image = (random_complex(seed, shape, dtype) for shape in (encoding.input_shape, maps.shape[1:]))
+    data = encoding.forward(phases * image)
+    normal = (phases.conj() * encoding.adjoint(data)).sum(axis=0)
+
+    by_coil = CoilSampling(encoding, np.ones_like(maps))
+    operator_battery(by_coil)
+    assert_close(by_coil((phases * image)[:, :, None] * maps.swapaxes(0, 1)), data, dtype)
+    assert_close(MultiVolumeNormal([encoding] * 2, [phases] * 2)(np.stack([image] * 2))[1], normal, dtype)
+    module = TorchEncoding.of([encoding], [phases], real=False, hybrid=True)
+    assert_close(module.normal(torch.tensor(image)[None])[0].numpy(), normal, dtype)
+    inverse = ColumnInverse.of(module, 5.0)
+    assert relative_error(inverse(torch.tensor(normal + 5 * image)[None])[0].numpy(), image) < 1e-4

@@ -111,10 +111,11 @@ def _regular(
     for shot, lines in enumerate(encoding.lines):
         order = np.argsort(lines, kind="stable")[np.count_nonzero(lines == PADDING) :]
         pieces += [(shot, order[start : start + width]) for start in range(0, len(order), width)]
-    regular = LineEncoding(
-        encoding.coil_maps,
-        stacked([encoding.lines[shot, own] - PADDING for shot, own in pieces]) + PADDING,
-        stacked([encoding.slice_phase[shot, own] for shot, own in pieces]),
-    )
+    parts = {
+        name: stacked([getattr(encoding, name)[shot, own] for shot, own in pieces])
+        for name in encoding.PER_LINE
+    }
+    parts["lines"] = stacked([encoding.lines[shot, own] - PADDING for shot, own in pieces]) + PADDING
+    regular = replace(encoding, **parts)
     factors = phases[[shot for shot, _ in pieces]].astype(np.complex64)
     return regular, factors, stacked([kspace[shot][:, own] for shot, own in pieces])

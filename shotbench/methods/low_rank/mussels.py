@@ -18,6 +18,7 @@ from shotbench.core.errors import InputError
 from shotbench.core.limits import check_array_size
 from shotbench.methods.low_rank.shared import LowRankParameters, combined, low_rank_problem, solve
 from shotbench.operators.cartesian.encoding import CartesianEncoding
+from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
 from shotbench.operators.liftings.hankel import CircularLifting, ExplicitLifting
 from shotbench.recon.cartesian_problem import CartesianProblem
 from shotbench.recon.method import VolumeMethod
@@ -53,9 +54,9 @@ def mussels(problem: CartesianProblem, parameters: MusselsParameters, smooth: bo
         lifted = replace(lifted, start=mussels(problem, plain).shots)
     if parameters.lifting == "explicit":
         fast = problem.encoding
-        lifted = replace(
-            lifted, normal=CartesianEncoding(fast.coil_maps, fast.lines, fast.slice_phase).normal
-        )
+        by_fft = CartesianEncoding(fast.coil_maps, fast.lines, fast.slice_phase)
+        # With a field map, the encoding has no form by 2D FFTs.
+        lifted = replace(lifted, normal=(fast if isinstance(fast, OffResonanceEncoding) else by_fft).normal)
     return combined(*solve(lifted, parameters, problem.line_spacing), parameters)
 
 

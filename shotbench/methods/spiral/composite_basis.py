@@ -1,5 +1,6 @@
 """A small basis for the composite sensitivities (coil × phase), and the resulting Toeplitz system."""
 
+from collections.abc import Iterator
 from math import ceil
 from typing import Literal
 
@@ -10,6 +11,7 @@ from pydantic import Field
 from shotbench.core.arrays import Array
 from shotbench.core.limits import MAX_ARRAY_BYTES, check_array_size
 from shotbench.operators.noncartesian.nufft import Nufft
+from shotbench.operators.noncartesian.time_segments import interpolation_in_time
 from shotbench.operators.noncartesian.toeplitz import BasisNormal, padded_shape, toeplitz_kernel
 from shotbench.recon.nufft_problem import NufftProblem
 from shotbench.recon.parameters import Parameters
@@ -40,8 +42,8 @@ def toeplitz_system(
 ) -> System:
     """Return the normal equations in the basis. Memory must suffice for `held` such systems at once."""
     encoding, maps = problem.encoding, problem.encoding.coil_maps
-    segments = list(encoding.segments())
-    phases = [navigation.phases[shot] * turn[:, None, None] for shot, _, turn in segments]
+    segments = list(_segments(problem, navigation))
+    phases = [phase for phase, _, _, _ in segments]
     principal = parameters.functions == "pca"
     most = len(phases) * len(maps) if principal else maps[0].size // 2
     if parameters.basis is not None:
@@ -73,13 +75,37 @@ def toeplitz_system(
 
     # The right-hand side must use the same approximation as EᴴE, so that both belong to one model.
     gridded, kernels = np.zeros((count, *encoding.matrix), maps.dtype), []
-    for (_, samples, _), own in zip(segments, coefficients, strict=True):
-        trajectory, weights = encoding.trajectory[samples], encoding.sample_weights[samples]
-        coil_images = Nufft(trajectory, encoding.matrix).adjoint(problem.kspace[:, samples] * weights**0.5)
+    for (_, samples, weights, data), own in zip(segments, coefficients, strict=True):
+        trajectory = encoding.trajectory[samples]
+        coil_images = Nufft(trajectory, encoding.matrix).adjoint(problem.kspace[:, samples] * data)
         gridded += np.tensordot(own.conj().T, coil_images, 1)
         kernels.append(toeplitz_kernel(trajectory, weights, encoding.matrix))
     normal = BasisNormal(basis, coefficients, np.stack(kernels), stored)
     return System(normal, (basis.conj() * gridded[:, None]).sum(axis=0))
+
+
+def _segments(problem: NufftProblem, navigation: Navigation) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Yield each phase (slice, y, x) of the image, with the samples that see it.
+
+    The last two items weight these samples in EᴴE and in Eᴴy. With a field map, a shot has a phase for each
+    of several times, and the weights interpolate between them.
+    """
+    encoding, field = problem.encoding, problem.encoding.precession
+    for shot, samples, turn in encoding.segments():
+        phase, weights = navigation.phases[shot] * turn[:, None, None], encoding.sample_weights[samples]
+        if field is None:
+            yield phase, samples, weights, weights**0.5
+            continue
+        # The middle of the field's range is taken out of the data, which leaves less to interpolate.
+        middle, times = float(field.field_hz.max() + field.field_hz.min()) / 2, field.times_ms[samples]
+        demodulated = weights**0.5 * np.exp(2e-3j * np.pi * middle * times)
+        for factor, shares in zip(*interpolation_in_time(field.field_hz - middle, times), strict=True):
+            yield (
+                (phase * factor).astype(phase.dtype),
+                samples,
+                (weights * shares).astype(weights.dtype),
+                (demodulated * shares).astype(phase.dtype),
+            )
 
 
 def _principal_components(composites: Array, count: int | None) -> tuple[Array, Array]:

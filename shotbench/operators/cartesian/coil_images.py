@@ -4,6 +4,7 @@ import numpy as np
 
 from shotbench.core.arrays import Array
 from shotbench.operators.cartesian.encoding import LineEncoding
+from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
 from shotbench.operators.fourier import fft, ifft
 from shotbench.operators.linear import LinearOperator
 
@@ -19,6 +20,9 @@ class CoilSampling(LinearOperator):
         rows = encoding.rows.astype(encoding.coil_maps.dtype).reshape(shots, -1, slices, ny)
         self._rows = np.ascontiguousarray(rows.swapaxes(1, 2)[:, :, None])
         self._columns = np.ascontiguousarray(self._rows.conj().swapaxes(3, 4))
+        self._column_rows = None
+        if isinstance(encoding, OffResonanceEncoding):
+            self._column_rows = np.stack([encoding.column_rows(shot) for shot in range(shots)])
 
     @property
     def input_shape(self) -> tuple[int, ...]:
@@ -42,10 +46,19 @@ class CoilSampling(LinearOperator):
         return self._images(self._hybrid(images))
 
     def _hybrid(self, images: Array) -> Array:
-        return (self._rows @ (self._factors * images)).sum(axis=1)
+        images = self._factors * images
+        if self._column_rows is None:
+            return (self._rows @ images).sum(axis=1)
+        by_column = images.transpose(0, 4, 1, 3, 2).reshape(len(images), images.shape[4], -1, images.shape[2])
+        return (self._column_rows @ by_column).transpose(0, 3, 2, 1)
 
     def _images(self, hybrid: Array) -> Array:
-        images = self._columns @ hybrid[:, None]
+        if self._column_rows is None:
+            images = self._columns @ hybrid[:, None]
+        else:
+            shots, slices, coils, ny, nx = self.input_shape
+            conjugate = np.ascontiguousarray(hybrid.transpose(0, 3, 1, 2)).conj() @ self._column_rows
+            images = conjugate.reshape(shots, nx, coils, slices, ny).transpose(0, 3, 2, 4, 1).conj()
         images *= self._conjugates
         return images
 

@@ -19,7 +19,7 @@ from shotbench.core.acquisition import acquired_lines
 from shotbench.core.arrays import Array
 from shotbench.operators.cartesian.encoding import LineEncoding
 from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
-from shotbench.operators.cartesian.point_spread import coupled_pixels, shot_patterns
+from shotbench.operators.cartesian.point_spread import coupled_pixels, shot_patterns, timed_patterns
 from shotbench.operators.fourier import fourier_rows
 from shotbench.operators.linear import LinearMap
 
@@ -69,10 +69,12 @@ class ColumnNormal:
         ramps, patterns = shot_patterns(encoding, tolerance)
         self._blocks = coupled_pixels(patterns, tolerance)
         self._ramps = ramps.T.astype(dtype, order="C")
-        self._shots = [pattern.shots for pattern in patterns]
         if isinstance(encoding, OffResonanceEncoding):
-            # A field couples all pixels of a column, and gives each shot a matrix of its own.
-            self._blocks, self._shots = np.arange(len(self._ramps))[None], [[s] for s in range(len(ramps))]
+            # A field couples all pixels of a column, and makes the ramps differ from column to column.
+            starts, patterns = timed_patterns(encoding, patterns)
+            self._blocks = np.arange(len(self._ramps))[None]
+            self._ramps = self._ramps * encoding.precession(starts).swapaxes(1, 2)
+        self._shots = [pattern.shots for pattern in patterns]
         self._spreads = [pattern.spread.astype(dtype) for pattern in patterns]
         self._maps = np.ascontiguousarray(encoding.coil_maps.reshape(coils, -1, nx).T)
         self._chunks = list(self._divided())
@@ -188,8 +190,15 @@ class ColumnNormal:
         gram = maps.conj() @ maps.swapaxes(-1, -2)
         if not isinstance(self.encoding, OffResonanceEncoding):
             return [gram * chunk.within(spread) for spread in self._spreads]
-        rows = self.encoding.column_rows[:, chunk.columns] * self._ramps.T.conj()[:, None, None]
-        return [gram * (own.conj().swapaxes(1, 2) @ own)[:, None] for own in rows.take(chunk.blocks[0], -1)]
+        matrices = []
+        for first, *_ in self._shots:
+            rows = (
+                self.encoding.column_rows(first, chunk.columns)
+                * self._ramps[chunk.columns, None, :, first].conj()
+            )
+            rows = rows.take(chunk.blocks[0], -1)
+            matrices.append(gram * (rows.conj().swapaxes(1, 2) @ rows)[:, None])
+        return matrices
 
     def _joint_matrices(self, factors: Array, chunk: _Chunk) -> Array:
         terms = []

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,6 +21,9 @@ class CartesianEncoding(LinearOperator):
         lines: (shot, line), ky indices. A line may repeat; padding gives zeros.
         slice_phase: (shot, line, slice), in radians.
     """
+
+    PER_LINE: ClassVar[tuple[str, ...]] = ("lines", "slice_phase")
+    """The fields whose first axes are (shot, line)."""
 
     coil_maps: Array
     lines: Array

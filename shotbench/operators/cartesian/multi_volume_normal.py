@@ -1,6 +1,7 @@
 """The normal operator of all volumes of a Cartesian scan, given the phase of every shot."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,8 @@ class MultiVolumeNormal:
     """Applies x_v ↦ Σ_s conj(φ_vs) · A_vsᴴA_vs (φ_vs · x_v) to real or complex images (volume, slice, y, x).
 
     The shots of all volumes share a few column matrices, so each matrix is read from memory only once. The
-    `encodings` must have the same coil maps. `phases` has one array (shot, slice, y, x) for each encoding.
+    `encodings` must have the same coil maps and field. `phases` has one array (shot, slice, y, x) for
+    each encoding.
     """
 
     def __init__(self, encodings: Sequence[LineEncoding], phases: Sequence[Array]) -> None:
@@ -24,11 +26,11 @@ class MultiVolumeNormal:
             groups.setdefault(encoding.lines.shape, []).append(volume)
         self._groups = []
         for members in groups.values():
-            stacked = LineEncoding(
-                encodings[0].coil_maps,
-                np.concatenate([encodings[v].lines for v in members]),
-                np.concatenate([encodings[v].slice_phase for v in members]),
-            )
+            parts = {
+                name: np.concatenate([getattr(encodings[v], name) for v in members])
+                for name in encodings[0].PER_LINE
+            }
+            stacked = replace(encodings[0], **parts)
             normal = ColumnNormal(stacked, _STORED_BYTES * len(members) // len(encodings))
             self._groups.append((members, normal, np.stack([phases[v] for v in members])))
 

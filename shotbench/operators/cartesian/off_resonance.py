@@ -6,6 +6,7 @@ along y, from exp(−2πi ky y / ny) to exp(−2πi (ky y / ny + f t)), and each
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,37 +20,49 @@ from shotbench.operators.fourier import phasor
 class OffResonanceEncoding(LineEncoding):
     """`field_hz` is (slice, y, x), and `times_ms` is (shot, line), counted from the spin echo."""
 
+    PER_LINE: ClassVar[tuple[str, ...]] = (*LineEncoding.PER_LINE, "times_ms")
+
     field_hz: Array
     times_ms: Array
 
-    @cached_property
-    def column_rows(self) -> Array:
-        """The matrices (shot, x, line, slice · y) that map each column of the stacked slices to the lines."""
-        (shots, lines, pixels), nx = self.rows.shape, self.field_hz.shape[-1]
-        shape = (shots, nx, lines, pixels)
-        check_array_size("the encoding with a field map", shape, self.dtype.itemsize, "use a smaller matrix")
-        radians_per_ms = -2e-3 * np.pi * self.field_hz.reshape(pixels, nx).T[:, None].astype(float)
-        matrices = np.empty(shape, self.dtype)
-        for own, rows, times in zip(matrices, self.rows.astype(self.dtype), self.times_ms, strict=True):
-            np.multiply(rows, phasor(radians_per_ms * times[:, None], self.dtype), out=own)
+    def precession(self, times_ms: Array, columns: slice = slice(None)) -> Array:
+        """Return exp(−2πi f t) as (x, time, slice · y), for these `columns`."""
+        radians_per_ms = self._radians_per_ms[columns, None]
+        return phasor(radians_per_ms * times_ms[:, None].astype(radians_per_ms.dtype), self.dtype)
+
+    def column_rows(self, shot: int, columns: slice = slice(None)) -> Array:
+        """Return the matrices (x, line, slice · y) that map each of the `columns` to a shot's lines."""
+        matrices = self.precession(self.times_ms[shot], columns)
+        matrices *= self.rows[shot].astype(self.dtype)
         return matrices
 
     def hybrid(self, images: Array, columns: slice = slice(None)) -> Array:
         maps = self._maps_by_column[columns]
         by_column = images[..., columns].reshape(len(images), -1, len(maps)).swapaxes(1, 2)
-        rows = self.column_rows[:, columns]
         return np.stack(
-            [((own * image[:, None]) @ maps).T for own, image in zip(rows, by_column, strict=True)]
+            [
+                ((self.column_rows(shot, columns) * image[:, None]) @ maps).T
+                for shot, image in enumerate(by_column)
+            ]
         )
 
     def adjoint_of_hybrid(self, hybrid: Array) -> Array:
         # The conjugate of the result is computed, so that the large matrices need not be conjugated.
         maps = self._maps_by_column.swapaxes(1, 2)
         columns = [
-            ((np.ascontiguousarray(data.T).conj() @ maps) * rows).sum(axis=1).T
-            for rows, data in zip(self.column_rows, hybrid, strict=True)
+            ((np.ascontiguousarray(data.T).conj() @ maps) * self.column_rows(shot)).sum(axis=1).T
+            for shot, data in enumerate(hybrid)
         ]
         return np.ascontiguousarray(np.conj(columns)).reshape(self.input_shape)
+
+    @cached_property
+    def _radians_per_ms(self) -> Array:
+        """The field as (x, slice · y)."""
+        nx = self.field_hz.shape[-1]
+        shape = (nx, *self.rows.shape[1:])
+        check_array_size("the encoding with a field map", shape, self.dtype.itemsize, "use a smaller matrix")
+        field = self.field_hz.reshape(-1, nx).T.astype(self.coil_maps.real.dtype, order="C")
+        return -2e-3 * np.pi * field
 
     @cached_property
     def _maps_by_column(self) -> Array:

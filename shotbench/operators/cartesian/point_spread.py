@@ -9,6 +9,7 @@ from shotbench.core.acquisition import PADDING
 from shotbench.core.arrays import Array
 from shotbench.core.limits import check_array_size
 from shotbench.operators.cartesian.encoding import LineEncoding
+from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,27 @@ def shot_patterns(encoding: LineEncoding, tolerance: float) -> tuple[Array, list
             patterns.append(Pattern([shot], rows.conj().T @ rows))
             shapes.append(rows)
     return ramps, patterns
+
+
+def timed_patterns(encoding: OffResonanceEncoding, patterns: list[Pattern]) -> tuple[Array, list[Pattern]]:
+    """Return each shot's first time, and the patterns split into shots that read at the same pace.
+
+    Under a field, such shots differ only by the phase that each pixel has gained at that first time.
+    """
+    starts, split = np.zeros(len(encoding.lines)), []
+    for pattern in patterns:
+        paces: list[tuple[Array, Pattern]] = []
+        for shot in pattern.shots:
+            order = np.argsort(lines := encoding.lines[shot], kind="stable")
+            times = encoding.times_ms[shot, order[lines[order] != PADDING]].astype(float)
+            starts[shot] = times[0] if len(times) else 0
+            pace, tolerance = times - starts[shot], 100 * np.finfo(encoding.dtype).eps
+            alike = next((own for other, own in paces if np.allclose(pace, other, 0, tolerance)), None)
+            if alike is None:
+                paces.append((pace, alike := Pattern([], pattern.spread)))
+            alike.shots.append(shot)
+        split += [own for _, own in paces]
+    return starts, split
 
 
 def coupled_pixels(patterns: list[Pattern], tolerance: float) -> Array:

@@ -21,8 +21,10 @@ _MOST_CYCLES = 100
 
 @dataclass(frozen=True, eq=False)
 class TimeSegments:
-    """`spatial` is (term, slice, y, x), and `temporal` is (term, sample)."""
+    """The terms `spatial` (term, slice, y, x) and `temporal` (term, sample), and what they approximate."""
 
+    field_hz: Array
+    times_ms: Array
     spatial: Array
     temporal: Array
 
@@ -44,7 +46,23 @@ def time_segments(field_hz: Array, times_ms: Array, dtype: DTypeLike) -> TimeSeg
     distinct, index = np.unique(times_ms, return_inverse=True)
     spatial = np.tensordot(right[kept].conj(), _precession(times, field_hz), 1)
     temporal = (left[:, kept] / values[kept]).conj().T @ _precession(fields, distinct)
-    return TimeSegments(spatial.astype(dtype), temporal[:, index].astype(dtype))
+    return TimeSegments(field_hz, times_ms, spatial.astype(dtype), temporal[:, index].astype(dtype))
+
+
+def interpolation_in_time(field_hz: Array, times_ms: Array) -> tuple[Array, Array]:
+    """Return factors (node, slice, y, x), and real weights (node, sample) that interpolate between the nodes.
+
+    The weights also interpolate the product of one pixel's factor with the conjugate of another's. A
+    Toeplitz form of AᴴA needs that (Fessler et al., IEEE Trans Signal Process 53:3393, 2005).
+    """
+    first, half = float(times_ms.min()), float(np.ptp(times_ms)) / 2 or 1.0
+    swing = 2e-3 * np.pi * float(np.ptp(field_hz)) * half
+    count = ceil(swing + 2.5 * swing ** (1 / 3)) + 1
+    nodes = np.polynomial.chebyshev.chebpts1(count)
+    at_nodes, at_samples = (
+        np.polynomial.chebyshev.chebvander(t, count - 1) for t in (nodes, (times_ms - first) / half - 1)
+    )
+    return _precession(first + (nodes + 1) * half, field_hz), np.linalg.solve(at_nodes.T, at_samples.T)
 
 
 def _precession(first: Array, second: Array) -> Array:
