@@ -48,6 +48,20 @@ class System(NamedTuple):
         return System(lambda image: self.normal(image).real, np.ascontiguousarray(self.rhs.real))
 
 
+class Units(NamedTuple):
+    """The factors that convert a problem's `data` and `image` to the units of the case."""
+
+    data: float = 1.0
+    image: float = 1.0
+
+    def of_lambda(self, degree: float) -> float:
+        """Return the factor that converts λ in ‖Ax − y‖² + λR(x) to the units of the case.
+
+        R grows with the power `degree` of x: 2 for ‖x‖², 1 for a norm, and 0 for a logarithm.
+        """
+        return float(self.data**2 / self.image**degree)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem(ABC):
     """The input that a method gets for each volume.
@@ -57,12 +71,14 @@ class Problem(ABC):
         grid: the matrix and the field of view.
         truth: what an oracle knows about this volume. For other methods it is empty.
         estimated_maps: whether the coil maps were estimated, and so carry a phase of their own.
+        units: how the data and the image were scaled.
     """
 
     kspace: Array
     grid: Grid
     truth: KnownTruth = field(default_factory=KnownTruth)
     estimated_maps: bool = False
+    units: Units = field(default_factory=Units)
 
     @property
     @abstractmethod

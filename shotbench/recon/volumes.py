@@ -14,7 +14,7 @@ from shotbench.operators.cartesian.encoding import LineEncoding
 from shotbench.recon.cartesian_problem import CartesianProblem
 from shotbench.recon.known_truth import KnownTruth
 from shotbench.recon.nufft_problem import continued, nufft_problem
-from shotbench.recon.problem import Problem
+from shotbench.recon.problem import Problem, Units
 from shotbench.recon.sampling import line_encoding, nufft_encoding
 
 
@@ -91,6 +91,7 @@ def volumes(
         rms = (float(np.vdot(kspace, kspace).real) / np.count_nonzero(acquired)) ** 0.5
         kspace /= rms
         known: dict[str, Any] = {"estimated_maps": estimated_maps, "grid": grid}
+        known["units"] = Units(scale * rms, scale * rms / map_scale)
         known["truth"] = truth.of_volume(index, shots, scale * rms / map_scale)
         sampling = (
             acquisition,
