@@ -20,6 +20,8 @@ def checked(name: str, value: object, kind: Kind, *, finite: bool = True, **axes
         array = np.asarray(value)
     except ValueError:
         raise InputError(f"{name} is not a rectangular array") from None
+    except (RuntimeError, TypeError) as error:  # such as a PyTorch tensor with gradients, or on a GPU
+        raise InputError(f"{name} cannot be read as a NumPy array ({error})") from None
     if array.dtype.kind not in ("biufc" if kind == "complex" else "biuf"):
         raise InputError(f"{name} must hold {kind} values, not {array.dtype}")
     if array.ndim != len(axes) or any(

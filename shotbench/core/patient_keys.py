@@ -35,8 +35,8 @@ PATIENTS = {
 
 
 class PatientKeys(Settings):
-    patient: Literal["still", "restless"] | None = Field(
-        default=None, description="a preset that turns on the cohort, tissue phase and other effects"
+    patient: Literal["none", "still", "restless"] = Field(
+        default="none", description="a preset that turns on the cohort, tissue phase and other effects"
     )
     cohort_split: Literal["test", "validation", "train"] = Field(
         default="test", description="the set of the cohort from which the seed draws its subject"
@@ -109,5 +109,5 @@ class PatientKeys(Settings):
     field_units: Literal["Hz", "rad/s"] = Field(default="Hz", description="its unit")
     file_slices: _Index | tuple[_Index, ...] | None = Field(
         default=None,
-        description="the slice of those two files, from 0, or one for each band; by default evenly spread",
+        description="the slice of those two files, from 0, or one for each band; by default slice_index",
     )

@@ -77,7 +77,7 @@ _NEEDS = {
     ("navigators", True): ("navigator_size", "navigator_motion"),
     ("phantom", "brainweb"): ("subject",),
     ("phantom", "crossings"): ("crossing_angle",),
-    ("phantom", "cohort"): ("cohort_split", "residual_fat"),
+    ("phantom", "cohort"): ("cohort_split", "residual_fat", "scalp_mm_per_s"),
     ("phase_model", "smooth"): ("phase_ramp", "phase_pulsation"),
     ("phase_model", "tissue"): (
         *("pulsation_mm_per_s", "head_turn_degrees_per_s", "head_shift_mm_per_s"),
@@ -175,6 +175,14 @@ class Scenario(PatientKeys, ImperfectionKeys, ProtocolKeys, SubjectKeys):
         return self
 
 
+def changed(scenario: Scenario, keys: dict[str, Any]) -> Scenario:
+    """Return the scenario with other `keys`. Values that a `patient` had set, or would set, are set anew."""
+    values = scenario.model_dump()
+    defaults = {key: getattr(Scenario(), key) for key in PATIENTS.get(keys.get("patient", ""), {})}
+    defaults |= _preset(values, scenario.source)
+    return Scenario(**{k: v for k, v in values.items() if k not in defaults or v != defaults[k]} | keys)
+
+
 def pair(value: Any) -> tuple[Any, Any]:
     """(y, x), from one value for both or from a pair."""
     return value if isinstance(value, tuple) else (value, value)
@@ -204,9 +212,9 @@ def _is_set(scenario: Scenario, key: str) -> bool:
 def _preset(given: dict[str, Any], source: Source) -> dict[str, Any]:
     """Return the defaults of the `patient`, without those that the `given` keys rule out."""
     preset = {k: v for k, v in PATIENTS.get(str(given.get("patient")), {}).items() if _applies(k, source)}
-    if "phase_file" in given:
+    if given.get("phase_file") is not None:
         preset.pop("phase_model", None)
-    if "field_file" in given or given.get("phantom") == "crossings":
+    if given.get("field_file") is not None or given.get("phantom") == "crossings":
         preset.pop("head_field", None)
     chosen = preset | given
     ruled_out = {

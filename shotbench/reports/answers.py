@@ -139,7 +139,7 @@ def _winner(summary: Summary) -> str:
 def _oracle(summary: Summary) -> str:
     means = {label: summary.mean(summary.metric["name"], label) for label in summary.oracles}
     reached = [f"{label} reaches {number(mean.value)}" for label, mean in means.items() if not mean.failed]
-    return f"With the help of the truth, {listed(reached)}." * bool(reached)
+    return f"With the help of the truth, {listed(reached)}." if reached else ""
 
 
 def _where_the_lead_lies(summary: Summary) -> str:

@@ -17,6 +17,7 @@ from shotbench.operators.fourier import phasor, resize
 from shotbench.simulators.placement import folded_affine
 
 _SHARED = ("matrix", "fov_mm", "coils", "bvals", "bvecs", "lines", "trajectory", "polarity")
+_TIMES = ("line_times_ms", "sample_times_ms")
 
 
 def fold(cases: Sequence[Case], shift: float | None = None, steps: Array | None = None) -> Case:
@@ -59,7 +60,8 @@ def _check_alike(scans: list[Acquisition]) -> None:
     for number, scan in enumerate(scans, start=1):
         if scan.slices != 1:
             raise InputError(f"case {number} is multi-band already")
-        for name in _SHARED:
+        # One field map for all slices needs one set of times.
+        for name in _SHARED + _TIMES * all(one.field_map_hz is not None for one in scans):
             ours, theirs = getattr(scans[0], name), getattr(scan, name)
             alike = (ours is None) == (theirs is None) and np.shape(ours) == np.shape(theirs)
             if not alike or not (ours is None or np.allclose(ours, theirs, atol=1e-4, equal_nan=True)):
@@ -113,6 +115,8 @@ def _truth(truths: list[Truth | None]) -> Truth | None:
     parts: dict[str, Any] = {}
     for name, (_, axes) in TRUTH_LAYOUT.items():
         arrays = [getattr(truth, name, None) for truth in truths]
+        if name == "shot_gain" and (known := [array for array in arrays if array is not None]):
+            arrays = [np.ones_like(known[0]) if array is None else array for array in arrays]
         joined = _joined(arrays, axes.index("slice") if "slice" in axes else None)
         if joined is not None and name == "motion":
             joined = joined[0] if (joined == joined[0]).all() else None

@@ -262,7 +262,7 @@ def test_a_phase_file_that_does_not_fit_is_refused(tmp_path, array, keys, messag
     [
         ({"residual_fat": 0.1}, 'needs phantom = "cohort"'),
         ({"cohort_split": "train"}, 'needs phantom = "cohort"'),
-        ({"scalp_mm_per_s": 1}, 'needs phase_model = "tissue"'),
+        ({"pulsation_mm_per_s": 1}, 'needs phase_model = "tissue"'),
         ({"phase_model": "tissue", "phase_ramp": 1}, 'needs phase_model = "smooth"'),
         ({"opposed_blips": True, "shots": 1}, "at least 2 shots"),
         ({"opposed_blips": True, "trajectory": "spiral"}, 'needs trajectory = "epi"'),
@@ -270,7 +270,9 @@ def test_a_phase_file_that_does_not_fit_is_refused(tmp_path, array, keys, messag
         ({"phase_file": "p.npy", "phase_model": "tissue"}, "phase_file gives the shot phase"),
         ({"field_units": "rad/s"}, "needs field_file"),
         ({"kspace": "k.npy", "axes": "y x", "receive_shading": 1}, "does not apply to measured k-space"),
-        ({"patient": "calm"}, "'still' or 'restless'"),
+        ({"patient": "calm"}, "choose from none, still, restless"),
+        ({"phase_file": "p.npy", "phase_roughness": 2}, "no phase_file"),
+        ({"phase_model": "tissue", "scalp_mm_per_s": 1}, 'needs phantom = "cohort"'),
     ],
 )
 def test_impossible_combinations_are_refused(keys, message):
@@ -313,3 +315,24 @@ def test_a_restless_case_is_stored_whole(tmp_path, suffix):
     lost = differences(shotbench.load_case(tmp_path / f"case.{suffix}"), case, 1e-5)
     assert case.acquisition.field_map_hz is not None and case.truth.shot_gain is not None
     assert [name for name in lost if suffix != "mrd" or not name.startswith("truth/")] == []
+
+
+def test_a_nifti_field_map_lies_on_its_nifti_phantom(tmp_path):
+    dwi, affine = np.ones((24, 24, 3, 2)), np.diag([8, 8, 3, 1.0])
+    dwi[3:7, 5:9] = 2
+    nibabel.save(nibabel.Nifti1Image(dwi, affine), tmp_path / "dwi.nii")
+    nibabel.save(nibabel.Nifti1Image(dwi[..., 0] * [10, 20, 30], affine), tmp_path / "field.nii")
+    (tmp_path / "dwi.bval").write_text("0 1000")
+    (tmp_path / "dwi.bvec").write_text("0 1\n0 0\n0 0")
+    truth = simulate(
+        phantom=tmp_path / "dwi.nii", field_file=tmp_path / "field.nii", matrix=24, slice_index=2
+    ).truth
+    assert np.allclose(truth.field_map_hz, 30 * truth.dwi[0], rtol=1e-4)
+
+
+def test_folding_keeps_gains_and_refuses_a_field_map_with_other_times():
+    first, spoilt = simulate(0, field_map=True), simulate(1, field_map=True, spoilt_shot_rate=1)
+    gain = shotbench.fold([first, spoilt]).truth.shot_gain
+    assert (gain[:, :, 0] == 1).all() and np.array_equal(gain[:, :, 1:], spoilt.truth.shot_gain)
+    with pytest.raises(shotbench.InputError, match="line_times_ms"):
+        shotbench.fold([first, simulate(1, field_map=True, opposed_blips=True)])

@@ -24,3 +24,23 @@ def test_tuning_gets_validation_subjects_and_scoring_test_subjects_whatever_the_
 def test_training_on_another_scan_gets_training_subjects():
     assert training_scenario(shotbench.Scenario(phantom="cohort"), {"slice_mm": 0}).cohort_split == "train"
     assert training_scenario(shotbench.Scenario(), {"slice_mm": 0}) == shotbench.Scenario(slice_mm=0)
+
+
+def test_training_can_have_another_patient():
+    still = shotbench.Scenario(patient="still", snr=20, motion_mm=3)
+    expected = shotbench.Scenario(patient="restless", snr=20, motion_mm=3, cohort_split="train")
+    assert training_scenario(still, {"patient": "restless"}) == expected
+    assert training_scenario(shotbench.Scenario(), {"patient": "still"}).phantom == "cohort"
+    assert training_scenario(expected, {"phase_model": "smooth"}).spoilt_shot_rate == 0.1
+
+
+def test_a_swept_parameter_of_a_users_function_is_not_taken_for_a_patients_key(tmp_path):
+    (tmp_path / "older.py").write_text("def reconstruct(scan, phase_model='poly'): ...")
+    (tmp_path / "study.toml").write_text(
+        'methods = ["older.py"]\nsweep = { phase_model = ["poly", "tissue"] }'
+    )
+    points = load_study(tmp_path / "study.toml").experiments[0].points
+    assert [(p.data.phase_model, p.values[0]["phase_model"]) for p in points] == [
+        ("smooth", "poly"),
+        ("smooth", "tissue"),
+    ]

@@ -89,12 +89,12 @@ def _radiological(data: Array, affine: Array) -> tuple[Array, Array]:
     return data, turn
 
 
-def read_nifti_image(path: Path, geometry: Geometry | None = None) -> Array:
+def read_nifti_image(path: Path, geometry: Geometry | None = None, placeholders: bool = False) -> Array:
     """Read an image as (volume, slice, y, x), oriented like `geometry` or else radiologically.
 
     An image whose affine is missing or only a placeholder is not reoriented.
     """
-    data, affine = read_as_stored(path)
+    data, affine = read_as_stored(path, placeholders)
     if affine is None:
         return data
     with reading(path, "NIfTI"):

@@ -26,7 +26,7 @@ _AXIS = re.compile(r"(-?)([A-Za-z]+)(?:=(\d{1,9}))?")
 def read_shot_phases(scenario: Scenario, grid: Grid, shots: int, volumes: int) -> Array:
     """Read `phase_file` as radians (volume, shot, slice, y, x), with one volume or with `volumes`."""
     path = user_path(str(scenario.phase_file))
-    array = _read(path, scenario.phase_variable, scenario.phase_axes, "phase")
+    array = _read(path, scenario.phase_variable, scenario.phase_axes, "phase", scenario.source == "dwi")
     with located(path):
         if array.dtype.kind not in "fc":
             raise InputError(f"holds {array.dtype} values, but phases must be radians or complex numbers")
@@ -49,7 +49,7 @@ def read_shot_phases(scenario: Scenario, grid: Grid, shots: int, volumes: int) -
 def read_field_map(scenario: Scenario, grid: Grid) -> Array:
     """Read `field_file` as Hz (slice, y, x)."""
     path = user_path(str(scenario.field_file))
-    array = _read(path, scenario.field_variable, scenario.field_axes, "field")
+    array = _read(path, scenario.field_variable, scenario.field_axes, "field", scenario.source == "dwi")
     with located(path):
         if array.dtype.kind not in "iuf":
             raise InputError(f"holds {array.dtype} values, but a field map is real")
@@ -63,7 +63,8 @@ def read_field_map(scenario: Scenario, grid: Grid) -> Array:
     return (array / (2 * np.pi if scenario.field_units == "rad/s" else 1)).astype(np.float32)
 
 
-def _read(path: Path, variable: str | None, axes: str | None, kind: str) -> Array:
+def _read(path: Path, variable: str | None, axes: str | None, kind: str, on_dwi: bool) -> Array:
+    """Read the array. For a NIfTI phantom (`on_dwi`), a NIfTI file is turned just as that phantom is."""
     if path.suffix.lower() == ".mat":
         return read_mat(path, variable, fallback=kind)
     if variable is not None:
@@ -71,7 +72,7 @@ def _read(path: Path, variable: str | None, axes: str | None, kind: str) -> Arra
     if is_nifti(path):
         if axes is not None:
             raise InputError(f"{path}: a NIfTI file states its own axes, so {kind}_axes does not apply")
-        return read_nifti_image(path)
+        return read_nifti_image(path, placeholders=on_dwi)
     if path.suffix.lower() != ".npy":
         raise InputError(f"{path}: {kind}_file must be a .npy, .mat, .nii or .nii.gz file")
     return read_npy(path)
@@ -116,6 +117,9 @@ def _chosen_slices(array: Array, scenario: Scenario, grid: Grid, key: str) -> Ar
             f"has maps of {ny} × {nx} pixels, which do not have the proportions of the scan's matrix, "
             f"{grid.matrix[0]} × {grid.matrix[1]}; check {key}"
         )
-    chosen = choose_slices(scenario.file_slices, array.shape[-3], scenario.multiband, "file_slices")
+    named = scenario.file_slices
+    if named is None and array.shape[-3] > scenario.multiband:
+        named = scenario.slice_index
+    chosen = choose_slices(named, array.shape[-3], scenario.multiband, "file_slices")
     require_finite("it", array := array[..., chosen, :, :])
     return array

@@ -7,7 +7,7 @@ from typing import Any
 
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError, located
-from shotbench.core.scenario import Scenario
+from shotbench.core.scenario import Scenario, changed
 from shotbench.core.scenario_paths import from_folder, with_paths
 from shotbench.formats.options import PATH_OPTIONS, ReadOptions
 from shotbench.formats.readers import case_files, read_any_case
@@ -66,7 +66,7 @@ def moved(data: CaseOrigin, change: Callable[[str], str]) -> CaseOrigin:
 
 def training_scenario(data: CaseOrigin, keys: dict[str, Any]) -> Scenario:
     assert isinstance(data, Scenario)
-    return in_split(Scenario(**data.model_dump() | keys), "train")
+    return in_split(changed(data, keys), "train")
 
 
 def in_split(data: Scenario, split: str) -> Scenario:

@@ -9,6 +9,7 @@ from typing import Any
 from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.limits import MAX_RUNS
 from shotbench.core.own_code import is_own, names_code
+from shotbench.core.patient_keys import PatientKeys
 from shotbench.core.scenario import Scenario
 from shotbench.core.scenario_paths import from_folder, with_paths
 from shotbench.methods.catalogue import METHODS
@@ -175,8 +176,18 @@ def _check_sweep(keys: ExperimentKeys, entries: list[Entry]) -> None:
         for name, table in keys.scenarios.items():
             if key in table:
                 raise InputError(f"{key!r} is both swept and set in the scenario {name!r}; keep one")
-    if keys.cases and (keys.scenario or keys.scenarios or keys.sweep.keys() & Scenario.model_fields.keys()):
+    if keys.cases and (keys.scenario or keys.scenarios or _swept_scenario_keys(keys, entries)):
         raise InputError("a study with cases can have no scenario keys, set or swept")
+
+
+def _swept_scenario_keys(keys: ExperimentKeys, entries: list[Entry]) -> set[str]:
+    """Return the swept keys that go to the scenario.
+
+    The patient's keys are newer than users' functions may be. So where a function has a parameter of such a
+    name, the sweep goes on meaning that parameter alone.
+    """
+    parameters = {key for entry in entries for key in entry.method.keys}
+    return keys.sweep.keys() & Scenario.model_fields.keys() - (parameters & PatientKeys.model_fields.keys())
 
 
 def _count(seeds: int | tuple[int, ...]) -> int:
@@ -220,13 +231,14 @@ def _points(keys: ExperimentKeys, entries: list[Entry], folder: Path) -> list[Po
     named: dict[str, dict[str, Any]] = {CASE_KEY: dict(cases), SCENARIO_KEY: keys.scenarios}
     axes = {key: list(table) for key, table in named.items() if table} | keys.sweep
     scenarios: dict[str, Scenario] = {}
+    scenario_keys = _swept_scenario_keys(keys, entries)
     checked: set[tuple[str, str]] = set()
     points = []
     for combination in product(*axes.values()):
         swept = dict(zip(axes, combination, strict=True))
         if not cases:
             own = keys.scenarios.get(swept.get(SCENARIO_KEY, ""), {})
-            own = own | {key: value for key, value in swept.items() if key in Scenario.model_fields}
+            own = own | {key: value for key, value in swept.items() if key in scenario_keys}
             if repr(own) not in scenarios:
                 with located(f"scenario {swept.get(SCENARIO_KEY, '')}".strip()):
                     scenarios[repr(own)] = Scenario(**with_paths(keys.scenario | own, from_folder(folder)))
