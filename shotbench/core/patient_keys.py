@@ -20,7 +20,7 @@ PATIENTS = {
     "still": _STILL,
     "restless": _STILL
     | {
-        "head_turn_degrees_per_s": 0.5,
+        "head_turn_degrees_per_s": 0.8,
         "spoilt_shot_rate": 0.1,
         "motion_mm": 1.0,
         "motion_degrees": 1.0,
@@ -45,10 +45,10 @@ class PatientKeys(Settings):
         default="smooth", description="shot phase as a random field, or from the velocity of the tissue"
     )
     pulsation_mm_per_s: float = Field(
-        default=1.7, description="the typical peak velocity of the deep brain in systole", ge=0, le=50
+        default=2.0, description="the typical peak velocity of the deep brain in systole", ge=0, le=50
     )
     head_turn_degrees_per_s: float = Field(
-        default=0.2, description="the head's angular velocity: its SD about each axis", ge=0, le=30
+        default=0.4, description="the head's angular velocity: its SD about each axis", ge=0, le=30
     )
     head_shift_mm_per_s: float = Field(
         default=0.1, description="the head's velocity: its SD along each axis", ge=0, le=50

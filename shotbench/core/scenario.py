@@ -228,8 +228,9 @@ def _check_effects(scenario: Scenario) -> None:
         raise InputError("opposed_blips needs at least 2 shots, so that one can run each way")
     if scenario.head_field and scenario.phantom == "crossings":
         raise InputError('head_field needs a head, and the phantom "crossings" is a disc; use b0_hz')
-    if scenario.phase_model == "tissue" and _is_set(scenario, "phase_roughness") and not scenario.navigators:
-        raise InputError("the key 'phase_roughness' needs phase_model = \"smooth\"")
+    is_smooth = scenario.phase_model == "smooth" and scenario.phase_file is None
+    if _is_set(scenario, "phase_roughness") and not (is_smooth or scenario.navigators):
+        raise InputError("the key 'phase_roughness' needs phase_model = \"smooth\", and no phase_file")
     for key in _MODELLED_PHASE if scenario.phase_file is not None else ():
         if _is_set(scenario, key):
             raise InputError(f"phase_file gives the shot phase, so the key {key!r} does not apply; remove it")
