@@ -20,10 +20,11 @@ from shotbench.core.arrays import Array
 from shotbench.operators.cartesian.encoding import LineEncoding
 from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
 from shotbench.operators.cartesian.point_spread import coupled_pixels, shot_patterns, timed_patterns
+from shotbench.operators.compiled.hermitian_blocks import HermitianBlocks
 from shotbench.operators.fourier import fourier_rows
 from shotbench.operators.linear import LinearMap
 
-_STORED_BYTES = 512 * 2**20
+_STORED_BYTES = 768 * 2**20
 _CHUNK_BYTES = 2 * 2**20
 _TINY_BLOCK, _LARGE_BLOCK = 6, 32
 
@@ -56,8 +57,9 @@ class _Chunk:
 class ColumnNormal:
     """Applies AᴴA to shot images (shot, slice, y, x), and solves normal equations directly.
 
-    Internally, images have the axes (x, slice · y, shot). If the matrices need more than `stored_bytes` (by
-    default 512 MiB), they are not stored, and each solve builds them a few columns at a time.
+    In the solves, images have the axes (x, slice · y, shot). The matrices are built when they are first
+    needed, and take at most `stored_bytes` (by default 768 MiB). If they do not fit, each solve builds them a
+    few columns at a time. If even their packed form does not fit, AᴴA is applied through the coils.
     """
 
     def __init__(self, encoding: LineEncoding, stored_bytes: int | None = None) -> None:
@@ -79,28 +81,22 @@ class ColumnNormal:
         self._maps = np.ascontiguousarray(encoding.coil_maps.reshape(coils, -1, nx).T)
         self._chunks = list(self._divided())
         entries = sum(len(self._maps[c.columns]) * c.blocks.size * c.blocks.shape[1] for c in self._chunks)
-        self._stored = entries * len(self._shots) * dtype.itemsize <= (stored_bytes or _STORED_BYTES)
-        if self._stored:
-            self._chunks = [_Chunk(c.columns, c.blocks, self._matrices(c)) for c in self._chunks]
+        size, limit = entries * len(self._shots) * dtype.itemsize, stored_bytes or _STORED_BYTES
         self._tiny = len(self._blocks) > 1 and self._blocks.shape[1] <= _TINY_BLOCK
+        # The packed matrices have half the size of the complex ones, which the solves use.
+        self._packable, self._stored = 0.5 * size <= limit, 1.5 * size <= limit
 
     def __call__(self, images: Array) -> Array:
-        if not self._stored:
+        if not self._packable:
             return self.encoding.normal(images)
         if self._tiny:
             return self._apply_by_planes(images)
-        columns = _as_columns(images) * self._ramps
-        result = np.zeros(columns.shape, columns.dtype)
-        for chunk in self._chunks:
-            part, matrices = chunk.of(columns), self._matrices(chunk)
-            if len(matrices) == 1:
-                part = matrices[0] @ part
-            else:
-                for shots, own in zip(self._shots, matrices, strict=True):
-                    part[..., shots] = own @ part[..., shots]
-            result[chunk.columns, chunk.blocks] = part
-        result *= self._ramps.conj()
-        return self._as_images(result)
+        shape = self.encoding.input_shape
+        stack = np.ascontiguousarray(np.broadcast_to(images, shape), self._maps.dtype).reshape(shape[0], -1)
+        result = np.zeros(stack.shape, stack.dtype)
+        for blocks in self._packed:
+            blocks.apply(stack, result)
+        return result.reshape(shape).astype(np.result_type(images, result), copy=False)
 
     def solve_shots(self, rhs: Array, damping: float, step: int = 1, gap_damping: float = 0.0) -> Array:
         """Solve (A_sᴴA_s + damping) x_s = rhs_s for each shot.
@@ -154,13 +150,13 @@ class ColumnNormal:
         if not self._stored or self._tiny:
             conjugates = phases.conj()
             return lambda image: _part((conjugates * self(phases * image)).sum(axis=0), real)
-        factors = _as_columns(phases) * self._ramps
-        matrices = [np.ascontiguousarray(_part(self._joint_matrices(factors, c), real)) for c in self._chunks]
+        factors, chunks = _as_columns(phases) * self._ramps, list(self._every(1))
+        matrices = [np.ascontiguousarray(_part(self._joint_matrices(factors, c), real)) for c in chunks]
 
         def apply(image: Array) -> Array:
             columns = _as_columns(image[None])
             result = np.zeros(columns.shape, columns.dtype)
-            for chunk, own in zip(self._chunks, matrices, strict=True):
+            for chunk, own in zip(chunks, matrices, strict=True):
                 result[chunk.columns, chunk.blocks] = own @ chunk.of(columns)
             return self._as_images(result)[0]
 
@@ -176,22 +172,24 @@ class ColumnNormal:
                 yield _Chunk(columns, seen[None])
 
     def _every(self, step: int) -> Iterator[_Chunk]:
+        if self._stored:
+            self._chunks = [_Chunk(c.columns, c.blocks, self._matrices(c)) for c in self._chunks]
         for chunk in self._chunks:
             start, stop = chunk.columns.start, chunk.columns.stop
             if (first := start + -start % step) < stop:
                 matrices = chunk.matrices and [own[first - start :: step] for own in chunk.matrices]
                 yield _Chunk(slice(first, stop, step), chunk.blocks, matrices)
 
-    def _matrices(self, chunk: _Chunk) -> list[Array]:
-        """Return the chunk's normal matrices (x, block, pixel, pixel) for each sampling pattern."""
+    def _matrices(self, chunk: _Chunk, patterns: slice = slice(None)) -> list[Array]:
+        """Return the chunk's normal matrices (x, block, pixel, pixel) for each of the sampling `patterns`."""
         if chunk.matrices is not None:
-            return chunk.matrices
+            return chunk.matrices[patterns]
         maps = chunk.of(self._maps)
         gram = maps.conj() @ maps.swapaxes(-1, -2)
         if not isinstance(self.encoding, OffResonanceEncoding):
-            return [gram * chunk.within(spread) for spread in self._spreads]
+            return [gram * chunk.within(spread) for spread in self._spreads[patterns]]
         matrices = []
-        for first, *_ in self._shots:
+        for first, *_ in self._shots[patterns]:
             rows = (
                 self.encoding.column_rows(first, chunk.columns)
                 * self._ramps[chunk.columns, None, :, first].conj()
@@ -237,6 +235,22 @@ class ColumnNormal:
                 total += plane * row
             target.reshape(pixels.size, -1)[pixels] = total
         return result
+
+    @cached_property
+    def _packed(self) -> list[HermitianBlocks]:
+        """The matrices of each sampling pattern, in the form that is fastest to apply."""
+        nx, column, _ = self._maps.shape
+        ramps = np.broadcast_to(self._ramps, (nx, column, self._ramps.shape[-1])).T.reshape(-1, column * nx)
+        # Neighbouring columns follow each other, because their pixels share cache lines.
+        pixels = [
+            (c.blocks[:, None] * nx + np.arange(nx)[c.columns, None]).reshape(-1, c.blocks.shape[1])
+            for c in self._chunks
+        ]
+        packed = []
+        for n, shots in enumerate(self._shots):
+            matrices = (self._matrices(c, slice(n, n + 1))[0].swapaxes(0, 1) for c in self._chunks)
+            packed.append(HermitianBlocks(pixels, matrices, ramps, shots))
+        return packed
 
     @cached_property
     def _planes(self) -> Array:
