@@ -6,23 +6,22 @@ ESPIRiT: Uecker et al., Magn Reson Med 71:990, 2014.
 from typing import Literal
 
 import numpy as np
-import scipy.linalg
 
 from shotbench.calibration.kspace_centre import calibration_data
+from shotbench.calibration.signal_subspace import signal_subspace
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.threads import one_thread
 from shotbench.operators.background import with_smooth_background
 from shotbench.operators.fourier import hann_window, ifft, resize, unit_phase
-from shotbench.operators.liftings.filter_bank import lag_sums, to_pixels
+from shotbench.operators.liftings.filter_bank import lag_sums, pixel_matrices
 
 Estimator = Literal["auto", "espirit", "sos"]
 
 _KERNEL = 6
 _SMALLEST_ESPIRIT = 16
 _LARGEST_ESPIRIT = 32
-_THRESHOLD_RANGE = (0.01, 0.04)
 _EIGENVALUE_CROP = 0.9
 _POWER_STEPS = 8
 
@@ -66,40 +65,23 @@ def espirit_maps(centre: Array, matrix: tuple[int, int]) -> Array:
             f"ESPIRiT needs calibration data of at least {_SMALLEST_ESPIRIT} × {_SMALLEST_ESPIRIT}, not "
             f'{centre.shape[1]} × {centre.shape[2]}; use a larger calibration_size, or maps = "sos"'
         )
-    basis = _signal_subspace(resize(centre, [min(n, _LARGEST_ESPIRIT) for n in centre.shape[1:]]))
-    lags = np.ascontiguousarray(lag_sums(basis @ basis.conj().T, _KERNEL)) / _KERNEL**2
+    basis = signal_subspace(resize(centre, [min(n, _LARGEST_ESPIRIT) for n in centre.shape[1:]]), _KERNEL)
+    lags = lag_sums(basis @ basis.conj().T, _KERNEL) / _KERNEL**2
     start = _normalised(with_smooth_background(_coil_images(centre, matrix)))
-    maps = np.empty_like(start)
-    for y in range(matrix[0]):
-        projection = np.ascontiguousarray(
-            to_pixels(lags, matrix, slice(y, y + 1))[:, :, 0].transpose(2, 0, 1)
-        )
-        vectors = start[:, y].T[..., None]
-        for _ in range(_POWER_STEPS):
-            vectors = projection @ vectors
-            eigenvalue = np.linalg.norm(vectors, axis=1, keepdims=True)
-            vectors /= np.maximum(eigenvalue, 1e-20)
-        maps[:, y] = (vectors * (eigenvalue > _EIGENVALUE_CROP))[..., 0].T
+    vectors = np.ascontiguousarray(start.transpose(1, 2, 0))[..., None]
+    previous = np.empty_like(vectors)
+    for pixels, projections in pixel_matrices(lags, matrix):
+        # No eigenvalue is above 1 and only those near 1 are kept, so the steps need no normalisation.
+        own = vectors[pixels]
+        for _ in range(_POWER_STEPS - 1):
+            own = projections @ own
+        previous[pixels], vectors[pixels] = own, projections @ own
+    before, after = (np.linalg.norm(one[..., 0], axis=-1) for one in (previous, vectors))
+    kept = after > np.maximum(_EIGENVALUE_CROP * before, 1e-15)
+    maps = np.ascontiguousarray(vectors[..., 0].transpose(2, 0, 1)) * (kept / np.maximum(after, 1e-15))
     if not maps.any():
         raise InputError('ESPIRiT found no object above the noise of the calibration data; try maps = "sos"')
     return maps * unit_phase((maps.conj() * start).sum(axis=0))
-
-
-def _signal_subspace(centre: Array) -> Array:
-    """Return an orthonormal basis (coil · tap, vector) of the k-space patches, without the noise subspace."""
-    windows = np.lib.stride_tricks.sliding_window_view(centre, (_KERNEL, _KERNEL), axis=(1, 2))
-    # Use double precision. In single precision the small singular values are rounding error, and would depend
-    # on the scale of the data.
-    patches = windows.transpose(0, 3, 4, 1, 2).reshape(len(centre) * _KERNEL**2, -1).astype(complex)
-    wide = patches.shape[0] <= patches.shape[1]
-    gram = patches @ patches.conj().T if wide else patches.conj().T @ patches
-    energies, vectors = scipy.linalg.eigh(gram, driver="evd")
-    values = np.sqrt(np.maximum(energies, 0))
-    # With four or more coils, the median singular value belongs to the noise. The largest singular value of
-    # the noise is 2 to 3 times the median.
-    noise = (1.5 + 1.4 * min(patches.shape) / max(patches.shape)) * np.median(values) * (len(centre) >= 4)
-    kept = values > np.clip(noise, *(share * values[-1] for share in _THRESHOLD_RANGE))
-    return (vectors[:, kept] if wide else patches @ vectors[:, kept] / values[kept]).astype(centre.dtype)
 
 
 def _normalised(coil_images: Array) -> Array:

@@ -3,9 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sigpy
+from scipy import ndimage
 from sigpy.mri.app import EspiritCalib
 
 import shotbench
+from shotbench.calibration.signal_subspace import signal_subspace
+from shotbench.operators.background import with_smooth_background
+from tests.battery import assert_close, random_complex
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +40,27 @@ def test_espirit_matches_sigpys():
     assert agreement(case, ours, theirs).min() > 0.9999
     assert (ours.any(axis=0) == theirs.any(axis=0)).mean() > 0.97
     assert not ours[:, 0, 0, 0].any()
+
+
+@pytest.mark.parametrize(("coils", "side"), [(1, 16), (8, 16), (8, 32)], ids=["one coil", "tall", "wide"])
+def test_the_signal_subspace_is_that_of_a_singular_value_decomposition(case, coils, side):
+    inner = slice(16 - side // 2, 16 + side // 2)
+    centre = case.acquisition.calibration[:coils, 0, inner, inner].astype(np.complex64)
+    corners = np.ndindex(side - 5, side - 5)
+    patches = np.stack([centre[:, y : y + 6, x : x + 6].ravel() for y, x in corners], axis=1)
+    vectors, values, _ = np.linalg.svd(patches.astype(complex), full_matrices=False)
+    basis = signal_subspace(centre, 6)
+    assert (values > 0.04 * values[0]).sum() <= basis.shape[1] <= (values > 0.01 * values[0]).sum()
+    kept = vectors[:, : basis.shape[1]]
+    assert_close(basis @ basis.conj().T, kept @ kept.conj().T, np.complex64)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_the_background_is_filled_with_a_gaussian_blur(dtype):
+    images = np.pad(random_complex(0, (2, 40, 18), dtype), [(0, 0), (0, 8), (6, 0)])
+    blurred, size = ndimage.gaussian_filter(images, (0, 2, 1), truncate=8), np.linalg.norm(images, axis=0)
+    expected = images + np.maximum(0.08 * size.max() - size, 0) * blurred / np.linalg.norm(blurred, axis=0)
+    assert_close(with_smooth_background(images), expected, dtype)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shotbench.operators.fourier import fft, ifft, resize
-from shotbench.operators.liftings.filter_bank import lag_matrix, lag_sums, to_lags, to_pixels, to_real_pixels
+from shotbench.operators.liftings.filter_bank import (
+    lag_matrix,
+    lag_sums,
+    pixel_matrices,
+    to_lags,
+    to_pixels,
+    to_real_pixels,
+)
 from shotbench.operators.liftings.hankel import CircularLifting, ExplicitLifting
 from tests.battery import assert_close, battery, matrices, precisions, random_complex
 
@@ -72,3 +79,12 @@ def test_filter_bank(channels, matrix, size, dtype):
     pixels = to_real_pixels(values, matrix)
     assert_close(pixels, to_pixels(values, matrix).real, dtype)
     assert_close(to_lags(pixels, size), to_lags(pixels.astype(dtype), size), dtype)
+
+
+@given(st.sampled_from([1, 3, 70]), matrices, sizes, precisions)
+def test_pixel_matrices_are_the_pixels_in_pieces(channels, matrix, size, dtype):
+    lags = random_complex(0, (channels, channels, 2 * size - 1, 2 * size - 1), dtype)
+    found = np.zeros((*matrix, channels, channels), dtype)
+    for pixels, own in pixel_matrices(lags, matrix):
+        found[pixels] += own
+    assert_close(found.transpose(2, 3, 0, 1), to_pixels(lags, matrix), dtype)

@@ -5,12 +5,15 @@ A filter has r × r taps on each of several channels, so a quadratic form over f
 channels × channels matrix per pixel. Only (2r−1)² Fourier coefficients (the lags) link the two forms.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from shotbench.core.arrays import Array
 from shotbench.operators.fourier import fourier_rows
+
+_CACHED_BYTES = 2**18
 
 
 def lag_sums(matrix: Array, size: int) -> Array:
@@ -33,11 +36,26 @@ def lag_matrix(lags: Array) -> Array:
     return windows.transpose(0, 2, 3, 1, 4, 5).reshape(channels * size**2, -1)
 
 
-def to_pixels(lags: Array, matrix: tuple[int, ...], rows: slice = slice(None)) -> Array:
-    """Return Σ_d lags[..., d] · exp(+2πi d·pixel / n) as (..., y, x), for the given rows of the image."""
+def to_pixels(lags: Array, matrix: tuple[int, ...]) -> Array:
+    """Return Σ_d lags[..., d] · exp(+2πi d·pixel / n) as (..., y, x)."""
     along_y, along_x = (_waves(lags.shape[-1], n, lags.dtype) for n in matrix)
-    partial = along_y[:, rows].T @ lags
+    partial = along_y.T @ lags
     return (partial.reshape(-1, lags.shape[-1]) @ along_x).reshape(*partial.shape[:-1], -1)
+
+
+def pixel_matrices(lags: Array, matrix: tuple[int, ...]) -> Iterator[tuple[tuple[int, slice], Array]]:
+    """Yield `to_pixels` in pieces that stay in the cache: an index (y, x), and its (x, channel, channel)."""
+    channels, _, count, _ = lags.shape
+    along_y, along_x = (_waves(count, n, lags.dtype) for n in matrix)
+    # With cos + sin as the waves (Hartley's transform), the large product is real, at half the cost.
+    lags = ((1 + 1j) * lags + (1 - 1j) * lags[..., ::-1]) / 2
+    lags, waves = lags.transpose(2, 3, 0, 1).reshape(count, -1), (along_x.real + along_x.imag).T.copy()
+    width = max(1, _CACHED_BYTES // (channels**2 * lags.itemsize))
+    for y, wave in enumerate(along_y.T):
+        row = _pairs((wave @ lags).reshape(count, -1))
+        for x in range(0, matrix[1], width):
+            columns = slice(x, x + width)
+            yield (y, columns), (waves[columns] @ row).view(lags.dtype).reshape(-1, channels, channels)
 
 
 def to_real_pixels(lags: Array, matrix: tuple[int, ...]) -> Array:
