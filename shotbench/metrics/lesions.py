@@ -8,7 +8,7 @@ from scipy import ndimage
 from shotbench.core.arrays import Array
 from shotbench.core.grid import Grid
 from shotbench.metrics.comparison import Comparison, NotApplicableError
-from shotbench.metrics.registration import near
+from shotbench.solvers.registration import near
 
 NO_LESION = "the case has no visible lesion"
 _EDGE_SHARE = 0.05  # a voxel with a smaller share of lesion counts as normal tissue

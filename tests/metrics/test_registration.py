@@ -5,8 +5,8 @@ import pytest
 
 import shotbench
 from shotbench.core.grid import Grid
-from shotbench.metrics.registration import find_pose
 from shotbench.simulators.motion import moved
+from shotbench.solvers.registration import find_pose
 from tests.metrics.test_images import score
 from tests.scans import simulate
 
