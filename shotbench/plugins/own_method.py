@@ -9,9 +9,9 @@ from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array, checked, with_all_axes
 from shotbench.core.errors import InputError, RunError, located, unknown_name
 from shotbench.recon.method import AcquisitionMethod
-from shotbench.recon.parameters import Parameters
+from shotbench.recon.parameters import DENOISING_KEYS, Parameters
 
-_SHARED = ("maps", "ghost_correction")
+_SHARED = ("maps", "ghost_correction", *DENOISING_KEYS)
 
 
 class OwnParameters(Parameters):

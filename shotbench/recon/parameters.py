@@ -1,13 +1,17 @@
 """The parameters that all methods share."""
 
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from shotbench.calibration.coil_maps import Estimator
 from shotbench.core.errors import InputError
 from shotbench.core.settings import Settings, user_path
+
+_LAMBDA_RANGE = 1e12  # in scaled units, so that squares stay within single precision
+
+DENOISING_KEYS = ("denoise", "denoise_weight", "denoise_lam", "denoise_patch_size")
 
 
 class Parameters(Settings):
@@ -24,6 +28,29 @@ class Parameters(Settings):
     )
     field_correction: bool = Field(default=True, description="use the field map, where the case has one")
     prewhitening: bool = Field(default=True, description="use the noise covariance, where the case has one")
+    denoise: Literal["none", "tv", "mppca"] = Field(
+        default="none", description="denoise the image afterwards: total variation, or MP-PCA across volumes"
+    )
+    denoise_weight: float = Field(
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="the strength of `denoise`, as a multiple of the one derived from the noise",
+    )
+    denoise_lam: float | None = Field(
+        default=None,
+        ge=0,
+        description="TV's λ itself, in the units of the image, in place of `denoise_weight`",
+    )
+    denoise_patch_size: int | None = Field(
+        default=None, ge=3, le=64, description="the side of MP-PCA's patches; by default from the volumes"
+    )
+
+    @model_validator(mode="after")
+    def _one_denoising_strength(self) -> Self:
+        if self.denoise_lam is not None and self.denoise_weight != 1:
+            raise InputError("give denoise_lam or denoise_weight, not both")
+        return self
 
     def file(self, key: str) -> Path | None:
         return None if (text := getattr(self, key)) is None else user_path(text)
@@ -36,17 +63,19 @@ class Parameters(Settings):
         return self.model_dump()
 
 
-class LambdaParameters(Parameters):
-    """The parameters of a method whose λ is either a multiple of the default, or absolute.
+def lambda_field(name: str = "λ", replaces: str = "weight", positive: bool = False) -> Any:
+    """Return the field of an absolute λ."""
+    text = f"{name} itself, in the units of the data, in place of `{replaces}`"
+    return Field(None, gt=0, description=text) if positive else Field(None, ge=0, description=text)
+
+
+class AbsoluteParameters(Parameters):
+    """The parameters of a method in which each λ is either a multiple of its default, or absolute.
 
     `absolute` maps the name of each absolute parameter to that of the multiple which it replaces.
     """
 
     absolute: ClassVar[dict[str, str]] = {"lam": "weight"}
-
-    lam: float | None = Field(
-        default=None, ge=0, le=1e100, description="λ itself, in the units of the data; it replaces the weight"
-    )
 
     @model_validator(mode="after")
     def _one_lambda(self) -> Self:
@@ -64,8 +93,20 @@ class LambdaParameters(Parameters):
 
     def scaled_lambda(self, default: float, unit: float, key: str = "lam") -> float:
         """Return λ in the problem's units, given its `default` there and `unit` from `Units.of_lambda`."""
-        given = getattr(self, key)
-        return float(getattr(self, self.absolute[key]) * default if given is None else given / unit)
+        if (given := getattr(self, key)) is None:
+            return float(getattr(self, self.absolute[key]) * default)
+        if given and not 1 / _LAMBDA_RANGE < given / unit < _LAMBDA_RANGE:
+            raise InputError(
+                f"{key} = {given:g} is far from the scale of this data, "
+                f"for which the default is {default * unit:.3g}"
+            )
+        return float(given / unit)
+
+
+class LambdaParameters(AbsoluteParameters):
+    """The parameters of a method with one λ."""
+
+    lam: float | None = lambda_field()
 
 
 class PhaseCorrectingParameters(Parameters):

@@ -1,4 +1,4 @@
-"""What all methods share: corrections, coil maps, and the loop over volumes."""
+"""What all methods share: corrections, coil maps, the loop over volumes, and denoising."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -17,6 +17,7 @@ from shotbench.core.errors import InputError
 from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.threads import one_thread
 from shotbench.core.trained_network import NetworkStore
+from shotbench.recon.denoising import check_denoising, denoised
 from shotbench.recon.known_truth import KnownTruth
 from shotbench.recon.method import AcquisitionMethod, Method, MultiVolumeMethod, VolumeMethod
 from shotbench.recon.parameters import Parameters, PhaseCorrectingParameters
@@ -62,6 +63,7 @@ def run_method(
             f"method {method.name} is an oracle: it needs a case with truth/{method.knows[0]}, "
             "and in Python the argument truth=case.truth"
         )
+    check_denoising(acquisition, parameters)
     if parameters.ghost_correction:
         acquisition = without_ghosts(acquisition)
     if not parameters.field_correction:
@@ -98,7 +100,7 @@ def run_method(
             motion[volume.index, volume.shots] = solution.poses
     seconds = perf_counter() - start
     network = None if store is None else store.trained
-    return Result(
+    result = Result(
         image=image,
         shot_phase=shot_phase,
         history=[dict(zip(Step._fields, np.reshape(own, (-1, 2)).T, strict=True)) for own in steps],
@@ -110,6 +112,7 @@ def run_method(
         motion=motion,
         details=RunDetails(network=network),
     )
+    return denoised(result, acquisition, maps, parameters)
 
 
 def _run_on_acquisition(
@@ -120,7 +123,7 @@ def _run_on_acquisition(
         with suppress(InputError):
             maps = coil_maps(scan, parameters.maps)
     output = method.solve(replace(scan, coil_maps=maps), parameters)
-    return Result(
+    result = Result(
         image=output.image,
         shot_phase=output.shot_phase,
         history=[{name: np.zeros(0) for name in Step._fields} for _ in output.image],
@@ -129,6 +132,7 @@ def _run_on_acquisition(
         seconds=output.seconds,
         details=RunDetails(own_method=method, peak_bytes=output.peak_bytes),
     )
+    return denoised(result, scan, maps, parameters)
 
 
 @one_thread()

@@ -9,8 +9,10 @@ from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.trained_network import TrainedNetwork
 from shotbench.methods.learned.parameters import NETWORK_KEYS, UnrolledParameters
+from shotbench.recon.parameters import DENOISING_KEYS
 
-_FREE_KEYS = {"epochs", "patience", "device", "threads", "progress", "preset", *UnrolledParameters.writes}
+_FREE_KEYS = {"epochs", "patience", "device", "threads", "progress", "preset"}
+_FREE_KEYS |= {*UnrolledParameters.writes, *DENOISING_KEYS}
 _MOST_DEGREES, _MOST_B_SHARE = 20, 0.2
 
 
