@@ -12,7 +12,7 @@ from benchmarks.measure import MissingDataError
 
 _NAMES = (
     "accuracy robustness weights solvers irls muse bart paths whole_brain espirit "
-    "spiral spiral_operator kq joint llr simulate realism floors study scale"
+    "spiral spiral_operator kq joint llr spa_llr baseline_defaults simulate realism floors study scale"
 )
 BENCHMARKS = {name: import_module(f"benchmarks.{name}") for name in _NAMES.split()}
 

@@ -4,8 +4,8 @@ from shotbench.core.registry import Registry
 from shotbench.methods.baselines import oracles, sense
 from shotbench.methods.learned import unrolled_admm
 from shotbench.methods.low_rank import coil_mussels, mussels, rank_mussels, shot_llr
-from shotbench.methods.multi_volume import kq_cs, llr
-from shotbench.methods.phase_based import joint_phase, muse
+from shotbench.methods.multi_volume import kq_cs, llr, spa_llr
+from shotbench.methods.phase_based import joint_phase, julep, muse, pocs_ice
 from shotbench.methods.spiral import cg_sense
 from shotbench.recon.method import Method
 
@@ -13,12 +13,15 @@ _MODULES = (
     sense,
     oracles,
     muse,
+    pocs_ice,
     mussels,
     coil_mussels,
     rank_mussels,
     shot_llr,
+    julep,
     joint_phase,
     llr,
+    spa_llr,
     unrolled_admm,
     cg_sense,
     kq_cs,
