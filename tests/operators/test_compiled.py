@@ -6,9 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from llvmlite import binding
 
-from shotbench.operators.compiled import hermitian_blocks
+from shotbench.operators.compiled import hermitian_blocks, pixel_matrices
 from shotbench.operators.compiled.hermitian_blocks import HermitianBlocks
-from tests.battery import assert_close, battery, precisions, random_complex, seeds
+from shotbench.operators.compiled.loops import compiled_loop
+from shotbench.operators.compiled.pixel_matrices import PixelMatrices
+from tests.battery import assert_close, battery, matrices, precisions, random_complex, seeds
 
 
 def blocks_and_dense(seed, sizes, count, dtype):
@@ -17,12 +19,12 @@ def blocks_and_dense(seed, sizes, count, dtype):
     order = np.split(np.random.default_rng(seed).permutation(plane), 2 * np.cumsum(sizes))
     pixels = [own.reshape(2, -1) for own in order[:-1]]
     halves = [random_complex(seed, (2, size, size), dtype) for size in sizes]
-    matrices = [half + half.conj().swapaxes(1, 2) for half in halves]
+    batches = [half + half.conj().swapaxes(1, 2) for half in halves]
     dense = np.zeros((plane, plane), complex)
-    for own, batch in zip(pixels, matrices, strict=True):
+    for own, batch in zip(pixels, batches, strict=True):
         dense[own[:, :, None], own[:, None]] = batch
     factors = random_complex(seed + 1, (count + 1, plane), dtype)
-    blocks = HermitianBlocks(pixels, matrices, factors, range(1, count + 1))
+    blocks = HermitianBlocks(pixels, batches, factors, range(1, count + 1))
 
     def apply(images):
         blocks.apply(images.astype(dtype), result := np.zeros_like(factors))
@@ -38,20 +40,43 @@ def blocks_and_dense(seed, sizes, count, dtype):
 def test_hermitian_blocks_equal_the_dense_matrix(compiled, seed, sizes, count, dtype):
     with pytest.MonkeyPatch.context() as patch:
         if not compiled:
-            patch.setattr(hermitian_blocks, "compiled_product", lambda real: None)
+            patch.setattr(hermitian_blocks, "compiled_loop", lambda *_: None)
         apply, dense, shape = blocks_and_dense(seed, sizes, count, dtype)
         battery(apply, apply, shape, dtype)
         images = random_complex(0, shape, dtype)
         assert_close(apply(images), dense(images), dtype)
 
 
-def test_the_loop_is_compiled_unless_the_system_forbids_it(monkeypatch):
+@pytest.mark.parametrize("compiled", [True, False])
+@given(seeds, st.integers(1, 5), st.sampled_from([(), (2,), (2, 3)]), matrices, precisions)
+def test_pixel_matrices_equal_the_full_matrices(compiled, seed, shots, stack, matrix, dtype):
+    full = random_complex(seed, (2 * shots, 2 * shots, *matrix), dtype).real
+    full = full + full.swapaxes(0, 1)
+    mix = PixelMatrices(full[np.triu_indices(2 * shots)], shots)
+    images = random_complex(0, (shots, *stack, *matrix), dtype)
+    parts = np.einsum("styx,t...yx->s...yx", full, np.concatenate([images.real, images.imag]))
+    with pytest.MonkeyPatch.context() as patch:
+        if not compiled:
+            patch.setattr(pixel_matrices, "compiled_loop", lambda *_: None)
+        battery(mix, mix, images.shape, dtype, real_linear=True)
+        assert_close(mix(images), parts[:shots] + 1j * parts[shots:], dtype)
+
+
+def test_pixel_matrices_refuse_other_shapes():
+    with pytest.raises(ValueError, match="need 10 entries"):
+        PixelMatrices(np.ones((3, 4, 4)), 2)
+    with pytest.raises(ValueError, match="the images must be"):
+        PixelMatrices(np.ones((3, 4, 4)), 1)(np.ones((1, 4, 3), complex))
+
+
+@pytest.mark.parametrize("name", ["block_product", "pixel_product"])
+def test_a_loop_is_compiled_unless_the_system_forbids_it(monkeypatch, name):
     def forbidden():
         raise PermissionError("cannot allocate executable memory")
 
-    assert hermitian_blocks.compiled_product(np.dtype(np.float32)) is not None
+    assert compiled_loop(name, np.dtype(np.float32), 4) is not None
     monkeypatch.setattr(binding, "check_jit_execution", forbidden)
-    assert hermitian_blocks.compiled_product.__wrapped__(np.dtype(np.float32)) is None
+    assert compiled_loop.__wrapped__(name, np.dtype(np.float32), 4) is None
 
 
 @pytest.mark.parametrize(

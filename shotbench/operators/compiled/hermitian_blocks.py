@@ -4,12 +4,12 @@ The real part of a Hermitian matrix H is symmetric and its imaginary part is ant
 M = (Re H + Im H) / 2 holds all of it: H = (M + Mᵀ) + i (M − Mᵀ).
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from shotbench.core.arrays import Array
+from shotbench.operators.compiled.loops import compiled_loop
 
 _WIDTH = 4
 _CACHE_LINE = 64
@@ -46,7 +46,7 @@ class HermitianBlocks:
         for array in (images, result):
             if (array.shape, array.dtype) != (self._shape, self._dtype) or not array.flags.c_contiguous:
                 raise ValueError(f"the images must be contiguous, {self._shape} and {self._dtype}")
-        if (product := compiled_product(self._packed.dtype)) is None:
+        if (product := compiled_loop("block_product", self._packed.dtype, _WIDTH)) is None:
             return self._apply_plainly(images, result)
         counts = len(self._sizes), self._groups, len(self._pixels), 2 * self._shape[1]
         work = _aligned((3, self._sizes.max(initial=0), _WIDTH), self._dtype)
@@ -65,17 +65,6 @@ class HermitianBlocks:
     @property
     def _groups(self) -> int:
         return len(self._members) // _WIDTH
-
-
-@cache
-def compiled_product(real: np.dtype) -> Callable[..., None] | None:
-    """Return the compiled loop, or None on a system that forbids running newly compiled code."""
-    try:
-        from shotbench.operators.compiled.block_product import block_product
-
-        return block_product(real, _WIDTH)
-    except OSError:
-        return None
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> Array:

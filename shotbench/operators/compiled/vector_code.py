@@ -82,6 +82,14 @@ class VectorCode:
     def store(self, vector: Value, vectors: Value, index: Value) -> None:
         self._code.store(vector, self._pointer(vectors, index, self._lanes), align=self._bytes)
 
+    def interleaved(self, real: Value, imaginary: Value, index: Value) -> Value:
+        """Return the vector at `index` of an array whose real and imaginary parts are stored apart."""
+        width = self._lanes // 2
+        a, b = (
+            self._code.load(self._pointer(one, index, width), align=self._bytes) for one in (real, imaginary)
+        )
+        return self._shuffled(a, [lane // 2 + lane % 2 * width for lane in range(self._lanes)], b)
+
     def gather(self, arrays: Sequence[Value], index: Value) -> Value:
         """Return a vector with the complex number at `index` of each array."""
         parts = [self._code.load(self._pointer(array, index, 2), align=self._bytes) for array in arrays]
@@ -113,9 +121,12 @@ class VectorCode:
         """Return a · b + total, lane by lane. It is one instruction where the processor has it."""
         return self._code.fadd(self._code.fmul(a, b, flags=["contract"]), total, flags=["contract"])
 
+    def swapped(self, vector: Value) -> Value:
+        """Exchange the real and imaginary parts."""
+        return self._shuffled(vector, [lane ^ 1 for lane in range(self._lanes)])
+
     def times_i(self, vector: Value) -> Value:
-        swapped = self._shuffled(vector, [lane ^ 1 for lane in range(self._lanes)])
-        return self._code.fmul(swapped, self._vector([-1.0, 1.0] * (self._lanes // 2)))
+        return self._code.fmul(self.swapped(vector), self._vector([-1.0, 1.0] * (self._lanes // 2)))
 
     def times(self, vector: Value, factors: Value, conjugate: bool = False) -> Value:
         """Return the complex product of `vector` with `factors`, or with their conjugates."""

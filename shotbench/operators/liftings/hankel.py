@@ -12,6 +12,7 @@ from math import prod
 import numpy as np
 
 from shotbench.core.arrays import Array
+from shotbench.operators.compiled.pixel_matrices import PixelMatrices
 from shotbench.operators.fourier import fft, ifft
 from shotbench.operators.liftings.filter_bank import lag_matrix, lag_sums, to_lags, to_pixels, to_real_pixels
 from shotbench.operators.liftings.mixing import mix_shots, stacked
@@ -97,7 +98,8 @@ class CircularLifting(_Hankel):
         if not self.symmetry:
             return partial(mix_shots, to_pixels(lags.astype(like.dtype), matrix))
         lags = 2 * (lags + 1j * lag_sums(self._flipped(weights), self.size))
-        return partial(_mix_parts, to_real_pixels(lags.astype(like.dtype), matrix))
+        upper = lags[np.triu_indices(len(lags))].astype(like.dtype)
+        return PixelMatrices(to_real_pixels(upper, matrix), len(like))
 
     def _flipped(self, matrix: Array) -> Array:
         """Return matrix · J."""
@@ -106,11 +108,3 @@ class CircularLifting(_Hankel):
 
 def _parts(images: Array) -> Array:
     return np.concatenate([images.real, images.imag])
-
-
-def _mix_parts(matrices: Array, images: Array) -> Array:
-    """Apply one real matrix per pixel to the shots' real parts followed by their imaginary parts."""
-    parts = np.einsum("styx,t...yx->s...yx", matrices, _parts(images))
-    result = np.empty_like(images)
-    result.real, result.imag = parts[: len(images)], parts[len(images) :]
-    return result
