@@ -1,15 +1,16 @@
 """The problem of one Cartesian volume, with estimates of its noise, signal and k-space coverage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from shotbench.core.acquisition import PADDING, acquired_lines
 from shotbench.core.arrays import Array
+from shotbench.core.grid import Grid
 from shotbench.operators.cartesian.column_normal import ColumnNormal
 from shotbench.operators.cartesian.encoding import LineEncoding
-from shotbench.operators.fourier import ifft
+from shotbench.operators.fourier import fft, ifft
 from shotbench.recon.problem import LEAST_DAMPING, LEAST_VARIANCE, Problem, System, edge_variance
 from shotbench.solvers.cg import conjugate_gradient
 
@@ -52,6 +53,15 @@ class CartesianProblem(Problem):
     def solve_shots(self, damping: float) -> Array:
         """Return a separate SENSE image for each shot, (shot, slice, y, x)."""
         return self.columns.solve_shots(self.rhs, damping, gap_damping=_GAP_DAMPING)
+
+    def every(self, step: int) -> "CartesianProblem":
+        """Return the problem of every `step`-th image column. It is exact, as each column stands alone."""
+        kspace = fft(self._hybrid[..., ::step], axes=(-1,))
+        grid = Grid((self.grid.matrix[0], kspace.shape[-1]), self.grid.fov_mm)
+        part = replace(self, kspace=kspace, grid=grid, columns=self.columns.every(step), navigator=None)
+        # These cached properties need not be computed again.
+        vars(part).update(rhs=self.rhs[..., ::step].copy(), noise_variance=self.noise_variance)
+        return part
 
     @property
     def encoding(self) -> LineEncoding:

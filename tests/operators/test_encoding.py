@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from shotbench.operators import hermitian_solve
 from shotbench.operators.cartesian import column_normal
 from shotbench.operators.cartesian.coil_images import CoilAnnihilation, CoilSampling
 from shotbench.operators.cartesian.column_normal import ColumnNormal
@@ -56,7 +57,7 @@ def test_direct_solves_equal_dense_least_squares(stored, sampling):
             patch.setattr(column_normal, "_STORED_BYTES", 0)
             patch.setattr(column_normal, "_CHUNK_BYTES", 1)
         else:
-            patch.setattr(column_normal, "_LARGE_BLOCK", 4)
+            patch.setattr(hermitian_solve, "_LARGE_BLOCK", 4)
         normal = ColumnNormal(LineEncoding(*sampling))
         data = plain.forward(random_complex(0, plain.input_shape, sampling[0].dtype))
         rhs, phases = plain.adjoint(data), random_complex(1, plain.input_shape, sampling[0].dtype)
@@ -79,6 +80,14 @@ def test_direct_solves_equal_dense_least_squares(stored, sampling):
                 )
                 < 1e-3
             )
+
+
+def test_a_matrix_that_cholesky_cannot_factorise_is_still_solved():
+    half = random_complex(0, (3, 40, 40))
+    matrices, rhs = half @ half.conj().swapaxes(1, 2), random_complex(1, (3, 40, 2))
+    matrices[1] *= -1
+    expected = np.linalg.solve(matrices + 2.5 * np.eye(40), rhs)
+    assert_close(hermitian_solve.solve_damped(matrices, 0.5, 2 * np.eye(40), rhs), expected)
 
 
 def test_gap_damping_weighs_the_lines_that_partial_fourier_leaves_out():

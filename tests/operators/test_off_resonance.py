@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
+from hypothesis import assume, given
 
 import shotbench
 from shotbench.operators.cartesian.coil_images import CoilSampling
 from shotbench.operators.cartesian.column_normal import ColumnNormal
+from shotbench.operators.cartesian.encoding import LineEncoding
 from shotbench.operators.cartesian.multi_volume_normal import MultiVolumeNormal
 from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
 from shotbench.operators.torch.encoding import TorchEncoding
@@ -50,6 +51,18 @@ def test_battery_and_column_matrices(sampling, seed):
         assert_close(columns(x), encoding.normal(x), encoding.dtype)
         solution = columns.solve_shots(rhs := encoding.normal(x), 0.5)
         assert relative_error(encoding.normal(solution) + 0.5 * solution, rhs) < 1e-4
+
+
+@given(samplings(), seeds)
+def test_every_second_column_can_be_taken_alone(sampling, seed):
+    assume(sampling[0][..., ::2].any())
+    for encoding in (LineEncoding(*sampling), with_field(sampling, seed)):
+        columns, x = ColumnNormal(encoding), random_complex(seed, encoding.input_shape, encoding.dtype)
+        assert_close(columns.every(2)(x[..., ::2]), encoding.normal(x)[..., ::2], encoding.dtype)
+        rhs = encoding.normal(x)
+        expected = columns.solve_shots(rhs, 0.5)
+        expected[..., 1::2] = 0
+        assert relative_error(columns.solve_shots(rhs, 0.5, step=2), expected) < 1e-4
 
 
 @given(samplings(), seeds)

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from shotbench.core.acquisition import acquired_lines
 from shotbench.core.arrays import Array
@@ -22,11 +21,13 @@ from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
 from shotbench.operators.cartesian.point_spread import coupled_pixels, shot_patterns, timed_patterns
 from shotbench.operators.compiled.hermitian_blocks import HermitianBlocks
 from shotbench.operators.fourier import fourier_rows
+from shotbench.operators.hermitian_solve import solve_damped
 from shotbench.operators.linear import LinearMap
 
 _STORED_BYTES = 768 * 2**20
 _CHUNK_BYTES = 2 * 2**20
-_TINY_BLOCK, _LARGE_BLOCK = 6, 32
+_TINY_BLOCK = 6
+_LEAST_CHUNKS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +82,11 @@ class ColumnNormal:
         self._maps = np.ascontiguousarray(encoding.coil_maps.reshape(coils, -1, nx).T)
         self._chunks = list(self._divided())
         entries = sum(len(self._maps[c.columns]) * c.blocks.size * c.blocks.shape[1] for c in self._chunks)
-        size, limit = entries * len(self._shots) * dtype.itemsize, stored_bytes or _STORED_BYTES
+        size, self._limit = entries * len(self._shots) * dtype.itemsize, stored_bytes or _STORED_BYTES
         self._tiny = len(self._blocks) > 1 and self._blocks.shape[1] <= _TINY_BLOCK
         # The packed matrices have half the size of the complex ones, which the solves use.
-        self._packable, self._stored = 0.5 * size <= limit, 1.5 * size <= limit
+        self._packable, self._stored = 0.5 * size <= self._limit, 1.5 * size <= self._limit
+        self._thinned: dict[int, ColumnNormal] = {}
 
     def __call__(self, images: Array) -> Array:
         if not self._packable:
@@ -98,21 +100,34 @@ class ColumnNormal:
             blocks.apply(stack, result)
         return result.reshape(shape).astype(np.result_type(images, result), copy=False)
 
+    def every(self, step: int) -> "ColumnNormal":
+        """Return AᴴA for images that hold only every `step`-th column."""
+        if step == 1:
+            return self
+        if step not in self._thinned:
+            self._thinned[step] = ColumnNormal(self.encoding.every(step), self._limit // step)
+        return self._thinned[step]
+
     def solve_shots(self, rhs: Array, damping: float, step: int = 1, gap_damping: float = 0.0) -> Array:
         """Solve (A_sᴴA_s + damping) x_s = rhs_s for each shot.
 
         Only every `step`-th column is solved, and the others are zero. `gap_damping` is added for the ky that
         lie well beyond the shot's first and last line.
         """
+        if step > 1:
+            solved = np.zeros(rhs.shape, np.result_type(rhs, self._ramps))
+            solved[..., ::step] = self.every(step).solve_shots(rhs[..., ::step], damping, 1, gap_damping)
+            return solved
         # The ramps have moved each shot's first line to the centre.
         lines = [acquired_lines(self.encoding.lines[shots[0]]) for shots in self._shots]
-        penalties = [self._penalty(damping, gap_damping, own - own[:1]) for own in lines]
+        gaps = [self._gap_penalty(gap_damping, own - own[:1]) for own in lines]
         columns = _as_columns(rhs) * self._ramps
         solution = np.zeros(columns.shape, columns.dtype)
-        for chunk in self._every(step):
+        for chunk in self._chunks_to_solve():
             part = chunk.of(columns)
-            for shots, matrices, penalty in zip(self._shots, self._matrices(chunk), penalties, strict=True):
-                part[..., shots] = _solve(matrices, chunk.within(penalty), part[..., shots])
+            for shots, matrices, gap in zip(self._shots, self._matrices(chunk), gaps, strict=True):
+                own = None if gap is None else chunk.within(gap)
+                part[..., shots] = solve_damped(matrices, damping, own, part[..., shots])
             solution[chunk.columns, chunk.blocks] = part
         return self._as_images(solution * self._ramps.conj())
 
@@ -130,16 +145,21 @@ class ColumnNormal:
         `rhs` is Aᴴy and `phases` are complex factors, both (shot, slice, y, x). Only every `step`-th column
         is solved. `gap_damping` is added for the ky that lie beyond all lines.
         """
+        if step > 1:
+            thinned = rhs[..., ::step], phases[..., ::step]
+            part = self.every(step).solve_joint(*thinned, damping, real, 1, gap_damping)
+            solved = np.zeros(rhs.shape[1:], part.dtype)
+            solved[..., ::step] = part
+            return solved
         ny = self.encoding.coil_maps.shape[2]
-        penalty = self._penalty(damping, gap_damping, acquired_lines(self.encoding.lines) - ny // 2)
+        gap = self._gap_penalty(gap_damping, acquired_lines(self.encoding.lines) - ny // 2)
         factors = _as_columns(phases) * self._ramps
         combined = _part(_as_columns((phases.conj() * rhs).sum(axis=0, keepdims=True)), real)
         solution = np.zeros(combined.shape, combined.dtype)
-        for chunk in self._every(step):
-            matrices, own = (
-                _part(m, real) for m in (self._joint_matrices(factors, chunk), chunk.within(penalty))
-            )
-            solution[chunk.columns, chunk.blocks] = _solve(matrices, own, chunk.of(combined))
+        for chunk in self._chunks_to_solve():
+            matrices = _part(self._joint_matrices(factors, chunk), real)
+            own = None if gap is None else _part(chunk.within(gap), real)
+            solution[chunk.columns, chunk.blocks] = solve_damped(matrices, damping, own, chunk.of(combined))
         return self._as_images(solution)[0]
 
     def joint(self, phases: Array, real: bool) -> LinearMap:
@@ -150,7 +170,7 @@ class ColumnNormal:
         if not self._stored or self._tiny:
             conjugates = phases.conj()
             return lambda image: _part((conjugates * self(phases * image)).sum(axis=0), real)
-        factors, chunks = _as_columns(phases) * self._ramps, list(self._every(1))
+        factors, chunks = _as_columns(phases) * self._ramps, self._chunks_to_solve()
         matrices = [np.ascontiguousarray(_part(self._joint_matrices(factors, c), real)) for c in chunks]
 
         def apply(image: Array) -> Array:
@@ -164,6 +184,9 @@ class ColumnNormal:
 
     def _divided(self) -> Iterator[_Chunk]:
         width = max(1, _CHUNK_BYTES // (self._blocks.size * self._blocks.shape[1] * self._maps.itemsize))
+        if len(self._blocks) == 1:
+            # The columns of a chunk share their pixels, so narrow chunks follow the object's outline better.
+            width = min(width, max(1, len(self._maps) // _LEAST_CHUNKS))
         for start in range(0, len(self._maps), width):
             columns = slice(start, min(start + width, len(self._maps)))
             if len(self._blocks) > 1:
@@ -171,14 +194,10 @@ class ColumnNormal:
             elif len(seen := np.flatnonzero(self._maps[columns].any(axis=(0, 2)))):
                 yield _Chunk(columns, seen[None])
 
-    def _every(self, step: int) -> Iterator[_Chunk]:
+    def _chunks_to_solve(self) -> list[_Chunk]:
         if self._stored:
             self._chunks = [_Chunk(c.columns, c.blocks, self._matrices(c)) for c in self._chunks]
-        for chunk in self._chunks:
-            start, stop = chunk.columns.start, chunk.columns.stop
-            if (first := start + -start % step) < stop:
-                matrices = chunk.matrices and [own[first - start :: step] for own in chunk.matrices]
-                yield _Chunk(slice(first, stop, step), chunk.blocks, matrices)
+        return self._chunks
 
     def _matrices(self, chunk: _Chunk, patterns: slice = slice(None)) -> list[Array]:
         """Return the chunk's normal matrices (x, block, pixel, pixel) for each of the sampling `patterns`."""
@@ -187,7 +206,8 @@ class ColumnNormal:
         maps = chunk.of(self._maps)
         gram = maps.conj() @ maps.swapaxes(-1, -2)
         if not isinstance(self.encoding, OffResonanceEncoding):
-            return [gram * chunk.within(spread) for spread in self._spreads[patterns]]
+            *others, last = (chunk.within(spread) for spread in self._spreads[patterns])
+            return [*(gram * spread for spread in others), np.multiply(gram, last, out=gram)]
         matrices = []
         for first, *_ in self._shots[patterns]:
             rows = (
@@ -206,20 +226,19 @@ class ColumnNormal:
             terms[-1] *= matrices
         return sum(terms[1:], terms[0])
 
-    def _penalty(self, damping: float, gap_damping: float, ky: Array) -> Array:
-        """Return the damping matrix (slice · y, slice · y), in double precision.
+    def _gap_penalty(self, gap_damping: float, ky: Array) -> Array | None:
+        """Return the matrix (slice · y, slice · y) that damps the gap, or None if there is none to damp.
 
         `ky` holds the acquired frequencies in increasing order.
         """
         _, slices, ny, _ = self.encoding.coil_maps.shape
-        penalty = damping * np.eye(slices * ny)
         if not gap_damping or len(ky) < 2:
-            return penalty
+            return None
         spacing = np.diff(ky).max()
         rows = fourier_rows(np.arange(ky[-1] + spacing, ky[0] + ny - spacing + 1), ny)
         if len(rows) <= spacing:
-            return penalty
-        return penalty + gap_damping * np.kron(np.eye(slices), rows.conj().T @ rows / ny)
+            return None
+        return np.kron(np.eye(slices), gap_damping / ny * rows.conj().T @ rows).astype(self._maps.dtype)
 
     def _apply_by_planes(self, images: Array) -> Array:
         """Apply AᴴA with elementwise products over all blocks, one matrix entry at a time.
@@ -273,25 +292,3 @@ def _as_columns(images: Array) -> Array:
 
 def _part(array: Array, real: bool) -> Array:
     return array.real if real else array
-
-
-def _solve(matrices: Array, penalty: Array, rhs: Array) -> Array:
-    """Return (matrices + penalty)⁻¹ rhs, for a batch of Hermitian matrices.
-
-    Large matrices are faster with one Cholesky call each, in their own precision. NumPy's batched solver uses
-    LU in double precision.
-    """
-    if matrices.shape[-1] < _LARGE_BLOCK:
-        return np.linalg.solve(matrices + penalty, rhs)
-    systems, solution = (
-        np.add(matrices, penalty, dtype=matrices.dtype, casting="same_kind"),
-        np.empty_like(rhs),
-    )
-    (cholesky,) = scipy.linalg.get_lapack_funcs(("posv",), (systems,))
-    for index in np.ndindex(systems.shape[:-2]):
-        # The transpose has LAPACK's memory order. It equals the conjugate, as the matrix is Hermitian.
-        _, conjugate, failed = cholesky(systems[index].T, rhs[index].conj(), lower=True, overwrite_a=True)
-        if failed:
-            return np.linalg.solve(matrices + penalty, rhs)
-        solution[index] = conjugate.conj()
-    return solution

@@ -1,8 +1,8 @@
 """The Cartesian encoding A = sampling · slice folding · Fourier · coils, for all shots of one volume."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class CartesianEncoding(LinearOperator):
 
     PER_LINE: ClassVar[tuple[str, ...]] = ("lines", "slice_phase")
     """The fields whose first axes are (shot, line)."""
+    PER_PIXEL: ClassVar[tuple[str, ...]] = ("coil_maps",)
+    """The fields whose last axes are (y, x)."""
 
     coil_maps: Array
     lines: Array
@@ -40,6 +42,10 @@ class CartesianEncoding(LinearOperator):
     @property
     def dtype(self) -> np.dtype:
         return self.coil_maps.dtype
+
+    def every(self, step: int) -> Self:
+        """Return the encoding of images that hold only every `step`-th column."""
+        return replace(self, **{name: getattr(self, name)[..., ::step].copy() for name in self.PER_PIXEL})
 
     @cached_property
     def line_weights(self) -> Array:

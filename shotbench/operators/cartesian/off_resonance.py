@@ -21,6 +21,7 @@ class OffResonanceEncoding(LineEncoding):
     """`field_hz` is (slice, y, x), and `times_ms` is (shot, line), counted from the spin echo."""
 
     PER_LINE: ClassVar[tuple[str, ...]] = (*LineEncoding.PER_LINE, "times_ms")
+    PER_PIXEL: ClassVar[tuple[str, ...]] = (*LineEncoding.PER_PIXEL, "field_hz")
 
     field_hz: Array
     times_ms: Array
