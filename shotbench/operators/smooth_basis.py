@@ -1,6 +1,7 @@
 """Separable bases that describe a smooth field by a few coefficients."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -38,12 +39,27 @@ class SmoothBasis(LinearOperator):
         return self.along_x.dtype
 
     def forward(self, coefficients: Array) -> Array:
-        rows = self.along_y.T @ coefficients
-        return (rows.reshape(-1, rows.shape[-1]) @ self.along_x).reshape(*rows.shape[:-1], -1)
+        if self._real_along_y is None:
+            return self.along_y.T @ _times(coefficients, self.along_x)
+        mixing, real = self._real_along_y
+        return _real_times(real.T, _times(mixing.T @ coefficients, self.along_x))
 
     def adjoint(self, fields: Array) -> Array:
-        rows = fields.reshape(-1, fields.shape[-1]) @ self.along_x.conj().T
-        return self.along_y.conj() @ rows.reshape(*fields.shape[:-1], -1)
+        if self._real_along_y is None:
+            return _times(self.along_y.conj() @ fields, self.along_x.conj().T)
+        mixing, real = self._real_along_y
+        return mixing.conj() @ _times(_real_times(real, fields), self.along_x.conj().T)
+
+    @cached_property
+    def _real_along_y(self) -> tuple[Array, Array] | None:
+        """Complex `along_y` as a small matrix times a real one, which halves the cost of the large product.
+
+        This is Hartley's transform. It exists where the functions in reverse order are their conjugates.
+        """
+        if np.isrealobj(self.along_y) or not np.array_equal(self.along_y[::-1], self.along_y.conj()):
+            return None
+        unit = np.eye(len(self.along_y), dtype=self.along_y.dtype)
+        return ((1 + 1j) * unit + (1 - 1j) * unit[::-1]) / 2, self.along_y.real + self.along_y.imag
 
     def differences(self) -> tuple["SmoothBasis", "SmoothBasis"]:
         """Return the operators that map coefficients to the field's finite differences along y and x."""
@@ -56,6 +72,17 @@ class SmoothBasis(LinearOperator):
     def energies(self) -> Array:
         """The squared norm of each basis function, (ky, kx)."""
         return np.outer(*((np.abs(along) ** 2).sum(axis=1) for along in (self.along_y, self.along_x)))
+
+
+def _times(array: Array, matrix: Array) -> Array:
+    """Return array @ matrix, by one product for the whole batch."""
+    return (array.reshape(-1, array.shape[-1]) @ matrix).reshape(*array.shape[:-1], -1)
+
+
+def _real_times(matrix: Array, array: Array) -> Array:
+    """Return matrix @ array as a complex array, by real arithmetic."""
+    array = np.ascontiguousarray(array, np.result_type(matrix, array, np.complex64))
+    return (matrix @ array.view(array.real.dtype)).view(array.dtype)
 
 
 def waves(matrix: tuple[int, ...], highest: int, dtype: DTypeLike) -> SmoothBasis:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy.linalg
 
 from shotbench.core.arrays import Array
 from shotbench.operators.linear import LinearMap
@@ -36,14 +37,23 @@ def conjugate_gradient(
         curvature = inner(direction, image)
         if curvature <= 0:
             break
-        x += (energy / curvature) * direction
-        residual -= (energy / curvature) * image
+        _add_multiple(x, energy / curvature, direction)
+        _add_multiple(residual, -energy / curvature, image)
         watch(x, residual)
         scaled = precondition(residual)
         previous, energy = energy, inner(residual, scaled)
         direction *= energy / previous
         direction += scaled
     return x
+
+
+def _add_multiple(total: Array, factor: float, term: Array) -> None:
+    """Add factor · term to `total`. Where the arrays are alike, BLAS does this without a temporary array."""
+    alike = (total.dtype, total.shape) == (term.dtype, term.shape) and total.dtype.char in "fdFD"
+    if alike and total.size and total.flags.c_contiguous:
+        scipy.linalg.get_blas_funcs("axpy", (total,))(term.ravel(), total.ravel(), a=factor)
+    else:
+        total += factor * term
 
 
 def inner(a: Array, b: Array) -> float:

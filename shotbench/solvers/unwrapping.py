@@ -3,6 +3,7 @@
 import numpy as np
 
 from shotbench.core.arrays import Array
+from shotbench.operators.fourier import phasor
 from shotbench.operators.smooth_basis import SmoothBasis
 from shotbench.solvers.cg import conjugate_gradient
 
@@ -33,6 +34,6 @@ def unwrapped(fields: Array, weights: Array, basis: SmoothBasis) -> Array:
 
     rhs = along_y.adjoint(wy * dy) + along_x.adjoint(wx * dx)
     coefficients = conjugate_gradient(system, rhs, None, _STEPS, lambda residual: inverse * residual)
-    left_over = weights * fields * np.exp(-1j * basis.forward(coefficients))
+    left_over = weights * fields * phasor(-basis.forward(coefficients), fields.dtype)
     coefficients[..., 0, 0] = np.angle(left_over.sum(axis=(-2, -1)))
     return coefficients

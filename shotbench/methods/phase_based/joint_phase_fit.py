@@ -4,14 +4,14 @@ Both stages damp the image where it is dark, which excludes the background from 
 only serves to estimate the phases. The final image is solved without it.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from shotbench.core.arrays import Array
-from shotbench.operators.fourier import phasor
+from shotbench.operators.fourier import phasor, unit_phase
 from shotbench.operators.smooth_basis import SmoothBasis, cosines, waves
 from shotbench.recon.cartesian_problem import CartesianProblem
 from shotbench.recon.nufft_problem import NufftProblem
@@ -29,6 +29,8 @@ _MOMENTUM = 0.6
 _MODEL_ERROR = 0.01
 _FIELD_STEPS, _IMAGE_STEPS, _NEWTON_STEPS = 5, 3, 15
 _CONVERGED = 3e-3
+# The search needs no more image columns than this, which is over twice the number of its waves along x.
+_SEARCHED_COLUMNS = 96
 
 
 @dataclass(eq=False)
@@ -49,14 +51,34 @@ class ImageAndPhases:
         self.fields = np.ones_like(self.problem.rhs)
         self._shots = np.zeros_like(self.fields)
 
-    def search(self, iterations: int) -> None:
+    def search(self, iterations: int, held: int = 0) -> None:
         """Alternate between linear fits of the fields and of the image.
 
-        The fields are complex, because fitting a phase directly can get stuck at phase wraps.
+        The fields are complex, because fitting a phase directly can get stuck at phase wraps. The
+        image is not changed in the first `held` iterations.
         """
         problem, rhs = self.problem, self.problem.rhs
         basis = waves(rhs.shape[2:], _HIGHEST_WAVE, rhs.dtype)
         noise = max(problem.noise_variance, _MODEL_ERROR * problem.signal_power)
+        step = rhs.shape[3] // _SEARCHED_COLUMNS
+        if step < 2 or not isinstance(problem, CartesianProblem):
+            self._alternate(basis, noise, iterations, held)
+            return
+        # Fewer columns have less weight, so the prior's weight falls too.
+        part = ImageAndPhases(
+            problem.every(step), self.image[..., ::step], self.real, self.smoothness / step, self.history
+        )
+        thinned = replace(basis, along_x=basis.along_x[:, ::step].copy())
+        coefficients = part._alternate(thinned, noise, iterations, held)
+        self.fields = unit_phase(basis.forward(coefficients))
+        if held < iterations:
+            self.image = part.image.repeat(step, axis=-1)[..., : rhs.shape[3]]
+            self._solve_image(noise, self.real)
+        self._shots = self.fields * self.image
+
+    def _alternate(self, basis: SmoothBasis, noise: float, iterations: int, held: int) -> Array:
+        """Run the search on all columns, and return the coefficients of the fields."""
+        rhs = self.problem.rhs
         coefficients = last_coefficients = np.zeros((*rhs.shape[:2], *basis.energies.shape), rhs.dtype)
         last_image = self.image
         for iteration, width in enumerate(np.geomspace(_FIRST_WIDTH, _LAST_WIDTH, iterations)):
@@ -73,8 +95,10 @@ class ImageAndPhases:
             modulus = np.abs(fields)
             modulus = progress * modulus + (1 - progress) * np.sqrt((modulus**2).mean(axis=0))
             self.fields = fields * (1 / np.maximum(modulus, 1e-9))
-            self._solve_image(noise, real=self.real or progress <= 0.5)
+            if iteration >= held:
+                self._solve_image(noise, real=self.real or progress <= 0.5)
             self._record()
+        return coefficients
 
     def refine(self, iterations: int) -> None:
         """Refine the image and the unwrapped phases by Gauss–Newton, and estimate the phases' prior."""
@@ -101,9 +125,10 @@ class ImageAndPhases:
         """
         weights = np.abs(self.image) ** 2 + 1e-20
         weights /= weights.sum(axis=(1, 2), keepdims=True)
-        distance, spread = 0.0, 0.0
+        distance, spread, counted = 0.0, 0.0, weights > 1e-15
         for axis, k in ((2, basis.ky), (3, basis.kx)):
-            slope = np.angle(np.roll(self.fields, -1, axis) * self.fields.conj())
+            turn = np.roll(self.fields, -1, axis) * self.fields.conj()
+            slope = np.arctan2(turn.imag, turn.real, out=np.zeros_like(turn.real), where=counted)
             slope *= self.fields.shape[axis] / (2 * np.pi)
             mean = (weights * slope).sum(axis=(2, 3), keepdims=True)
             distance = distance + (k - mean) ** 2
