@@ -20,7 +20,7 @@ def signal_subspace(centre: Array, size: int) -> Array:
     # With four or more coils, the median singular value belongs to the noise. The largest singular value of
     # the noise is 2 to 3 times the median.
     noise = (1.5 + 1.4 * min(patches.shape) / max(patches.shape)) * np.median(values) * (len(centre) >= 4)
-    count = np.count_nonzero(values > np.clip(noise, *(share * values[-1] for share in _THRESHOLD_RANGE)))
+    count = int((values > np.clip(noise, *(share * values[-1] for share in _THRESHOLD_RANGE))).sum())
     # Single precision mixes the last vectors that are kept with the next ones, in a way that depends on the
     # scale of the data. So a few more are computed, and double precision separates them.
     right = gram.leading_vectors(min(count + _SPARE_VECTORS, len(values))).astype(complex)

@@ -25,12 +25,10 @@ def pixel_product(real: np.dtype, width: int) -> CompiledFunction:
                 def pixels(x: Value) -> None:
                     for own in entries:
                         code.prefetch(code.at(code.at(own, nx), x, width))
-                    values, result = code.load(image, x), code.load(total, x)
-                    result = code.multiply_add(code.interleaved(*entries[:2], x), values, result)
-                    result = code.multiply_add(
-                        code.interleaved(*entries[2:], x), code.swapped(values), result
-                    )
-                    code.store(result, total, x)
+                    keeping, swapping = (code.interleaved(entries[n], entries[n + 1], x) for n in (0, 2))
+                    values = code.load(image, x)
+                    result = code.multiply_add(keeping, values, code.load(total, x))
+                    code.store(code.multiply_add(swapping, code.swapped(values), result), total, x)
 
                 code.loop(0, vectors, pixels)
 

@@ -1,7 +1,7 @@
 """A small language for loops over SIMD vectors, which LLVM compiles for this processor.
 
 It uses llvmlite, the compiler under Numba, directly. A loop is then ready in about a tenth of a second,
-where Numba needs seconds, so nothing has to be cached on disk.
+so nothing has to be cached on disk.
 """
 
 import ctypes
