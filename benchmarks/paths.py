@@ -1,8 +1,9 @@
-"""Time per slice under partial Fourier and multi-band, over the full scan's: 128², 32 coils, 4 shots."""
+"""CPU time per slice under partial Fourier and multi-band, over the full scan's: 128², 32 coils, 4 shots."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median
+from time import process_time
 from typing import Any
 
 import shotbench
@@ -23,9 +24,11 @@ def _weighted_volume(**keys: Any) -> shotbench.Acquisition:
 
 
 def _per_slice(scan: shotbench.Acquisition, method: str) -> float:
-    seconds = [shotbench.reconstruct(scan, method).seconds]
-    while sum(seconds) < 2:
-        seconds.append(shotbench.reconstruct(scan, method).seconds)
+    seconds: list[float] = []
+    while sum(seconds) < 1:
+        start = process_time()
+        shotbench.reconstruct(scan, method)
+        seconds.append(process_time() - start)
     return median(seconds) / scan.slices
 
 

@@ -40,6 +40,13 @@ def test_a_missing_reference_file_is_named(monkeypatch, tmp_path, capsys):
     assert "epi4.h5 does not exist" in capsys.readouterr().out
 
 
+def test_speed_is_skipped_without_the_history(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(runner.BENCHMARKS["speed"], "_REPOSITORY", tmp_path)
+    monkeypatch.setenv("GIT_CEILING_DIRECTORIES", str(tmp_path.parent))
+    assert runner.main(["speed"]) == 1
+    assert "skipped: this needs git" in capsys.readouterr().out
+
+
 def test_a_missed_target_fails(benchmarks, capsys):
     benchmarks["missed"] = SimpleNamespace(measure=lambda: [Row("error", 2, at_most=1)])
     assert runner.main(["met"]) == 0
