@@ -1,13 +1,14 @@
 """The least-squares fit of one image to all shots, given the phase of each shot."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from shotbench.core.arrays import Array
 from shotbench.operators.rigid_motion import RigidMotion
-from shotbench.recon.parameters import Parameters
+from shotbench.recon.parameters import LambdaParameters, Parameters
 from shotbench.recon.problem import Problem, Solution, System
 from shotbench.solvers.cg import inner
 from shotbench.solvers.progress import Step
@@ -23,6 +24,21 @@ class LeastSquaresParameters(Parameters):
         le=1e6,
         description="the Tikhonov weight, as a multiple of the one derived from the noise",
     )
+
+
+class TikhonovParameters(LambdaParameters, LeastSquaresParameters):
+    """The weight of λ‖x‖², which can also be given as λ itself."""
+
+    def tikhonov_weight(self, problem: Problem) -> float:
+        """Return λ as a multiple of its default, which is how `least_squares` takes it."""
+        if self.lam is None:
+            return self.weight
+        default = WIENER_SHARE * problem.noise_variance / problem.signal_power
+        return self.scaled_lambda(default, problem.units.of_lambda(2)) / default
+
+    def used_lambda(self, problem: Problem) -> float:
+        """Return λ in the units of the case."""
+        return problem.damping(WIENER_SHARE * self.tikhonov_weight(problem)) * problem.units.of_lambda(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +62,13 @@ class LeastSquaresFit:
         λ suppresses the parts of the image that the data does not determine. It also darkens the rest, which
         would be mistaken for diffusion. So x is multiplied by the scalar that fits the data best.
         """
-        gain = explained / (explained - penalty) if explained > penalty else 1.0
+        # A NumPy scalar would promote the image to double precision.
+        gain = float(explained / (explained - penalty)) if explained > penalty else 1.0
         return LeastSquaresFit(image * gain, explained, problem.residual(gain * explained))
 
-    def solution(self, phases: Array) -> Solution:
+    def solution(self, phases: Array, **used: Any) -> Solution:
         """Return the fit as a Solution. A direct solve is recorded as one step from a zero image."""
-        return Solution(self.image, phases, [Step(self.residual, 1.0)])
+        return Solution(self.image, phases, [Step(self.residual, 1.0)], used)
 
 
 def least_squares(

@@ -21,10 +21,14 @@ _RISK_PER_UNKNOWN = 2.5
 
 @dataclass(frozen=True, eq=False)
 class Navigation:
-    """Unit-modulus `phases` (shot, slice, y, x), and a blurred `magnitude` (slice, y, x) of any scale."""
+    """Unit-modulus `phases` (shot, slice, y, x), and a blurred `magnitude` (slice, y, x) of any scale.
+
+    `window` is the width of the window that smoothed them.
+    """
 
     phases: Array
     magnitude: Array
+    window: float | None = None
 
 
 def navigation_obstacle(problem: NufftProblem) -> str | None:
@@ -46,10 +50,9 @@ def navigate(problem: NufftProblem, radius: float = RADIUS, window: float | None
         raise InputError(obstacle)
     centre = problem.centre(radius)
     images = shot_images(centre)
-    images = resample(
-        low_pass(images, (window or _best_window(centre, images),) * 2), problem.encoding.matrix
-    )
-    return Navigation(unit_phase(images), np.sqrt((np.abs(images) ** 2).mean(axis=0)))
+    window = float(window or _best_window(centre, images))
+    images = resample(low_pass(images, (window, window)), problem.encoding.matrix)
+    return Navigation(unit_phase(images), np.sqrt((np.abs(images) ** 2).mean(axis=0)), window)
 
 
 def shot_images(centre: NufftProblem) -> Array:

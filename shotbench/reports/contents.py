@@ -15,6 +15,7 @@ from shotbench.reports.figures.views import describe_example
 from shotbench.reports.summary import Summary
 from shotbench.reports.timing import timing_blocks
 from shotbench.reports.tuning import tuning_blocks
+from shotbench.reports.used import used_blocks
 from shotbench.reports.wording import counted, listed, sentences
 from shotbench.studies.analysis.stored_study import RESOLVED, StoredStudy
 
@@ -123,6 +124,7 @@ def _findings(summary: Summary, looks: dict[str, Look], prefix: str, experiments
         "Agreement between methods": agreement,
         "Training": [training_figure(summary, looks, index) for index in gallery.shown],
         "Tuning": tuning_blocks(summary),
+        "Values used": used_blocks(summary),
         "Time and memory": [*timing_blocks(summary), tables.time_by_point(summary), time],
     }
     sections = []

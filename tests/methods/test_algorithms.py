@@ -5,6 +5,7 @@ import pytest
 from sigpy.mri.app import SenseRecon
 
 import shotbench
+from shotbench.core.grid import Grid
 from shotbench.operators.cartesian.column_normal import ColumnNormal
 from shotbench.operators.cartesian.encoding import CartesianEncoding, LineEncoding
 from shotbench.operators.fourier import ifft
@@ -21,7 +22,9 @@ def simulate(**keys):
 
 def problem_of(scan):
     encoding = LineEncoding(scan.coil_maps, scan.lines[1], np.zeros((*scan.lines[1].shape, 1)))
-    return CartesianProblem(normal=ColumnNormal(encoding), kspace=scan.kspace[1])
+    return CartesianProblem(
+        columns=ColumnNormal(encoding), kspace=scan.kspace[1], grid=Grid(scan.matrix, scan.fov_mm)
+    )
 
 
 def test_sense_equals_sigpys():
@@ -98,7 +101,7 @@ def test_irls_at_p_1_thresholds_singular_values():
         bvals=[1000],
         bvecs=[[1, 0, 0]],
     )
-    settings = {"p": 1, "filter_size": 1, "rescale": False, "iterations": 60, "weight": 3}
+    settings = {"p": 1, "filter_size": 1, "rescale": False, "iterations": 60, "lam": 10}
     ours = shotbench.reconstruct(scan, "irls-mussels", **settings).image[0, 0]
 
     def thresholded(amount):
@@ -106,7 +109,7 @@ def test_irls_at_p_1_thresholds_singular_values():
         return np.sqrt((np.abs(ExplicitLifting(1, False).adjoint(shrunk + 0j, (3, 8, 8))) ** 2).mean(axis=0))
 
     best = min(np.linspace(0, 10, 501), key=lambda amount: relative_error(ours, thresholded(amount)))
-    assert 1 < best < 9
+    assert best == pytest.approx(settings["lam"] / 2, abs=0.05)
     assert relative_error(ours, thresholded(best)) < 2e-3
 
 

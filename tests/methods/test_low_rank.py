@@ -72,14 +72,16 @@ def test_the_smoothness_of_sr_lowers_the_noise():
 
 
 @pytest.mark.parametrize("method", ["irls-mussels", "sr-mussels", "shot-llr"])
-def test_many_noisy_shots_do_not_amplify_the_noise_past_the_image(method):
+@pytest.mark.parametrize("start", ["muse", "sense"])
+def test_many_noisy_shots_do_not_amplify_the_noise_past_the_image(method, start):
     case = shotbench.simulate(shotbench.Scenario(matrix=36, shots=12, coils=32, directions=1, snr=6), seed=0)
-    assert error(case, method, **({} if method == "shot-llr" else {"filter_size": 3})) < 0.9
+    assert error(case, method, start=start, **({} if method == "shot-llr" else {"filter_size": 3})) < 0.9
 
 
 def test_a_fixed_rank_unfolds_shots_that_a_penalty_leaves_aliased():
     case = simulate(matrix=48, shots=8, coils=16, snr=100, phase_strength=1)
-    assert error(case, "rank-mussels", filter_size=5) < 0.8 * error(case, "irls-mussels", filter_size=5)
+    own = {"filter_size": 5, "start": "sense"}
+    assert error(case, "rank-mussels", **own) < 0.8 * error(case, "irls-mussels", **own)
 
 
 def test_each_slice_has_its_own_penalty():
@@ -91,8 +93,34 @@ def test_each_slice_has_its_own_penalty():
 
 
 @pytest.mark.parametrize(
-    ("keys", "rank"), [({"acceleration": 2}, 1), ({}, 1.5), ({"partial_fourier": 0.625}, 1.5)], ids=str
+    ("keys", "lowest"),
+    [({"acceleration": 2}, True), ({}, False), ({"partial_fourier": 0.625}, False)],
+    ids=str,
 )
-def test_the_default_rank_is_lower_where_lines_are_skipped(keys, rank):
-    case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1, **keys))
-    assert error(case, "rank-mussels") == error(case, "rank-mussels", rank=rank)
+def test_the_default_rank_is_lower_where_lines_are_skipped(keys, lowest):
+    case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=4, directions=1, **keys))
+    rank = shotbench.reconstruct(case.acquisition, "rank-mussels").used[1]["rank"]
+    assert rank == 1 if lowest else rank > 1.25
+
+
+@pytest.fixture(scope="module")
+def eight_shots():
+    return simulate(matrix=48, shots=8, coils=32, snr=40, phase_strength=1)
+
+
+def test_the_gain_undoes_darkening_that_the_data_does_not_show(eight_shots):
+    def brightness(rescale):
+        result = shotbench.reconstruct(eight_shots.acquisition, "shot-llr", iterations=20, rescale=rescale)
+        return result.image[1][eight_shots.truth.mask].mean() / truth.mean()
+
+    truth = eight_shots.truth.dwi[1][eight_shots.truth.mask]
+    assert brightness(rescale=False) < 0.85
+    assert brightness(rescale=True) == pytest.approx(1, abs=0.07)
+
+
+def test_the_default_start_is_the_best_at_eight_shots(eight_shots):
+    default, *others = (
+        error(eight_shots, "irls-mussels", filter_size=5, **own)
+        for own in ({}, {"start": "sense"}, {"start": "zero"})
+    )
+    assert default < 0.9 * min(others)

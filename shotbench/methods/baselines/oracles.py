@@ -12,7 +12,7 @@ from shotbench.operators.background import with_smooth_background
 from shotbench.operators.fourier import low_pass, unit_phase
 from shotbench.recon.least_squares import (
     LeastSquaresFit,
-    LeastSquaresParameters,
+    TikhonovParameters,
     is_real,
     least_squares,
     moving_least_squares,
@@ -26,7 +26,7 @@ from shotbench.solvers.progress import Step
 _MAP_PHASE_WIDTH = 48
 
 
-def oracle(problem: Problem, parameters: LeastSquaresParameters) -> Solution:
+def oracle(problem: Problem, parameters: TikhonovParameters) -> Solution:
     truth = problem.truth
     assert truth.shot_phase is not None
     factors = np.exp(1j * truth.shot_phase).astype(problem.rhs.dtype)
@@ -35,11 +35,11 @@ def oracle(problem: Problem, parameters: LeastSquaresParameters) -> Solution:
 
     def fit(factors: Array, real: bool) -> LeastSquaresFit:
         if truth.motion is None:
-            return least_squares(problem, factors, parameters.weight, real)
-        return moving_least_squares(problem, factors, truth.motion, parameters.weight, real)
+            return least_squares(problem, factors, parameters.tikhonov_weight(problem), real)
+        return moving_least_squares(problem, factors, truth.motion, parameters.tikhonov_weight(problem), real)
 
     if not problem.estimated_maps:
-        return fit(factors, real=True).solution(factors)
+        return fit(factors, real=True).solution(factors, lam=parameters.used_lambda(problem))
 
     # Estimated maps add a smooth phase that is not in the ground truth, so estimate it from the data.
     free = fit(factors, real=False)
@@ -48,7 +48,9 @@ def oracle(problem: Problem, parameters: LeastSquaresParameters) -> Solution:
         np.vstack([with_smooth_background(one[None]) for one in low_pass(free.image, widths)])
     )
     real = fit(factors, real=True)
-    return (real if is_real(problem, free, real) else free).solution(factors)
+    return (real if is_real(problem, free, real) else free).solution(
+        factors, lam=parameters.used_lambda(problem)
+    )
 
 
 def flat(problem: Problem, parameters: Parameters) -> Solution:
@@ -66,7 +68,7 @@ METHODS = (
     VolumeMethod(
         "known-phase",
         "Least squares with the true shot phase. It is a reference, not a usable method.",
-        LeastSquaresParameters,
+        TikhonovParameters,
         oracle,
         knows=("shot_phase",),
         takes="both",
@@ -74,7 +76,7 @@ METHODS = (
     VolumeMethod(
         "known-all",
         "Least squares with the true shot phase, signal loss, motion and field.",
-        LeastSquaresParameters,
+        TikhonovParameters,
         oracle,
         knows=("shot_phase", "shot_gain", "motion", "field_map_hz", "eddy_field_hz"),
         takes="both",

@@ -5,28 +5,29 @@ Pruessmann et al., Magn Reson Med 42:952, 1999.
 
 import numpy as np
 
-from shotbench.recon.least_squares import LeastSquaresParameters, least_squares
+from shotbench.recon.least_squares import TikhonovParameters, least_squares
 from shotbench.recon.method import VolumeMethod
 from shotbench.recon.problem import Problem, Solution
 
 
-def sense(problem: Problem, parameters: LeastSquaresParameters) -> Solution:
+def sense(problem: Problem, parameters: TikhonovParameters) -> Solution:
     phases = np.ones_like(problem.rhs)
-    return least_squares(problem, phases, parameters.weight, real=False).solution(phases)
+    fit = least_squares(problem, phases, parameters.tikhonov_weight(problem), real=False)
+    return fit.solution(phases, lam=parameters.used_lambda(problem))
 
 
 METHODS = (
     VolumeMethod(
         "sense",
         "Least squares over all shots, with the shot phase ignored.",
-        LeastSquaresParameters,
+        TikhonovParameters,
         sense,
         takes="both",
     ),
     VolumeMethod(
         "sms-sense",
         "`sense`, under its name for multi-band scans.",
-        LeastSquaresParameters,
+        TikhonovParameters,
         sense,
         takes="both",
     ),

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from shotbench.core.limits import check_array_size
 from shotbench.methods.low_rank.mussels import MusselsParameters, hankel
-from shotbench.methods.low_rank.shared import combined, low_rank_problem, solve
+from shotbench.methods.low_rank.shared import ShotRecovery, low_rank_problem, solve
 from shotbench.operators.cartesian.coil_images import CoilAnnihilation, CoilSampling
 from shotbench.operators.fourier import unit_phase
 from shotbench.recon.cartesian_problem import CartesianProblem
@@ -36,16 +36,17 @@ def coil_mussels(problem: CartesianProblem, parameters: CoilMusselsParameters) -
     turns = unit_phase(maps) if parameters.symmetric(problem) else np.ones_like(maps)
     sampling, coils = CoilSampling(problem.encoding, turns), CoilAnnihilation(maps * turns.conj())
     weight, diagonal = parameters.coil_weight, problem.sampled_share / shots
-    lifted = low_rank_problem(problem, parameters, LowRankPenalty(hankel(problem, parameters, len(maps))))
+    penalty = LowRankPenalty(hankel(problem, parameters, len(maps)))
+    recovery = ShotRecovery(problem, parameters)
+    lifted, lam = low_rank_problem(problem, parameters, penalty, coils.expanded(recovery.start))
     lifted = replace(
         lifted,
         normal=lambda images: sampling.normal(images) + weight * coils.normal(images),
         rhs=sampling.adjoint(problem.kspace),
-        start=coils.expanded(lifted.start),
         precondition=lambda images: images - weight / (weight + diagonal) * coils.normal(images),
     )
-    images, history = solve(lifted, parameters, problem.line_spacing)
-    return combined(coils.combined(images), history, parameters)
+    images, history = solve(lifted, parameters, recovery)
+    return recovery.solution(coils.combined(images), history, lam=lam)
 
 
 METHODS = (

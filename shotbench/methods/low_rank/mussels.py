@@ -16,7 +16,13 @@ from pydantic import Field
 
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_array_size
-from shotbench.methods.low_rank.shared import LowRankParameters, combined, low_rank_problem, solve
+from shotbench.methods.low_rank.shared import (
+    LowRankParameters,
+    ShotImageParameters,
+    ShotRecovery,
+    low_rank_problem,
+    solve,
+)
 from shotbench.operators.cartesian.encoding import CartesianEncoding
 from shotbench.operators.cartesian.off_resonance import OffResonanceEncoding
 from shotbench.operators.liftings.hankel import CircularLifting, ExplicitLifting
@@ -28,39 +34,44 @@ from shotbench.solvers.low_rank_penalty import Lifting, LowRankPenalty
 _LARGEST_GRAM = 6144
 
 
-class MusselsParameters(LowRankParameters):
+class HankelParameters(ShotImageParameters):
     filter_size: int = Field(default=8, ge=1, description="the side of the annihilating filters, in samples")
     symmetry: bool | None = Field(
         default=None,
         description="add the flipped conjugates of k-space; by default under partial Fourier only",
-    )
-    lifting: Literal["circular", "explicit"] = Field(
-        default="circular",
-        description="`explicit` builds the paper's valid-region matrix, over plain 2D FFTs",
     )
 
     def symmetric(self, problem: CartesianProblem) -> bool:
         return problem.partial_fourier if self.symmetry is None else self.symmetry
 
 
-def mussels(problem: CartesianProblem, parameters: MusselsParameters, smooth: bool = False) -> Solution:
-    lifted = low_rank_problem(
-        problem, parameters, LowRankPenalty(hankel(problem, parameters, 1 + smooth), derivatives=smooth)
+class MusselsParameters(HankelParameters, LowRankParameters):
+    lifting: Literal["circular", "explicit"] = Field(
+        default="circular",
+        description="`explicit` builds the paper's valid-region matrix, over plain 2D FFTs",
     )
+
+
+def mussels(problem: CartesianProblem, parameters: MusselsParameters, smooth: bool = False) -> Solution:
+    penalty = LowRankPenalty(hankel(problem, parameters, 1 + smooth), derivatives=smooth)
+    recovery = ShotRecovery(problem, parameters)
+    start = recovery.start
     if smooth:
-        # Derivatives barely constrain low frequencies, so their aliasing would clear slowly from a SENSE
-        # start. Start from plain MUSSELS instead.
-        plain = MusselsParameters(filter_size=parameters.filter_size, symmetry=parameters.symmetry)
-        lifted = replace(lifted, start=mussels(problem, plain).shots)
+        # Derivatives barely constrain low frequencies, so their aliasing would clear slowly. Plain MUSSELS
+        # clears it first.
+        plain = MusselsParameters(**parameters.model_dump(include={"filter_size", "symmetry", "start"}))
+        first, _ = low_rank_problem(problem, plain, LowRankPenalty(hankel(problem, plain, 1)), start)
+        start, _ = solve(first, plain, ShotRecovery(problem, plain))
+    lifted, lam = low_rank_problem(problem, parameters, penalty, start)
     if parameters.lifting == "explicit":
         fast = problem.encoding
         by_fft = CartesianEncoding(fast.coil_maps, fast.lines, fast.slice_phase)
         # With a field map, the encoding has no form by 2D FFTs.
         lifted = replace(lifted, normal=(fast if isinstance(fast, OffResonanceEncoding) else by_fft).normal)
-    return combined(*solve(lifted, parameters, problem.line_spacing), parameters)
+    return recovery.solution(*solve(lifted, parameters, recovery), lam=lam)
 
 
-def hankel(problem: CartesianProblem, parameters: MusselsParameters, stack: int) -> Lifting:
+def hankel(problem: CartesianProblem, parameters: HankelParameters, stack: int) -> Lifting:
     """Return the Hankel lifting, after checking its size for `stack` images per shot."""
     symmetry = parameters.symmetric(problem)
     shots, slices, ny, nx = problem.encoding.input_shape
@@ -72,7 +83,7 @@ def hankel(problem: CartesianProblem, parameters: MusselsParameters, stack: int)
             f"filter_size = {size} on {channels} channels gives {channels * size**2} filter taps, "
             f"over the limit of {_LARGEST_GRAM}; use a smaller filter_size"
         )
-    if parameters.lifting == "circular":
+    if not isinstance(parameters, MusselsParameters) or parameters.lifting == "circular":
         check_array_size("the weights", (slices, channels, channels, ny, nx), fix="use fewer shots")
         return CircularLifting(size, symmetry)
     copies = 6 * slices if parameters.solver == "shrinkage" else 3

@@ -3,88 +3,54 @@
 H is the lifting of `mussels`. Zhengguo Tan's fork of SigPy also runs MUSSELS by ADMM with a hard threshold.
 """
 
-from typing import Literal
-
 import numpy as np
 from pydantic import Field
 
 from shotbench.core.acquisition import acquired_lines
-from shotbench.methods.low_rank.mussels import MusselsParameters, hankel
-from shotbench.methods.low_rank.shared import USUAL_ALIASING, combined, unfolded_shots
+from shotbench.methods.fitted import fitted
+from shotbench.methods.low_rank.mussels import HankelParameters, hankel
+from shotbench.methods.low_rank.shared import ShotRecovery
 from shotbench.recon.cartesian_problem import CartesianProblem
 from shotbench.recon.method import VolumeMethod
-from shotbench.recon.parameters import PhaseCorrectingParameters
+from shotbench.recon.parameters import lambda_field
 from shotbench.recon.problem import Solution
 from shotbench.solvers.low_rank import LowRankProblem, truncation
 from shotbench.solvers.low_rank_penalty import LowRankPenalty
 
-_ITERATIONS = 20
 _UNDERSAMPLED = 0.7
 
 
-class RankMusselsParameters(PhaseCorrectingParameters):
+class RankMusselsParameters(HankelParameters):
     rank: float | None = Field(
         default=None,
         ge=1,
         le=1000,
-        description="singular values kept, as a multiple of filter_size²: 1.5, or 1 if undersampled",
+        description="singular values kept, as a multiple of filter_size²; by default from the noise",
     )
     weight: float = Field(
         default=1.0, gt=0, le=1e6, description="the coupling, as a multiple of the one derived from the noise"
     )
+    lam: float | None = lambda_field("the coupling", positive=True)
     filter_size: int = Field(default=6, ge=1, description="the side of the annihilating filters, in samples")
-    symmetry: bool | None = Field(
-        default=None,
-        description="add the flipped conjugates of k-space; by default under partial Fourier only",
-    )
-    iterations: int | None = Field(default=None, ge=1, le=10_000, description="outer iterations")
-    cg_iterations: int = Field(default=4, ge=1, le=10_000, description="CG steps in each")
-    combine: Literal["rms", "aligned"] = Field(
-        default="rms",
-        description="the root mean square over shots, or their mean once their smooth phase is removed",
-    )
 
 
 def rank_mussels(problem: CartesianProblem, parameters: RankMusselsParameters) -> Solution:
-    shared = MusselsParameters(**parameters.model_dump(include={"filter_size", "symmetry", "combine"}))
-    penalty = LowRankPenalty(hankel(problem, shared, 1))
-    lifted = LowRankProblem(
-        problem,
-        problem.normal,
-        problem.rhs,
-        unfolded_shots(problem),
-        penalty,
-        parameters.weight * _coupling(problem),
-    )
-    shots, history = truncation(
-        lifted,
-        round((parameters.rank or _rank(problem)) * parameters.filter_size**2),
-        parameters.iterations or round(_ITERATIONS * min(_aliasing(problem), 2) ** 2),
-        parameters.cg_iterations,
-    )
-    return combined(shots, history, shared)
+    penalty, recovery = LowRankPenalty(hankel(problem, parameters, 1)), ShotRecovery(problem, parameters)
+    taps, unit = parameters.filter_size**2, problem.units.of_lambda(2)
+    rank = round((parameters.rank or _default_rank(problem)) * taps)
+    coupling = parameters.scaled_lambda(fitted("coupling", problem) * problem.damping(1) ** 0.5, unit)
+    lifted = LowRankProblem(problem, problem.normal, problem.rhs, recovery.start, penalty, coupling)
+    shots, history = truncation(lifted, rank, *recovery.steps("truncation"))
+    return recovery.solution(shots, history, lam=coupling * unit, rank=rank / taps)
 
 
-def _rank(problem: CartesianProblem) -> float:
+def _default_rank(problem: CartesianProblem) -> float:
     """Return the default rank, as a multiple of filter_size².
 
-    It is lower if the shots together leave lines unsampled, because extra rank then fits noise and aliasing.
+    If the shots together leave lines unsampled, it is that of shots without phase. More would fit aliasing.
     """
     lines = acquired_lines(problem.encoding.lines)
-    return 1.0 if len(lines) < _UNDERSAMPLED * (np.ptp(lines) + 1) else 1.5
-
-
-def _coupling(problem: CartesianProblem) -> float:
-    """Return the default coupling weight, from a formula that was fitted to simulated scans.
-
-    It increases with the noise. It decreases with strong aliasing, where unfolding the shots takes many
-    steps.
-    """
-    return float(1.8 * problem.damping(1) ** 0.5 / _aliasing(problem) ** 2)
-
-
-def _aliasing(problem: CartesianProblem) -> float:
-    return max(problem.line_spacing / USUAL_ALIASING, 1)
+    return 1.0 if len(lines) < _UNDERSAMPLED * (np.ptp(lines) + 1) else max(fitted("rank", problem), 1.0)
 
 
 METHODS = (

@@ -1,52 +1,65 @@
 """What the low-rank methods share: their parameters, the default λ, and the combination of the shots."""
 
-from typing import Literal, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
-from shotbench.methods.phase_based.muse import MuseParameters, muse
+from shotbench.methods.fitted import fitted
+from shotbench.methods.starts import Start, start_field, start_shots
 from shotbench.operators.fourier import low_pass, unit_phase
+from shotbench.operators.liftings.patches import PatchLifting
 from shotbench.recon.cartesian_problem import CartesianProblem
-from shotbench.recon.parameters import PhaseCorrectingParameters
+from shotbench.recon.parameters import AbsoluteParameters, PhaseCorrectingParameters, lambda_field
 from shotbench.recon.problem import Solution
 from shotbench.solvers.cg import inner
 from shotbench.solvers.low_rank import LowRankProblem, irls, shrinkage
 from shotbench.solvers.low_rank_penalty import LowRankPenalty
 from shotbench.solvers.progress import Step
 
-_START_DAMPING = 0.02
-USUAL_ALIASING = 4
-_LEAST_SHARE = 0.25
-_STRONG_NOISE = 0.17  # noise power / signal power
-_LARGEST_GAIN = 1.05
 _ALIGNMENT_WINDOW = 48
-_STEPS = {"irls": (10, 8), "shrinkage": (20, 4)}
+_USUAL_ALIASING, _MOST_GROWTH = 4, 3
+_STRONG_NOISE = 0.1  # noise power / signal power
+# Below this share, log det takes strong noise for signal, and a long run amplifies it past the image. The
+# table can lie below it, because it was fitted to the short runs from MUSE's image.
+_LEAST_STABLE_SHARE = 0.2
+# Each solver's outer iterations, and its CG steps in each.
+_STEPS_FROM_MUSE = {"irls": (4, 5), "shrinkage": (6, 4), "truncation": (8, 4)}
+_STEPS_FROM_OTHERS = {"irls": (10, 8), "shrinkage": (20, 4), "truncation": (40, 4)}
 
 
-class LowRankParameters(PhaseCorrectingParameters):
+class ShotImageParameters(AbsoluteParameters, PhaseCorrectingParameters):
+    """The parameters of every method whose unknowns are the shots' images."""
+
     weight: float = Field(
         default=1.0, gt=0, le=1e6, description="λ, as a multiple of the one derived from the noise"
     )
+    lam: float | None = lambda_field(positive=True)
+    start: Start = start_field("muse")
+    iterations: int | None = Field(default=None, ge=1, le=10_000, description="outer iterations")
+    cg_iterations: int | None = Field(default=None, ge=1, le=10_000, description="CG steps in each")
+    combine: Literal["rms", "aligned"] = Field(
+        default="rms",
+        description="the root mean square over shots, or their mean once their smooth phase is removed",
+    )
+    rescale: bool = Field(
+        default=True, description="undo the penalty's darkening, by one gain for the whole image"
+    )
+
+
+class LowRankParameters(ShotImageParameters):
     solver: Literal["irls", "shrinkage"] = Field(
         default="irls", description="reweighted least squares, or singular value shrinkage"
     )
     p: float | None = Field(
         default=None, ge=0, le=1, description="the Schatten exponent: 1 is the nuclear norm, 0 log det"
     )
-    iterations: int | None = Field(default=None, ge=1, le=10_000, description="outer iterations")
-    cg_iterations: int | None = Field(default=None, ge=1, le=10_000, description="CG steps in each")
     filter_updates: int | None = Field(
         default=None, ge=1, description="IRLS estimates its filters this often, and then reuses them"
-    )
-    combine: Literal["rms", "aligned"] = Field(
-        default="rms",
-        description="the root mean square over shots, or their mean once their smooth phase is removed",
-    )
-    rescale: bool = Field(
-        default=True, description="undo the penalty's darkening, by the one gain that fits the data best"
     )
 
     @model_validator(mode="after")
@@ -62,76 +75,91 @@ class LowRankParameters(PhaseCorrectingParameters):
         return float(self.solver == "shrinkage") if self.p is None else self.p
 
 
-def unfolded_shots(problem: CartesianProblem) -> Array:
-    """Return a damped SENSE image for each shot."""
-    return problem.solve_shots(problem.damping(_START_DAMPING))
+@dataclass(frozen=True, eq=False)
+class ShotRecovery:
+    """What comes before and after the iterations: the start, the number of steps, and the final image."""
+
+    problem: CartesianProblem
+    parameters: ShotImageParameters
+
+    @property
+    def start(self) -> Array:
+        name = self.parameters.start
+        return self._muse_shots if name == "muse" else start_shots(self.problem, name)
+
+    def steps(self, solver: str, unfolds: bool = True) -> tuple[int, int]:
+        """Return the outer iterations, and the CG steps in each.
+
+        The more pixels alias, the more iterations it takes to unfold them. MUSE's image needs these only if
+        the solver `unfolds` the shots better than MUSE has.
+        """
+        from_muse = self.parameters.start == "muse"
+        iterations, cg_iterations = (_STEPS_FROM_MUSE if from_muse else _STEPS_FROM_OTHERS)[solver]
+        if unfolds or not from_muse:
+            growth = min(max(self.problem.line_spacing / _USUAL_ALIASING, 1), _MOST_GROWTH)
+            iterations = round(iterations * growth)
+        return self.parameters.iterations or iterations, self.parameters.cg_iterations or cg_iterations
+
+    def solution(self, shots: Array, history: list[Step], **used: Any) -> Solution:
+        if self.parameters.combine == "aligned":
+            image = (shots * unit_phase(low_pass(shots, (_ALIGNMENT_WINDOW,) * 2)).conj()).mean(axis=0)
+        else:
+            image = np.sqrt((np.abs(shots) ** 2).mean(axis=0))
+        gain = self._gain(image) if self.parameters.rescale else 1.0
+        return Solution(gain * image, gain * shots, history, used | {"iterations": len(history)})
+
+    def _gain(self, image: Array) -> float:
+        """Return the gain that gives the image the energy of MUSE's image, without the noise in that.
+
+        A penalty mostly removes the parts of each shot that its coils cannot see. So at 8 shots, the image
+        can be a quarter too dark and still fit the data, and no fit of a gain to the data finds this. MUSE
+        has one magnitude for all shots, which the data does determine.
+        """
+        problem, magnitude = self.problem, np.abs(self._muse_shots[0])
+        density = len(problem.rhs) / problem.line_spacing
+        noise = problem.noise_variance / density * np.count_nonzero(magnitude)
+        wanted, energy = inner(magnitude, magnitude) - noise, inner(image, image)
+        return float(wanted / energy) ** 0.5 if wanted > energy > 0 else 1.0
+
+    @cached_property
+    def _muse_shots(self) -> Array:
+        return start_shots(self.problem, "muse")
 
 
 def low_rank_problem(
-    problem: CartesianProblem, parameters: LowRankParameters, penalty: LowRankPenalty
-) -> LowRankProblem:
-    strength = parameters.weight * _strength(problem, penalty, parameters.exponent)
-    if parameters.filter_updates is not None:
-        # With few filter updates, the first filters must come from shots that are already free of aliasing.
-        first = muse(problem, MuseParameters())
-        start = first.image * first.shots
-    else:
-        start = unfolded_shots(problem)
-    return LowRankProblem(problem, problem.normal, problem.rhs, start, penalty, strength)
+    problem: CartesianProblem, parameters: LowRankParameters, penalty: LowRankPenalty, start: Array
+) -> tuple[LowRankProblem, float]:
+    """Return the input of the solvers, and its λ in the units of the case."""
+    p = parameters.exponent
+    unit, half = problem.units.of_lambda(p), (p or 1) / 2
+    lam = parameters.scaled_lambda(_default_strength(problem, penalty, parameters) / half, unit)
+    return LowRankProblem(problem, problem.normal, problem.rhs, start, penalty, half * lam), lam * unit
 
 
 def solve(
-    problem: LowRankProblem, parameters: LowRankParameters, line_spacing: float
+    lifted: LowRankProblem, parameters: LowRankParameters, recovery: ShotRecovery
 ) -> tuple[Array, list[Step]]:
-    iterations, cg_iterations = _STEPS[parameters.solver]
-    # The more pixels alias, the worse the conditioning.
-    iterations = round(iterations * float(np.clip(line_spacing / USUAL_ALIASING, 1, 3)))
-    steps = parameters.iterations or iterations, parameters.cg_iterations or cg_iterations
+    # Further iterations on a nuclear norm only darken the image, and in strong noise they amplify the noise.
+    unfolds = parameters.exponent < 1 and recovery.problem.damping(1) < _STRONG_NOISE
+    steps = recovery.steps(parameters.solver, unfolds)
     if parameters.solver == "shrinkage":
-        shots, history = shrinkage(problem, *steps)
-    else:
-        shots, history = irls(problem, parameters.exponent, *steps, parameters.filter_updates)
-    if parameters.rescale and (curvature := inner(shots, problem.normal(shots))) > 0:
-        # The gain is capped, because a larger gain would come from fitting the noise.
-        shots = shots * min(inner(shots, problem.rhs) / curvature, _LARGEST_GAIN)
-    return shots, history
+        return shrinkage(lifted, *steps)
+    return irls(lifted, parameters.exponent, *steps, parameters.filter_updates)
 
 
-def combined(shots: Array, history: list[Step], parameters: LowRankParameters) -> Solution:
-    if parameters.combine == "aligned":
-        image = (shots * unit_phase(low_pass(shots, (_ALIGNMENT_WINDOW,) * 2)).conj()).mean(axis=0)
-    else:
-        image = np.sqrt((np.abs(shots) ** 2).mean(axis=0))
-    return Solution(image, shots, history)
+def _default_strength(
+    problem: CartesianProblem, penalty: LowRankPenalty, parameters: LowRankParameters
+) -> float:
+    """Return the default (p/2) λ.
 
-
-def _strength(problem: CartesianProblem, penalty: LowRankPenalty, p: float) -> float:
-    """Return the default (p/2) λ, which is used at weight = 1.
-
-    At p = 0, the sum of the weights over a value's copies in H estimates the inverse covariance of the shots
-    at a pixel, times copies / rows. A Wiener filter would then use σ² · rows / copies. About half of this
-    value works best. Less is better when the noise approaches the signal, because the penalty would remove
-    signal too. Below a quarter, the penalty no longer separates noise from signal, and removes no noise. For
-    any other p, the value is scaled so that a singular value five times that of the noise gets the same
-    weight as at p = 0.
-
-    The remaining factors were fitted to simulated scans:
-
-    - With more aliasing or fewer coils, more of the image is poorly determined by the data. The penalty
-    darkens that part, so λ is reduced.
-    - The nuclear norm needs a larger λ when the noise is strong.
-    - With both strong noise and strong aliasing, a weak penalty lets the unfolding amplify the noise above
-    the signal. So most of the reduction for aliasing is undone.
+    Noise gives H singular values of about s = σ √rows. With (p/2) λ = s^(2 − p) / redundancy, the penalty on
+    these weighs as much as the data, as in a Wiener filter. The table gives the best share of that value.
     """
-    noise = problem.noise_variance * penalty.lifting.rows(problem.rhs.shape)
-    share = max(0.45 / (1 + 1.5 * len(problem.rhs) * problem.damping(1)), _LEAST_SHARE)
-    aliasing = problem.line_spacing * problem.rhs.shape[1] ** (p / 2) / USUAL_ALIASING
-    share *= aliasing**-0.7 * max(aliasing, 1) ** -max(p, 0.7 * penalty.derivatives)
-    share *= 0.6 ** (1 - p) if penalty.derivatives else 1
-    share *= min(len(problem.encoding.coil_maps) / 32, 1) ** (p / 2)
-    share *= min(1 + 13 * problem.damping(1), 4) ** p
-    noisy = 1 / (1 + (_STRONG_NOISE / problem.damping(1)) ** 2)
-    exponent = 1.1 * p + (1 - p) * (2 if penalty.derivatives else 0.5)
-    share *= max(problem.line_spacing / USUAL_ALIASING, 1) ** (exponent * noisy)
-    # A NumPy scalar would promote the solver's arrays to double precision.
-    return float(share * noise / penalty.lifting.redundancy * (25 * noise) ** (-p / 2))
+    patches = isinstance(penalty.lifting, PatchLifting)
+    kind = "patches" if patches else "derivatives" if penalty.derivatives else "hankel"
+    p, log_det, nuclear = parameters.exponent, *(fitted(f"{kind}, p = {end}", problem) for end in (0, 1))
+    if parameters.start != "muse":
+        log_det = max(log_det, _LEAST_STABLE_SHARE)
+    share = log_det ** (1 - p) * nuclear**p
+    noise = (problem.noise_variance * penalty.lifting.rows(problem.rhs.shape)) ** 0.5
+    return share * noise ** (2 - p) / penalty.lifting.redundancy

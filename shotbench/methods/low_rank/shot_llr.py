@@ -8,7 +8,7 @@ from pydantic import Field
 
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_array_size
-from shotbench.methods.low_rank.shared import LowRankParameters, combined, low_rank_problem, solve
+from shotbench.methods.low_rank.shared import LowRankParameters, ShotRecovery, low_rank_problem, solve
 from shotbench.operators.liftings.patches import PatchLifting
 from shotbench.recon.cartesian_problem import CartesianProblem
 from shotbench.recon.method import VolumeMethod
@@ -27,8 +27,9 @@ def shot_llr(problem: CartesianProblem, parameters: ShotLlrParameters) -> Soluti
     if parameters.patch_size > min(ny, nx):
         raise InputError(f"patch_size = {parameters.patch_size} is larger than the matrix, {ny} × {nx}")
     check_array_size("the weights", (slices, shots, shots, ny, nx), fix="use fewer shots")
-    lifted = low_rank_problem(problem, parameters, LowRankPenalty(PatchLifting(parameters.patch_size)))
-    return combined(*solve(lifted, parameters, problem.line_spacing), parameters)
+    penalty, recovery = LowRankPenalty(PatchLifting(parameters.patch_size)), ShotRecovery(problem, parameters)
+    lifted, lam = low_rank_problem(problem, parameters, penalty, recovery.start)
+    return recovery.solution(*solve(lifted, parameters, recovery), lam=lam)
 
 
 METHODS = (

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import compress, islice
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,12 +13,13 @@ from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.limits import check_array_size
 from shotbench.methods.multi_volume.fibre_dictionary import fibre_dictionary
 from shotbench.methods.spiral.cg_sense import CgSenseParameters, NavigatedParameters, cg_sense
-from shotbench.methods.spiral.composite_basis import BasisParameters, toeplitz_system
+from shotbench.methods.spiral.composite_basis import BasisParameters, basis_size, toeplitz_system
 from shotbench.operators.derivatives import differences_spectrum
 from shotbench.operators.fourier import filtered, unit_phase
 from shotbench.recon.method import MultiVolumeMethod
 from shotbench.recon.nufft_problem import OUTSIDE_DAMPING, NufftProblem
-from shotbench.recon.problem import Solution, System
+from shotbench.recon.parameters import AbsoluteParameters, lambda_field
+from shotbench.recon.problem import Solution, System, Units
 from shotbench.recon.scan_problem import ScanProblem
 from shotbench.recon.self_navigation import WINDOWS, navigate
 from shotbench.recon.volumes import Volume
@@ -31,7 +32,9 @@ _TV_COUPLING, _L1_COUPLING = 0.15, 6.0
 _ARRAYS_PER_ROW = 8  # the number of arrays that the solver holds for each volume and each atom
 
 
-class KqParameters(BasisParameters, NavigatedParameters):
+class KqParameters(AbsoluteParameters, BasisParameters, NavigatedParameters):
+    absolute: ClassVar[dict[str, str]] = {"tv_lam": "tv_weight", "l1_lam": "l1_weight"}
+
     operator: Literal["toeplitz", "nufft"] = Field(
         default="toeplitz", description="the normal operator: that of pca-sense, or that of cg-sense"
     )
@@ -39,6 +42,8 @@ class KqParameters(BasisParameters, NavigatedParameters):
         default=1.0, ge=0, le=1e6, description="λ₁, as a multiple of the one derived from the noise"
     )
     l1_weight: float = Field(default=1.0, ge=0, le=1e6, description="λ₂, likewise")
+    tv_lam: float | None = lambda_field("λ₁", "tv_weight")
+    l1_lam: float | None = lambda_field("λ₂", "l1_weight")
     iterations: int = Field(default=20, ge=1, le=10_000, description="of the augmented Lagrangian")
     cg_iterations: int = Field(default=2, ge=1, le=10_000, description="CG steps in each")
     fibres: int = Field(default=100, ge=1, le=2000, description="the dictionary's fibre directions")
@@ -87,9 +92,11 @@ def _together(
     volumes: list[Volume], gradients: GradientTable, fine_phase: Array | None, parameters: KqParameters
 ) -> list[Solution]:
     problems = [_problem(volume).compressed(parameters.channels) for volume in volumes]
-    systems, phases = zip(*(_system(p, fine_phase, parameters, len(volumes)) for p in problems), strict=True)
+    parts = (_system(problem, fine_phase, parameters, len(volumes)) for problem in problems)
+    systems, phases, chosen = zip(*parts, strict=True)
     # Each problem is scaled differently, so convert them to a common unit.
     scales = np.array([volume.image_scale for volume in volumes])
+    unit = Units(scales.mean() * volumes[0].data_scale / volumes[0].image_scale, scales.mean()).of_lambda(1)
     scales /= scales.mean()
     noise = float(np.mean(scales**2 * [problem.noise_variance for problem in problems]))
     slopes = float(np.mean(scales**2 * [_slope_power(problem) for problem in problems]))
@@ -103,8 +110,8 @@ def _together(
         rhs=np.stack([system.rhs * float(scale) for system, scale in zip(systems, scales, strict=True)]),
         diagonal=np.mean([problem.encoding.diagonal for problem in problems], axis=0),
         dictionary=dictionary,
-        tv=parameters.tv_weight * _TV * noise**0.75 / slopes**0.25,
-        l1=parameters.l1_weight * _L1 * (noise * len(volumes)) ** 0.5,
+        tv=parameters.scaled_lambda(_TV * noise**0.75 / slopes**0.25, unit, "tv_lam"),
+        l1=parameters.scaled_lambda(_L1 * (noise * len(volumes)) ** 0.5, unit, "l1_lam"),
         tv_coupling=_TV_COUPLING,
         l1_coupling=_L1_COUPLING * len(dictionary) / dictionary.shape[1],
     )
@@ -122,20 +129,25 @@ def _together(
     images = np.tensordot(dictionary.astype(images.dtype), iterate.fractions, 1)
     images *= inner(images, mixture.rhs) / (inner(images, mixture.normal(images)) or 1)
     images = filtered(images, np.any([problem.encoding.covered for problem in problems], axis=0))
+    used = {"tv_lam": mixture.tv * unit, "l1_lam": mixture.l1 * unit, "iterations": len(history)}
     return [
-        Solution(x / float(scale), own, history) for x, scale, own in zip(images, scales, phases, strict=True)
+        Solution(x / float(scale), own, history, used | values)
+        for x, scale, own, values in zip(images, scales, phases, chosen, strict=True)
     ]
 
 
 def _system(
     problem: NufftProblem, fine_phase: Array | None, parameters: KqParameters, held: int
-) -> tuple[System, Array]:
+) -> tuple[System, Array, dict[str, Any]]:
+    """Return one volume's normal equations, its shots' phases, and the values chosen from its data."""
     navigation = navigate(problem, parameters.navigator_radius, parameters.window)
     if fine_phase is not None:
         navigation = replace(navigation, phases=navigation.phases * fine_phase)
+    used = {"window": navigation.window}
     if parameters.operator == "nufft":
-        return problem.system(navigation.phases).of_real_images(), navigation.phases
-    return toeplitz_system(problem, navigation, parameters, held).of_real_images(), navigation.phases
+        return problem.system(navigation.phases).of_real_images(), navigation.phases, used
+    system = toeplitz_system(problem, navigation, parameters, held)
+    return system.of_real_images(), navigation.phases, used | {"basis": basis_size(system)}
 
 
 def _slope_power(problem: NufftProblem) -> float:

@@ -3,7 +3,7 @@
 The comparison method of Tan, Liebig, Hofmann, Laun and Knoll. A patch is a matrix (volume, pixel).
 """
 
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from shotbench.core.errors import InputError
 from shotbench.methods.multi_volume.model import MultiVolumeParameters, multi_volume_model
 from shotbench.recon.method import MultiVolumeMethod
+from shotbench.recon.parameters import LambdaParameters
 from shotbench.recon.problem import Solution
 from shotbench.recon.scan_problem import ScanProblem
 from shotbench.solvers.cg import conjugate_gradient, inner
@@ -22,13 +23,16 @@ _THRESHOLD, _THRESHOLD_AT_ZERO = 0.6, 0.75
 _START_DAMPING, _START_STEPS = 0.05, 8
 
 
-class LlrParameters(MultiVolumeParameters):
+class LlrParameters(LambdaParameters, MultiVolumeParameters):
     weight: float = Field(
         default=1.0, ge=0, le=1e6, description="λ, as a multiple of the one derived from the noise"
     )
     patch_size: int = Field(default=6, ge=2, le=64, description="the side of a patch, in pixels")
     stride: int = Field(default=2, ge=1, description="the step from one patch to the next, in pixels")
     p: float = Field(default=1.0, ge=0, le=1, description="1 is the nuclear norm; less spares large values")
+    start: Literal["zero", "muse"] = Field(
+        default="muse", description="the first images: zero, or least squares with the shots' phases"
+    )
     iterations: int = Field(default=12, ge=1, le=10_000, description="of ADMM")
     cg_iterations: int = Field(default=3, ge=1, le=10_000, description="CG steps in each")
     rescale: bool = Field(default=True, description="undo the penalty's darkening")
@@ -44,20 +48,23 @@ def llr(scan: ScanProblem, parameters: LlrParameters) -> list[Solution]:
     model = multi_volume_model(scan.volumes, parameters)
     noise = (model.noise_variance * model.diagonal / (1 + model.real)) ** 0.5
     share = _THRESHOLD_AT_ZERO + parameters.p * (_THRESHOLD - _THRESHOLD_AT_ZERO)
-    weight = parameters.weight * share * noise * (parameters.patch_size + len(model.rhs) ** 0.5)
+    unit = model.units.of_lambda(1)
+    lam = parameters.scaled_lambda(share * noise * (parameters.patch_size + len(model.rhs) ** 0.5), unit)
     rho = model.diagonal
 
-    x = conjugate_gradient(model.shifted(_START_DAMPING * rho), model.rhs, None, _START_STEPS)
+    x = np.zeros_like(model.rhs)
+    if parameters.start == "muse":
+        x = conjugate_gradient(model.shifted(_START_DAMPING * rho), model.rhs, None, _START_STEPS)
     u, history, before = np.zeros_like(x), [], np.zeros_like(x)
     for _ in range(parameters.iterations):
-        v = shrink_patches(x + u, parameters.patch_size, parameters.stride, weight / rho, parameters.p)
+        v = shrink_patches(x + u, parameters.patch_size, parameters.stride, lam / rho, parameters.p)
         u += x - v
         x = conjugate_gradient(model.shifted(rho), model.rhs + rho * (v - u), x, parameters.cg_iterations)
         history.append(model.steps(x, before, applied := model.normal(x)))
         before = x
     if parameters.rescale:
         x *= inner(x, model.rhs) / (inner(x, applied) or 1)
-    return model.solutions(x, history)
+    return model.solutions(x, history, lam=lam * unit, iterations=len(history))
 
 
 METHODS = (

@@ -6,7 +6,7 @@ Tan, Liebig, Hofmann, Laun and Knoll, eq. 1. The shot phases Φ are estimated fi
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,7 +21,7 @@ from shotbench.operators.linear import LinearMap
 from shotbench.recon.cartesian_problem import CartesianProblem
 from shotbench.recon.least_squares import is_real, least_squares
 from shotbench.recon.parameters import PhaseCorrectingParameters
-from shotbench.recon.problem import Solution
+from shotbench.recon.problem import Solution, Units
 from shotbench.recon.volumes import Volume
 from shotbench.solvers.cg import inner
 from shotbench.solvers.progress import Step
@@ -58,6 +58,8 @@ class MultiVolumeModel:
         scales: the factors that convert each volume's own unit to the common one.
         diagonal: the typical diagonal of AᴴA.
         signal_power: roughly the mean square of the images.
+        windows: the width of the window on each volume's phases, or None if they come from `joint-phase`.
+        units: the factors that convert the common unit to the units of the case.
     """
 
     encodings: list[LineEncoding]
@@ -68,6 +70,8 @@ class MultiVolumeModel:
     noise_variance: float
     diagonal: float
     signal_power: float
+    windows: list[float | None]
+    units: Units
 
     @cached_property
     def normal(self) -> MultiVolumeNormal:
@@ -93,10 +97,13 @@ class MultiVolumeModel:
             )
         ]
 
-    def solutions(self, images: Array, history: list[list[Step]]) -> list[Solution]:
+    def solutions(self, images: Array, history: list[list[Step]], **used: Any) -> list[Solution]:
+        own = [used | {"real": self.real} | ({"window": width} if width else {}) for width in self.windows]
         return [
-            Solution(image / float(scale), phases, list(steps))
-            for image, scale, phases, *steps in zip(images, self.scales, self.phases, *history, strict=True)
+            Solution(image / float(scale), phases, list(steps), values)
+            for image, scale, phases, values, *steps in zip(
+                images, self.scales, self.phases, own, *history, strict=True
+            )
         ]
 
     @cached_property
@@ -110,13 +117,15 @@ def multi_volume_model(volumes: Iterable[Volume], parameters: MultiVolumeParamet
     The volumes' problems are not kept. If each volume is sampled differently, their matrices would together
     take too much memory.
     """
-    encodings, kspace, phases, rhs, levels, votes = [], [], [], [], [], []
+    encodings, kspace, phases, rhs, levels, votes, windows = [], [], [], [], [], [], []
     for volume in volumes:
         problem = volume.problem
         assert isinstance(problem, CartesianProblem)
         encodings.append(problem.encoding)
         kspace.append(problem.kspace)
-        phases.append(own := _phases(problem, parameters))
+        own, window = _phases(problem, parameters)
+        phases.append(own)
+        windows.append(window)
         rhs.append((own.conj() * problem.rhs).sum(axis=0))
         levels.append(
             (volume.data_scale, problem.noise_variance, problem.signal_power, problem.sampled_share)
@@ -125,7 +134,8 @@ def multi_volume_model(volumes: Iterable[Volume], parameters: MultiVolumeParamet
             fits = (least_squares(problem, own, 1.0, real, problem.trial_step) for real in (False, True))
             votes.append(is_real(problem, next(fits), next(fits), problem.trial_step))
     scales, variances, powers, shares = np.transpose(levels)
-    scales = scales / np.median(scales)
+    unit = float(np.median(scales))
+    scales = scales / unit
     real = 2 * sum(votes) > len(votes) if parameters.real is None else parameters.real
     images = np.stack([one * float(scale) for one, scale in zip(rhs, scales, strict=True)])
     return MultiVolumeModel(
@@ -137,11 +147,14 @@ def multi_volume_model(volumes: Iterable[Volume], parameters: MultiVolumeParamet
         noise_variance=float(np.median(variances * scales**2)),
         diagonal=float(np.median(shares)),
         signal_power=float(np.median(powers * scales**2)),
+        windows=windows,
+        units=Units(unit, unit * volume.image_scale / volume.data_scale),
     )
 
 
-def _phases(problem: CartesianProblem, parameters: MultiVolumeParameters) -> Array:
+def _phases(problem: CartesianProblem, parameters: MultiVolumeParameters) -> tuple[Array, float | None]:
     if parameters.phase == "joint-phase":
-        return joint_phase(problem, JointPhaseParameters(real=parameters.real)).shots
+        return joint_phase(problem, JointPhaseParameters(real=parameters.real)).shots, None
     own = MuseParameters(phase=parameters.phase, window=parameters.window, real=parameters.real is not False)
-    return shot_phases(problem, own, 1.0)[0]
+    found = shot_phases(problem, own, 1.0)
+    return found.factors, found.window

@@ -3,15 +3,16 @@
 Chen et al., NeuroImage 72:41, 2013. TV-MUSE adds λ TV(x) to the last step.
 """
 
-from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from shotbench.core.arrays import Array
+from shotbench.methods.fitted import fitted
 from shotbench.operators.fourier import hann_window, low_pass, unit_phase
 from shotbench.recon.cartesian_problem import CartesianProblem
-from shotbench.recon.least_squares import LeastSquaresParameters, is_real, least_squares
+from shotbench.recon.least_squares import TikhonovParameters, is_real, least_squares
 from shotbench.recon.method import VolumeMethod
 from shotbench.recon.navigators import navigator_images
 from shotbench.recon.parameters import PhaseCorrectingParameters
@@ -23,10 +24,9 @@ from shotbench.solvers.total_variation import total_variation
 _SHOT_DAMPING, _SHOT_DAMPING_PARTIAL = 0.003, 0.015
 _WINDOWS = (12, 17, 24, 34, 48, 68, 96, 136)
 _RISK_PER_UNKNOWN = 1.5
-_SHOT_TV, _IMAGE_TV = 2.0, 2.0
 
 
-class MuseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
+class MuseParameters(TikhonovParameters, PhaseCorrectingParameters):
     phase: Literal["sense", "tv", "navigator"] = Field(
         default="sense",
         description="where each shot's phase comes from: SENSE, SENSE with TV, or its navigator",
@@ -45,29 +45,41 @@ class MuseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
     tv_iterations: int = Field(default=20, ge=1, le=10_000, description="ADMM iterations of each TV problem")
 
 
+class TvMuseParameters(MuseParameters):
+    start: Literal["zero", "muse"] = Field(default="muse", description="the first image: zero, or MUSE's")
+
+
+class ShotPhases(NamedTuple):
+    """The shots' unit-modulus phase factors, whether the image should be real, and the window's width."""
+
+    factors: Array
+    real: bool
+    window: float
+
+
 def muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
-    phases, real = shot_phases(problem, parameters, parameters.weight)
-    return least_squares(problem, phases, parameters.weight, real).solution(phases)
+    weight = parameters.tikhonov_weight(problem)
+    phases, real, window = shot_phases(problem, parameters, weight)
+    fit = least_squares(problem, phases, weight, real)
+    return fit.solution(phases, lam=parameters.used_lambda(problem), window=window, real=real)
 
 
-def tv_muse(problem: CartesianProblem, parameters: MuseParameters) -> Solution:
-    """Run MUSE with total variation on the image. Here `weight` scales the total variation."""
-    phases, real = shot_phases(problem, parameters, 1.0)
-    start = least_squares(problem, phases, 1.0, real).solution(phases)
+def tv_muse(problem: CartesianProblem, parameters: TvMuseParameters) -> Solution:
+    """Run MUSE with total variation on the image. Here `weight` and `lam` belong to the total variation."""
+    phases, real, window = shot_phases(problem, parameters, 1.0)
     rhs = (phases.conj() * problem.rhs).sum(axis=0)
-    image, history = total_variation(
-        problem,
-        problem.columns.joint(phases, real),
-        rhs.real if real else rhs,
-        start.image,
-        parameters.weight * _tv_weight(problem, _IMAGE_TV),
-        parameters.tv_iterations,
-    )
-    return replace(start, image=image, history=history)
+    rhs = rhs.real if real else rhs
+    from_muse = parameters.start == "muse"
+    start = least_squares(problem, phases, 1.0, real).image if from_muse else np.zeros_like(rhs)
+    unit = problem.units.of_lambda(1)
+    lam = parameters.scaled_lambda(_tv_weight(problem), unit)
+    normal = problem.columns.joint(phases, real)
+    image, history = total_variation(problem, normal, rhs, start, lam, parameters.tv_iterations)
+    used = {"lam": lam * unit, "window": window, "real": real, "tv_iterations": len(history)}
+    return Solution(image, phases, history, used)
 
 
-def shot_phases(problem: CartesianProblem, parameters: MuseParameters, weight: float) -> tuple[Array, bool]:
-    """Return the shots' unit-modulus phase factors, and whether the image should be real."""
+def shot_phases(problem: CartesianProblem, parameters: MuseParameters, weight: float) -> ShotPhases:
     real = problem.partial_fourier if parameters.real is None else parameters.real
     shots = _shot_images(problem, parameters)
     # A navigator's noise is independent of the image data, so a wide window cannot overfit the data.
@@ -79,7 +91,7 @@ def shot_phases(problem: CartesianProblem, parameters: MuseParameters, weight: f
             least_squares(problem, phases, weight, r, problem.trial_step) for r in (False, True)
         )
         real = is_real(problem, free, constrained, problem.trial_step)
-    return phases, real
+    return ShotPhases(phases, bool(real), float(window))
 
 
 def _shot_images(problem: CartesianProblem, parameters: MuseParameters) -> Array:
@@ -88,17 +100,14 @@ def _shot_images(problem: CartesianProblem, parameters: MuseParameters) -> Array
     share = _SHOT_DAMPING_PARTIAL if problem.partial_fourier else _SHOT_DAMPING
     if parameters.phase == "sense":
         return problem.solve_shots(problem.damping(share * parameters.shot_weight))
-    weight = parameters.shot_weight * _tv_weight(problem, _SHOT_TV / len(problem.rhs))
+    weight = parameters.shot_weight * _tv_weight(problem) / len(problem.rhs)
     start = problem.solve_shots(problem.damping(share))
     return total_variation(problem, problem.normal, problem.rhs, start, weight, parameters.tv_iterations)[0]
 
 
-def _tv_weight(problem: CartesianProblem, share: float) -> float:
-    """Return the TV weight, from a formula that was fitted to simulated scans.
-
-    It is the geometric mean of σ (a fixed threshold on the noise) and σ² / √power (a fixed prior).
-    """
-    return share * problem.noise_variance**0.75 / problem.signal_power**0.25
+def _tv_weight(problem: CartesianProblem) -> float:
+    """Return the default λ of total variation. It is a threshold on differences, so it follows σ."""
+    return fitted("total variation", problem) * problem.noise_variance**0.5
 
 
 def _widths(problem: CartesianProblem, window: float) -> tuple[float, float]:
@@ -138,6 +147,6 @@ METHODS = (
     VolumeMethod(
         "muse", "A smooth phase from each shot's own SENSE image, then least squares.", MuseParameters, muse
     ),
-    VolumeMethod("tv-muse", "MUSE with total variation on the image.", MuseParameters, tv_muse),
+    VolumeMethod("tv-muse", "MUSE with total variation on the image.", TvMuseParameters, tv_muse),
     VolumeMethod("sms-muse", "`muse`, under its name for multi-band scans.", MuseParameters, muse),
 )

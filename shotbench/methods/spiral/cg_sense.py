@@ -4,16 +4,18 @@ Liu, Moseley and Bammer, Magn Reson Med 54:1412, 2005. `pca-sense` applies EᴴE
 `operators.noncartesian.toeplitz`.
 """
 
+from dataclasses import replace
+
 from pydantic import Field
 
 from shotbench.core.arrays import Array
-from shotbench.methods.spiral.composite_basis import BasisParameters, toeplitz_system
-from shotbench.recon.least_squares import WIENER_SHARE, LeastSquaresFit, LeastSquaresParameters, is_real
+from shotbench.methods.spiral.composite_basis import BasisParameters, basis_size, toeplitz_system
+from shotbench.recon.least_squares import WIENER_SHARE, LeastSquaresFit, TikhonovParameters, is_real
 from shotbench.recon.method import VolumeMethod
 from shotbench.recon.nufft_problem import MOST_STEPS, NufftProblem
 from shotbench.recon.parameters import PhaseCorrectingParameters
 from shotbench.recon.problem import Solution, System
-from shotbench.recon.self_navigation import RADIUS, navigate
+from shotbench.recon.self_navigation import RADIUS, Navigation, navigate
 from shotbench.solvers.cg import inner
 from shotbench.solvers.progress import Step
 
@@ -37,7 +39,7 @@ class NavigatedParameters(PhaseCorrectingParameters):
     )
 
 
-class CgSenseParameters(LeastSquaresParameters, NavigatedParameters):
+class CgSenseParameters(TikhonovParameters, NavigatedParameters):
     iterations: int = Field(default=MOST_STEPS, ge=1, le=10_000, description="the most CG steps")
     real: bool | None = Field(default=None, description="solve for a real image; by default where one fits")
 
@@ -48,16 +50,27 @@ class PcaSenseParameters(BasisParameters, CgSenseParameters):
 
 def cg_sense(problem: NufftProblem, parameters: CgSenseParameters) -> Solution:
     problem = problem.compressed(parameters.channels)
-    phases = navigate(problem, parameters.navigator_radius, parameters.window).phases
-    return least_squares_by_cg(problem, problem.system(phases), phases, parameters)
+    navigation = navigate(problem, parameters.navigator_radius, parameters.window)
+    return _solution(problem, problem.system(navigation.phases), navigation, parameters)
 
 
 def pca_sense(problem: NufftProblem, parameters: PcaSenseParameters) -> Solution:
     problem = problem.compressed(parameters.channels)
     navigation = navigate(problem, parameters.navigator_radius, parameters.window)
-    return least_squares_by_cg(
-        problem, toeplitz_system(problem, navigation, parameters), navigation.phases, parameters
-    )
+    system = toeplitz_system(problem, navigation, parameters)
+    return _solution(problem, system, navigation, parameters, basis=basis_size(system))
+
+
+def _solution(
+    problem: NufftProblem, system: System, navigation: Navigation, parameters: CgSenseParameters, **used: int
+) -> Solution:
+    found = least_squares_by_cg(problem, system, navigation.phases, parameters)
+    chosen = {
+        "lam": parameters.used_lambda(problem),
+        "window": navigation.window,
+        "iterations": len(found.history),
+    }
+    return replace(found, used=chosen | used)
 
 
 def least_squares_by_cg(
@@ -67,7 +80,7 @@ def least_squares_by_cg(
 
     By default a real image is fitted first. A few complex steps then show whether a complex image is needed.
     """
-    damping = problem.damping(WIENER_SHARE * parameters.weight)
+    damping = problem.damping(WIENER_SHARE * parameters.tikhonov_weight(problem))
 
     history: list[Step] = []
 

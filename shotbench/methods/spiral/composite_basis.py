@@ -84,6 +84,12 @@ def toeplitz_system(
     return System(normal, (basis.conj() * gridded[:, None]).sum(axis=0))
 
 
+def basis_size(system: System) -> int:
+    """Return the number of basis functions in a system from `toeplitz_system`."""
+    assert isinstance(system.normal, BasisNormal)
+    return len(system.normal.basis)
+
+
 def _segments(problem: NufftProblem, navigation: Navigation) -> Iterator[tuple[Array, Array, Array, Array]]:
     """Yield each phase (slice, y, x) of the image, with the samples that see it.
 

@@ -93,6 +93,7 @@ def save_results(folder: Path, results: StoredStudy, study: Path) -> None:
     optional = {
         stored_study.TUNING: joined(outcomes, [_tuning_table(outcome.record) for outcome in outcomes]),
         stored_study.CLAIMS: claims_table(results),
+        stored_study.USED: joined(outcomes, [outcome.used for outcome in outcomes]),
     }
     for name, table in optional.items():
         if len(table):

@@ -106,7 +106,7 @@ class Rows:
                     }
                 )
         examples, images = self._images(finished, cache)
-        reference = experiment.reference
+        reference, (used, ranges) = experiment.reference, self._used(finished)
         record = Record(
             name=experiment.name,
             description=experiment.keys.description,
@@ -128,13 +128,31 @@ class Rows:
             registration=experiment.keys.registration,
             unscored=self._unscored(finished),
             wrong_scales=self._wrong_scales(finished),
+            used=ranges,
         )
         scores = ["seconds", *(metric.name for metric in metrics)]
         frame = pd.DataFrame(table, columns=[*record.keys, "seed", "method", "status", *scores])
         times = pd.DataFrame(timing, columns=TIMING_COLUMNS).astype(dict.fromkeys(TIMING_COLUMNS[:-1], float))
         return StoredExperiment(
-            record, frame.astype(dict.fromkeys(scores, float)), times.fillna({"cpu": ""}), images
+            record, frame.astype(dict.fromkeys(scores, float)), times.fillna({"cpu": ""}), images, used
         )
+
+    def _used(self, finished: dict[str, JobResult]) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+        """Return the table of the values that each run used, and their ranges for each method."""
+        experiment, rows = self.plan.experiment, []
+        numbers: dict[tuple[str, str], list[float]] = {}
+        for row in self.rows:
+            label = experiment.entries[row.entry].label
+            run = experiment.points[row.point].labels | {"seed": row.job.seed, "method": label}
+            for volume, own in enumerate(self.done(row, finished).used):
+                # The prefix keeps a value apart from a swept key of the same name.
+                rows += [run | {"volume": volume} | {f"used_{k}": v for k, v in own.items()}] * bool(own)
+                for name in (name for name, value in own.items() if isinstance(value, int | float)):
+                    numbers.setdefault((label, name), []).append(own[name])
+        return pd.DataFrame(rows, dtype=object), [
+            {"method": label, "parameter": name, "least": min(values), "greatest": max(values)}
+            for (label, name), values in numbers.items()
+        ]
 
     def _unscored(self, finished: dict[str, JobResult]) -> list[dict[str, Any]]:
         """List the cases to which a metric does not apply. They are the same for all methods."""

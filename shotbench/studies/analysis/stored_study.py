@@ -13,7 +13,7 @@ OK, FAILED = "ok", "failed"
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
 
 RECORD, TABLE, IMAGES, RESOLVED = "run.json", "results.csv", "images.npz", "study.resolved.toml"
-TIMING, TUNING, CLAIMS = "timing.csv", "tuning.csv", "claims.csv"
+TIMING, TUNING, CLAIMS, USED = "timing.csv", "tuning.csv", "claims.csv", "used.csv"
 HTML, MARKDOWN, FIGURES, SUMMARY, DIFFERENCES = (
     "report.html",
     "report.md",
@@ -21,7 +21,7 @@ HTML, MARKDOWN, FIGURES, SUMMARY, DIFFERENCES = (
     "summary.csv",
     "differences.csv",
 )
-FILES = (RECORD, TABLE, IMAGES, RESOLVED, TIMING, TUNING, CLAIMS, HTML, MARKDOWN, SUMMARY, DIFFERENCES)
+FILES = (RECORD, TABLE, IMAGES, RESOLVED, TIMING, TUNING, CLAIMS, USED, HTML, MARKDOWN, SUMMARY, DIFFERENCES)
 CACHE = "shotbench-cache"
 
 EXPERIMENT_KEY, CASE_KEY, SCENARIO_KEY = "experiment", "case", "scenario"
@@ -50,6 +50,7 @@ class Record:
         wrong_scales: for each `method` whose images are off by a constant factor, in `runs` of its
             `finished` runs: the mean `factor`, `nrmse` and `corrected_nrmse` of those runs, and their
             `least_factor` and `greatest_factor`.
+        used: the `least` and `greatest` value that each `method` used for a `parameter`, in any volume.
     """
 
     name: str
@@ -68,6 +69,7 @@ class Record:
     registration: str = "none"
     unscored: list[dict[str, Any]] = field(default_factory=list)
     wrong_scales: list[dict[str, Any]] = field(default_factory=list)
+    used: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +81,14 @@ class StoredExperiment:
             A metric is NaN in a failed run, and in the cases that `record.unscored` lists.
         timing: TIMING_COLUMNS for the same rows. Results of version 1 have none.
         images: named "example/method/kind" or "example/truth/kind", where example and method are indices.
+        used: a row per run and volume, with the values that the method used. It is not read back.
     """
 
     record: Record
     table: pd.DataFrame
     timing: pd.DataFrame | None
     images: dict[str, Array]
+    used: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True)

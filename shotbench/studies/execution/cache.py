@@ -20,7 +20,7 @@ from shotbench.studies.execution.job import Job, JobResult
 FORMAT = "shotbench-run"
 VERSION = 1
 
-_STORED = ("values", "timing", "signature", "read", "shown", "unscored", "wrong_scale")
+_STORED = ("values", "timing", "signature", "read", "shown", "unscored", "wrong_scale", "used")
 _MERGED = ("values", "unscored", "read", "shown")
 _UNFINISHED = re.compile(r"\.[0-9a-f]{8}(\.\w+){0,2}")
 

@@ -123,7 +123,8 @@ class JobRunner:
         unscored: dict[str, str] = {}
         values = {key: self._measure(pair, name, unscored) for key, name in scoring.metrics.items()}
         scale = list(wrong_scale(pair) or ())
-        done = JobResult(values, timing, held.signature, unscored=unscored, wrong_scale=scale)
+        used = [{key: np.asarray(value).tolist() for key, value in own.items()} for own in result.used]
+        done = JobResult(values, timing, held.signature, unscored=unscored, wrong_scale=scale, used=used)
         if not job.pictured:
             return done
         if scoring.content not in held.pictures:
