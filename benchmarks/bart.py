@@ -26,8 +26,8 @@ def _write(path: Path, array: np.ndarray) -> None:
     array.astype("<c8").tofile(path.with_suffix(".cfl"))
 
 
-def shot_llr(case: shotbench.Case) -> tuple[float, float]:
-    """The least seconds and the least NRMSE over the weights."""
+def shot_llr(case: shotbench.Case, swept: bool = True) -> tuple[float, float]:
+    """Return the least seconds and the least NRMSE over the weights, or those of one weight."""
     scan, truth = case.acquisition, case.truth
     kspace = np.zeros((scan.shots, 1, scan.coils, 1, *scan.matrix), np.complex64)
     for shot, lines in enumerate(scan.lines[0]):
@@ -46,7 +46,8 @@ def shot_llr(case: shotbench.Case) -> tuple[float, float]:
             found = image[truth.mask[0]]
             return shotbench.score(case, image * (found @ inside / (found @ found)), "nrmse")["nrmse"]
 
-        errors = sweep(error, _FIRST_WEIGHT * float(inside.mean()), 2.0)
+        first = _FIRST_WEIGHT * float(inside.mean())
+        errors = sweep(error, first, 2.0) if swept else {first: error(first)}
     return min(times), min(errors.values())
 
 

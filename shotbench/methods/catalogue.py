@@ -5,7 +5,7 @@ from shotbench.methods.baselines import oracles, sense
 from shotbench.methods.learned import unrolled_admm
 from shotbench.methods.low_rank import coil_mussels, mussels, rank_mussels, shot_llr
 from shotbench.methods.multi_volume import kq_cs, llr, spa_llr
-from shotbench.methods.phase_based import joint_phase, julep, muse, pocs_ice
+from shotbench.methods.phase_based import joint_phase, joint_robust, julep, muse, pocs_ice
 from shotbench.methods.spiral import cg_sense
 from shotbench.recon.method import Method
 
@@ -20,6 +20,7 @@ _MODULES = (
     shot_llr,
     julep,
     joint_phase,
+    joint_robust,
     llr,
     spa_llr,
     unrolled_admm,

@@ -9,6 +9,7 @@ from shotbench.reports.document import Block, Listing, Picture, Section, Text
 from shotbench.reports.figures.breakdown import breakdown_map
 from shotbench.reports.figures.curves import score_figures, time_figure
 from shotbench.reports.figures.gallery import Gallery
+from shotbench.reports.figures.shots import gain_figure, pose_figure
 from shotbench.reports.figures.style import Look, method_looks
 from shotbench.reports.figures.training import training_figure
 from shotbench.reports.figures.views import describe_example
@@ -122,6 +123,11 @@ def _findings(summary: Summary, looks: dict[str, Look], prefix: str, experiments
         "ODFs": gallery.pictures["odf"],
         "Noise": gallery.pictures["noise"],
         "Agreement between methods": agreement,
+        "Signal loss and motion": [
+            figure
+            for index in gallery.shown
+            for figure in (gain_figure(summary, index), pose_figure(summary, looks, index))
+        ],
         "Training": [training_figure(summary, looks, index) for index in gallery.shown],
         "Tuning": tuning_blocks(summary),
         "Values used": used_blocks(summary),

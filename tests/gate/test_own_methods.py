@@ -21,6 +21,7 @@ GUARDED = {
     "rank-mussels": "epi",
     "shot-llr": "epi",
     "joint-phase": "epi",
+    "joint-robust": "epi",
     "llr": "epi",
     "spa-llr": "epi",
     "pocs-ice": "epi",

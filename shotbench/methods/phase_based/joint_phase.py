@@ -8,18 +8,20 @@ This is related to nonlinear inversion (Uecker et al., 2009) and to POCS-ICE.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
 from shotbench.methods.phase_based.joint_phase_fit import ImageAndPhases
 from shotbench.methods.phase_based.muse import MuseParameters, muse
 from shotbench.methods.spiral.cg_sense import CgSenseParameters, least_squares_by_cg
 from shotbench.operators.fourier import low_pass, resample, unit_phase
 from shotbench.operators.interpolation import interpolated
 from shotbench.recon.cartesian_problem import CartesianProblem
-from shotbench.recon.least_squares import LeastSquaresParameters, is_real, least_squares
+from shotbench.recon.least_squares import TikhonovParameters, is_real, least_squares
 from shotbench.recon.method import VolumeMethod
 from shotbench.recon.nufft_problem import NufftProblem
 from shotbench.recon.parameters import PhaseCorrectingParameters
@@ -34,12 +36,15 @@ _FITTED_RADIUS, _FITTED_CHANNELS = 28, 8
 _SEARCHES = {None: (True, True, False), True: (True, True), False: (False,)}
 
 
-class JointPhaseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
+class JointPhaseParameters(TikhonovParameters, PhaseCorrectingParameters):
     smoothness: float = Field(
         default=1.0,
         ge=1e-6,
         le=1e6,
         description="the weight of the phases' prior, as a multiple of the learnt one",
+    )
+    start: Literal["search", "muse"] = Field(
+        default="search", description="the first phases: from the search of joint-phase, or from MUSE"
     )
     iterations: int = Field(default=16, ge=1, le=10_000, description="alternations of the search")
     refinements: int = Field(default=15, ge=1, le=10_000, description="the most Gauss–Newton steps after it")
@@ -48,18 +53,22 @@ class JointPhaseParameters(LeastSquaresParameters, PhaseCorrectingParameters):
 
 def joint_phase(problem: CartesianProblem | NufftProblem, parameters: JointPhaseParameters) -> Solution:
     history: list[Step] = []
+    weight = parameters.tikhonov_weight(problem)
     if isinstance(problem, CartesianProblem):
         fit = _best(_cartesian_starts(problem, parameters, history), parameters)
-        final = least_squares(problem, fit.fields, parameters.weight, fit.real).solution(fit.fields)
+        final = least_squares(problem, fit.fields, weight, fit.real).solution(fit.fields)
+    elif parameters.start == "muse":
+        raise InputError('start = "muse" needs Cartesian lines; a spiral starts from its own navigators')
     else:
         # Fit only the centre of k-space: NUFFTs are slow, and the outer samples carry little information
         # about a smooth phase.
         centre = problem.centre(_FITTED_RADIUS).compressed(_FITTED_CHANNELS * len(problem.support))
         fit = _best(_spiral_starts(centre, parameters, history), parameters)
         phases = unit_phase(interpolated(fit.fields, problem.encoding.matrix))
-        last_step = CgSenseParameters(weight=parameters.weight, real=parameters.real)
+        last_step = CgSenseParameters(weight=weight, real=parameters.real)
         final = least_squares_by_cg(problem, problem.system(phases), phases, last_step)
-    return replace(final, history=history)
+    used = {"lam": parameters.used_lambda(problem), "real": not np.iscomplexobj(final.image)}
+    return replace(final, history=history, used=used | {"steps": len(history)})
 
 
 def _best(starts: Iterator[ImageAndPhases], parameters: JointPhaseParameters) -> ImageAndPhases:
@@ -71,7 +80,8 @@ def _best(starts: Iterator[ImageAndPhases], parameters: JointPhaseParameters) ->
     for fit in starts:
         fit.refine(parameters.refinements)
         problem, step = fit.problem, fit.problem.trial_step
-        free, real = (least_squares(problem, fit.fields, parameters.weight, r, step) for r in (False, True))
+        weight = parameters.tikhonov_weight(problem)
+        free, real = (least_squares(problem, fit.fields, weight, r, step) for r in (False, True))
         if fit.real and is_real(problem, free, real, step):
             return fit
         tried.append(((real if parameters.real else free).explained, fit))
@@ -83,7 +93,8 @@ def _best(starts: Iterator[ImageAndPhases], parameters: JointPhaseParameters) ->
 def _cartesian_starts(
     problem: CartesianProblem, parameters: JointPhaseParameters, history: list[Step]
 ) -> Iterator[ImageAndPhases]:
-    yield from _searches(problem, problem.solve_shots(problem.damping(0.2) + 1e-3), parameters, history)
+    if parameters.start == "search":
+        yield from _searches(problem, problem.solve_shots(problem.damping(0.2) + 1e-3), parameters, history)
     # The search can fail when the coils barely separate the slices. MUSE then gives a better start.
     real = _SEARCHES[parameters.real][-1]
     first = muse(problem, MuseParameters(real=real))
@@ -108,6 +119,11 @@ def _spiral_starts(
         yield fit
 
 
+def first_image(shots: Array) -> Array:
+    """Return the heavily blurred magnitude of the shot images, from which a search starts."""
+    return np.abs(low_pass(np.sqrt((np.abs(shots) ** 2).mean(axis=0)), (_START_WINDOW,) * 2))
+
+
 def _searches(
     problem: CartesianProblem | NufftProblem,
     shots: Array,
@@ -119,7 +135,7 @@ def _searches(
     The first search starts from the blurred magnitude of `shots`, and each later one from the previous
     result.
     """
-    image = np.abs(low_pass(np.sqrt((np.abs(shots) ** 2).mean(axis=0)), (_START_WINDOW,) * 2))
+    image = first_image(shots)
     for real in _SEARCHES[parameters.real]:
         fit = ImageAndPhases(problem, image, real, parameters.smoothness, history)
         fit.search(parameters.iterations)

@@ -37,7 +37,7 @@ from shotbench.recon.result import Result
 from shotbench.studies.execution import meters
 from shotbench.studies.execution.case_signature import signature
 from shotbench.studies.execution.job import Job, JobResult, Run, Scoring
-from shotbench.studies.execution.pictures import reference_pictures, run_pictures
+from shotbench.studies.execution.pictures import reference_pictures, run_pictures, shot_pictures
 from shotbench.studies.execution.reads import Reads
 from shotbench.studies.execution.second_draw import Maps, SecondDraw
 from shotbench.studies.spec.case_origin import case_of, training_scenario
@@ -131,6 +131,7 @@ class JobRunner:
             held.pictures[scoring.content] = reference_pictures(reference)
         pictures, shown = held.pictures[scoring.content]
         pictures = pictures | run_pictures(pair, names) | (result.training or {})
+        pictures |= shot_pictures(result, reference)
         return replace(done, shown=shown, pictures=pictures)
 
     def _second_draw(self, job: Job, scoring: Scoring, held: _Held) -> Comparison:

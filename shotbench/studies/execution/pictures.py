@@ -9,6 +9,7 @@ from shotbench.metrics.catalogue import FROM_REPLICAS
 from shotbench.metrics.comparison import Comparison, DwiSeries, Reference
 from shotbench.metrics.glyphs import busiest_patch, outlines
 from shotbench.metrics.odf import odf_obstacle
+from shotbench.recon.result import Result
 from shotbench.solvers.tensor_fit import tensor_obstacle
 
 
@@ -31,6 +32,17 @@ def run_pictures(pair: Comparison, metrics: list[str]) -> dict[str, Array]:
     if pair.reference.blind:
         pictures["residual"] = pair.misfit.image[volume]
         pictures["inside"] = pair.image.inside[pair.reference.weighted].astype(np.float32)
+    return pictures
+
+
+def shot_pictures(result: Result, reference: Reference) -> dict[str, Array]:
+    """Return the gains (shot, y, x) of the first slice and the poses, if the method estimates them."""
+    volume, pictures = _shown_volume(reference), {}
+    for prefix, owner in (("", result), ("truth/", reference.case.truth)):
+        if result.shot_gain is not None and (gain := getattr(owner, "shot_gain", None)) is not None:
+            pictures[f"{prefix}shot_gain"] = gain[volume, :, 0].astype(np.float16)
+        if result.motion is not None and (motion := getattr(owner, "motion", None)) is not None:
+            pictures[f"{prefix}motion"] = motion[volume]
     return pictures
 
 
