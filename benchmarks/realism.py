@@ -14,7 +14,7 @@ from benchmarks.realism_phase import phase_left
 
 _METHODS = (
     *("sense", "muse", "tv-muse", "mussels", "irls-mussels", "sr-mussels", "rank-mussels"),
-    *("shot-llr", "joint-phase"),
+    *("shot-llr", "pocs-ice", "julep", "joint-phase", "joint-robust"),
 )
 _SCAN = {"patient": "still", "matrix": 120, "directions": 3}
 _SUBJECTS = 6
