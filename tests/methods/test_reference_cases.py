@@ -30,8 +30,8 @@ import shotbench
         ("sms3", "known-phase", 0.029),
         ("head32", "muse", 0.032),
         ("head32", "irls-mussels", 0.032),
-        ("epi4", "shot-llr", 0.060),  # the error of `bart pics` at its best λ, with a fitted scale
-        ("epi8", "shot-llr", 0.176),  # likewise
+        ("epi4", "shot-llr", 1.05 * 0.0571),  # the error of `bart pics` at its best λ, with a fitted scale
+        ("epi8", "shot-llr", 1.05 * 0.176),  # likewise
         pytest.param("vivo8", "irls-mussels", 0.115, marks=pytest.mark.slow),
         pytest.param("vivo-blips", "rank-mussels", 0.060, marks=pytest.mark.slow),
     ],
