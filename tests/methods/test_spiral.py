@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import shotbench
+from shotbench.core.grid import Grid
 from shotbench.methods.spiral.composite_basis import BasisParameters, toeplitz_system
 from shotbench.operators.noncartesian.encoding import NufftEncoding
 from shotbench.recon.nufft_problem import nufft_problem
@@ -38,7 +39,8 @@ def random_problem(seed, matrix, counts, slices, maps=None):
     factors = np.exp(1j * np.outer(range(slices), np.arange(sum(counts)) % 2)).astype(np.complex64)
     encoding = NufftEncoding(maps, random_points(seed, sum(counts), matrix), factors, tuple(counts))
     samples = random_complex(seed, (3, sum(counts)), np.complex64)
-    return nufft_problem(samples, encoding, support=np.ones((slices, *matrix), bool))
+    support = np.ones((slices, *matrix), bool)
+    return nufft_problem(samples, encoding, support=support, grid=Grid(matrix, (200, 200)))
 
 
 @pytest.mark.parametrize("kernels", ["stored", "factored"])
