@@ -1,8 +1,23 @@
-"""The error that bad input raises, and the wording of its common messages."""
+"""The errors that a user sees: bad input, and too little memory."""
 
+import errno
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+OUT_OF_MEMORY = (
+    "there is not enough memory. Use a smaller matrix, fewer coils, shots or volumes, or fewer workers "
+    "(--jobs), or run on a machine with more memory"
+)
+
+# Libraries that are written in C or C++ report a failed allocation only in the text of another error.
+_FAILED_ALLOCATION = re.compile(
+    r"out of memory|not enough memory|insufficient memory|bad_alloc|(malloc|alloc\w*) fail"
+    r"|(can't|cannot|could not|unable to|failed to) allocate (\w+ ){0,3}(memory|buffer)"
+    r"|can't start new thread|failed to map segment|cannot map zero-fill pages|paging file is too small",
+    re.IGNORECASE,
+)
 
 
 class InputError(ValueError):
@@ -11,6 +26,36 @@ class InputError(ValueError):
 
 class RunError(InputError):
     """A user's own code failed, or returned what cannot be used."""
+
+
+def out_of_memory(error: BaseException) -> bool:
+    """Return whether `error`, or any error that led to it, says that memory ran out."""
+    waiting, seen = [error], set()
+    while waiting:
+        if id(link := waiting.pop()) in seen:
+            continue
+        if _is_failed_allocation(link):
+            return True
+        seen.add(id(link))
+        waiting += [cause for cause in (link.__cause__, link.__context__) if cause is not None]
+        waiting += link.exceptions if isinstance(link, BaseExceptionGroup) else ()
+    return False
+
+
+def raise_if_out_of_memory(error: BaseException) -> None:
+    """Raise MemoryError if memory ran out. Call this before blaming `error` on a file or on a user's code."""
+    if out_of_memory(error):
+        raise MemoryError(OUT_OF_MEMORY) from error
+
+
+def _is_failed_allocation(error: BaseException) -> bool:
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+        return True
+    # These errors quote names that the user chose, which may contain any words.
+    if isinstance(error, InputError) or (isinstance(error, OSError) and error.filename is not None):
+        return False
+    # A thread cannot start if there is no room for its stack, nor can a library load without room for it.
+    return any(isinstance(text, str) and _FAILED_ALLOCATION.search(text) for text in error.args)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
