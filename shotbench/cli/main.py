@@ -9,7 +9,7 @@ import typer
 from shotbench._version import __version__
 from shotbench.cli import cases, recon, studies
 from shotbench.cli.common import BAD_INPUT, FAILED, columns
-from shotbench.core.errors import InputError, RunError
+from shotbench.core.errors import OUT_OF_MEMORY, InputError, RunError, raise_if_out_of_memory
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -52,7 +52,18 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a path may hold what the terminal cannot show
     try:
-        app(prog_name="shotbench")
+        _run_command()
+    except MemoryError:
+        print(f"error: {OUT_OF_MEMORY}", file=sys.stderr)
+        sys.exit(FAILED)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(FAILED if isinstance(error, RunError) else BAD_INPUT)
+
+
+def _run_command() -> None:
+    try:
+        app(prog_name="shotbench")
+    except Exception as error:
+        raise_if_out_of_memory(error)
+        raise

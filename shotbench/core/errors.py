@@ -1,6 +1,7 @@
 """The errors that a user sees: bad input, and too little memory."""
 
 import errno
+import mmap
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,12 +13,15 @@ OUT_OF_MEMORY = (
 )
 
 # Libraries that are written in C or C++ report a failed allocation only in the text of another error.
+# A thread needs room for its stack, and a shared library needs room for its code.
 _FAILED_ALLOCATION = re.compile(
-    r"out of memory|not enough memory|insufficient memory|bad_alloc|(malloc|alloc\w*) fail"
+    r"out of memory|(not enough|insufficient) memory|bad_alloc|malloc fail|memory (re)?allocation fail"
     r"|(can't|cannot|could not|unable to|failed to) allocate (\w+ ){0,3}(memory|buffer)"
     r"|can't start new thread|failed to map segment|cannot map zero-fill pages|paging file is too small",
     re.IGNORECASE,
 )
+_ON_A_GPU = re.compile(r"\b(CUDA|HIP|MPS)\b")
+_SPARE_BYTES = 64 * 2**20
 
 
 class InputError(ValueError):
@@ -29,7 +33,7 @@ class RunError(InputError):
 
 
 def out_of_memory(error: BaseException) -> bool:
-    """Return whether `error`, or any error that led to it, says that memory ran out."""
+    """Return whether `error`, or any error that led to it, says that the main memory ran out."""
     waiting, seen = [error], set()
     while waiting:
         if id(link := waiting.pop()) in seen:
@@ -42,10 +46,23 @@ def out_of_memory(error: BaseException) -> bool:
     return False
 
 
-def raise_if_out_of_memory(error: BaseException) -> None:
-    """Raise MemoryError if memory ran out. Call this before blaming `error` on a file or on a user's code."""
-    if out_of_memory(error):
+def raise_if_out_of_memory(error: BaseException, needed_bytes: int = 0) -> None:
+    """Raise MemoryError if memory ran out. Call this before blaming `error` on a file or on a user's code.
+
+    Some libraries hide the cause of a failure. So memory also counts as the cause if there is now almost no
+    room beyond the `needed_bytes` of the step that failed.
+    """
+    hidden = not isinstance(error, InputError) and not _has_room(needed_bytes + _SPARE_BYTES)
+    if hidden or out_of_memory(error):
         raise MemoryError(OUT_OF_MEMORY) from error
+
+
+def _has_room(size: int) -> bool:
+    try:
+        mmap.mmap(-1, size, access=mmap.ACCESS_COPY).close()  # the pages are reserved, but never used
+    except (OSError, MemoryError):
+        return False
+    return True
 
 
 def _is_failed_allocation(error: BaseException) -> bool:
@@ -54,8 +71,8 @@ def _is_failed_allocation(error: BaseException) -> bool:
     # These errors quote names that the user chose, which may contain any words.
     if isinstance(error, InputError) or (isinstance(error, OSError) and error.filename is not None):
         return False
-    # A thread cannot start if there is no room for its stack, nor can a library load without room for it.
-    return any(isinstance(text, str) and _FAILED_ALLOCATION.search(text) for text in error.args)
+    text = " ".join(part for part in error.args if isinstance(part, str))
+    return bool(_FAILED_ALLOCATION.search(text)) and not _ON_A_GPU.search(text)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from shotbench.core.errors import InputError, located
+from shotbench.core.errors import InputError, located, raise_if_out_of_memory
 from shotbench.core.limits import MAX_TEXT_BYTES
 
 _MARKS = {
@@ -22,7 +22,10 @@ _MARKS = {
 
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Add `path` to any InputError, and turn a library's errors on a damaged file into InputError."""
+    """Add `path` to any InputError, and turn a library's errors on a damaged file into InputError.
+
+    A lack of memory is not the file's fault, so it raises MemoryError.
+    """
     with located(path):
         try:
             if not path.is_file():
@@ -34,8 +37,17 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         except PermissionError:
             raise InputError("permission to read it is denied") from None
         except Exception as error:
+            raise_if_out_of_memory(error)
             detail = " ".join(str(error).split()) or type(error).__name__
             raise InputError(f"cannot be read as {kind}; it may be truncated or damaged ({detail})") from None
+
+
+def check_length(found: int, declared: int) -> None:
+    """Check that a file of `found` bytes can hold what its header declares."""
+    if found < declared:
+        raise InputError(
+            f"has {found} bytes, but its header describes {declared}; it is truncated or damaged"
+        )
 
 
 def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -68,6 +80,7 @@ def replacing(path: Path) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
+        raise_if_out_of_memory(error)
         raise InputError(f"{path}: cannot be written ({error.strerror or error})") from None
 
 
