@@ -1,22 +1,21 @@
-"""The fuzzy tissue maps of BrainWeb (McGill University), in the cache of brainweb-dl."""
+"""The fuzzy tissue maps of BrainWeb (McGill University), in a cache that brainweb-dl can share."""
 
 import os
 import zlib
 from dataclasses import dataclass
+from http.client import HTTPException
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from threading import Event, Thread
 from typing import Any
-from urllib.request import urlopen
 
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.core.errors import InputError
+from shotbench.core.errors import InputError, raise_if_out_of_memory
+from shotbench.phantoms.brainweb_download import download
 
 SUBJECTS = (0, 4, 5, 6, 18, 20, 38, *range(41, 55))
-_SERVER = "http://brainweb.bic.mni.mcgill.ca/brainweb/"
-_PATIENCE_SECONDS = 5.0
+_TISSUES_OF_SUBJECT_0 = ("bck", "csf", "gry", "wht", "fat", "m-s", "skn", "skl", "gli", "mit")
+_TISSUES = ("bck", "csf", "gry", "wht", "fat", "mus", "m-s", "skl", "ves", "fat2", "dura", "mrw")
 _CSF, _GREY, _WHITE, _GLIA = 1, 2, 3, 8
 _FULL_SCALE = 4095
 _SAGITTAL_PLANES_AT_ONCE = 16
@@ -37,6 +36,17 @@ class BrainWeb:
     def origin_mm(self) -> tuple[float, float, float]:
         return (-90.25, -126.25, -72.25) if self.subject else (-90.0, -126.0, -72.0)
 
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return (362, 434, 362) if self.subject else (181, 217, 181)
+
+    @property
+    def tissues(self) -> list[str]:
+        """The server's name for each tissue map."""
+        if self.subject:
+            return [f"subject{self.subject:02d}_{tissue}" for tissue in _TISSUES]
+        return [f"phantom_1.0mm_normal_{tissue}" for tissue in _TISSUES_OF_SUBJECT_0]
+
     def planes(self, wanted: slice) -> tuple[Array, Array, Array]:
         stored = self.open()
         try:
@@ -44,6 +54,7 @@ class BrainWeb:
             # Subject 0 alone has a thin lining of the ventricles as a tissue of its own.
             return csf, grey if self.subject else grey + _tissue(stored, _GLIA, wanted), white
         except (OSError, EOFError, ValueError, zlib.error) as error:
+            raise_if_out_of_memory(error)
             raise self._damaged(error) from None
 
     def open(self) -> Any:
@@ -53,8 +64,9 @@ class BrainWeb:
         try:
             image: Any = nibabel.load(self.path, keep_file_open=True)
         except Exception as error:
+            raise_if_out_of_memory(error)
             raise self._damaged(error) from None
-        expected = (362, 434, 362, 12) if self.subject else (181, 217, 181, 10)
+        expected = (*self.shape, len(self.tissues))
         if image.shape != expected:
             raise self._damaged(f"its shape is {image.shape}, not {expected}")
         return image.dataobj
@@ -82,44 +94,15 @@ def brainweb(subject: int) -> BrainWeb:
     name = f"brainweb_s{subject:02d}_fuzzy.nii.gz" if subject else "phantom_1.0mm_normal_fuzzy.nii.gz"
     anatomy = BrainWeb(subject, folder / name)
     if not anatomy.path.exists():
+        affine = np.diag([*[anatomy.voxel_mm] * 3, 1])
+        affine[:3, 3] = anatomy.origin_mm
         try:
-            _download(subject, anatomy.path)
-        except (OSError, EOFError, ValueError, zlib.error) as error:
+            download(anatomy.tissues, anatomy.shape, affine, anatomy.path)
+        except (OSError, EOFError, ValueError, zlib.error, HTTPException) as error:
+            raise_if_out_of_memory(error)
             raise InputError(
                 f"BrainWeb subject {subject} is not cached and could not be downloaded ({error}). Copy "
                 f'{name} to {folder}, set BRAINWEB_DIR to its folder, or use phantom = "brain"'
             ) from None
     anatomy.open()
     return anatomy
-
-
-def _download(subject: int, path: Path) -> None:
-    _require_server()
-    from brainweb_dl import Segmentation, get_brainweb1_seg, get_brainweb20
-
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # brainweb-dl writes in place, so an interrupted download would stay in the cache.
-    with TemporaryDirectory(dir=path.parent) as folder:
-        if subject:
-            fetched = get_brainweb20(subject, Path(folder), segmentation=Segmentation.FUZZY)
-        else:
-            fetched = get_brainweb1_seg(Segmentation.FUZZY, brainweb_dir=Path(folder))
-        Path(fetched).replace(path)
-
-
-def _require_server() -> None:
-    """brainweb-dl waits for ever. So can the look-up of a name, which no socket timeout covers."""
-    answered = Event()
-
-    def ask() -> None:
-        try:
-            urlopen(_SERVER, timeout=_PATIENCE_SECONDS).close()
-        except OSError:
-            return
-        answered.set()
-
-    thread = Thread(target=ask, daemon=True)
-    thread.start()
-    thread.join(_PATIENCE_SECONDS)
-    if not answered.is_set():
-        raise OSError("its server does not answer")

@@ -5,7 +5,7 @@ import socket
 import tracemalloc
 from functools import cache
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from threading import Thread
+from threading import Event, Thread
 from urllib.parse import parse_qs, urlparse
 
 import nibabel
@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import shotbench
-from shotbench.phantoms import brainweb
+from shotbench.phantoms import brainweb, brainweb_download
 from tests.scans import simulate
 
 NAMES = {0: "phantom_1.0mm_normal_fuzzy.nii.gz", 4: "brainweb_s04_fuzzy.nii.gz"}
@@ -57,36 +57,41 @@ def offline(tmp_path, monkeypatch):
     """An empty cache, and a server that accepts connections and never answers."""
     monkeypatch.setenv("BRAINWEB_DIR", str(tmp_path))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with socket.create_server(("127.0.0.1", 0)) as silent, monkeypatch.context() as patch:
-        for name in ("shotbench.phantoms.brainweb._SERVER", "brainweb_dl._brainweb.BASE_URL"):
-            patch.setattr(name, f"http://127.0.0.1:{silent.getsockname()[1]}/")
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setattr(brainweb_download, "_SERVER", f"http://127.0.0.1:{silent.getsockname()[1]}/")
         yield
 
 
 @pytest.fixture
-def server(monkeypatch):
-    """Serves the tissues of subject 0, while they are in the dictionary that it yields."""
-    labels = dict(
-        zip(["bck", "csf", "gry", "wht", "fat", "m-s", "skn", "skl", "gli", "mit"], range(10), strict=True)
+def server(offline, monkeypatch):
+    """Serves the tissues of subject 0. The dictionary that it yields can give a tissue a fault."""
+    labels, faults, ended = (
+        ["bck", "csf", "gry", "wht", "fat", "m-s", "skn", "skl", "gli", "mit"],
+        {},
+        Event(),
     )
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             name = parse_qs(urlparse(self.path).query).get("do_download_alias", [""])[0][-3:]
-            self.send_response(200)
-            self.end_headers()
-            self.wfile.write(
-                gzip.compress(tissue(labels[name]).tobytes(), 1) if name in labels else b"<html>"
-            )
+            fault, body = faults.get(name), b"<html>"
+            if name in labels and fault != "sends a web page":
+                body = gzip.compress(tissue(labels.index(name))[fault == "sends too few" :].tobytes(), 1)
+            if fault != "never answers":
+                self.send_response(200)
+                self.end_headers()
+                self.wfile.write(body[: len(body) // 2] if fault in ("stalls", "hangs up") else body)
+            if fault in ("never answers", "stalls"):
+                ended.wait(30)
 
         def log_message(self, *arguments):
             pass
 
-    with HTTPServer(("127.0.0.1", 0), Handler) as mock, monkeypatch.context() as patch:
-        for name in ("shotbench.phantoms.brainweb._SERVER", "brainweb_dl._brainweb.BASE_URL"):
-            patch.setattr(name, f"http://127.0.0.1:{mock.server_port}/")
-        Thread(target=mock.serve_forever, daemon=True).start()
-        yield labels
+    with HTTPServer(("127.0.0.1", 0), Handler) as mock:
+        monkeypatch.setattr(brainweb_download, "_SERVER", f"http://127.0.0.1:{mock.server_port}/")
+        Thread(target=mock.serve_forever, args=[0.01], daemon=True).start()
+        yield faults
+        ended.set()
         mock.shutdown()
 
 
@@ -107,15 +112,27 @@ def test_a_download_fills_the_cache(tmp_path, server):
     assert [path.name for path in tmp_path.iterdir()] == [NAMES[0]]
 
 
-def test_a_broken_download_leaves_nothing_in_the_cache(tmp_path, server):
-    del server["gry"]
-    with pytest.raises(shotbench.InputError, match="could not be downloaded"):
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        ("never answers", "sent nothing for 0.3 seconds"),
+        ("stalls", "sent nothing for 0.3 seconds"),
+        ("hangs up", "ended before"),
+        ("sends a web page", "Not a gzipped file"),
+        ("sends too few", "does not have the shape"),
+    ],
+)
+def test_a_broken_download_leaves_nothing_in_the_cache(tmp_path, monkeypatch, server, fault, reason):
+    server["csf"] = fault
+    if "nothing" in reason:
+        monkeypatch.setattr(brainweb_download, "_STALL_SECONDS", 0.3)
+    with pytest.raises(shotbench.InputError, match=f"could not be downloaded.*{reason}.*Copy {NAMES[0]}"):
         simulate(phantom="brainweb")
     assert not list(tmp_path.iterdir())
 
 
 def test_offline_the_message_names_the_file(monkeypatch):
-    monkeypatch.setattr(brainweb, "_PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(brainweb_download, "_PATIENCE_SECONDS", 0.1)
     with pytest.raises(shotbench.InputError, match=f"does not answer.*Copy {NAMES[4]}"):
         simulate(phantom="brainweb", subject=4)
 
@@ -126,6 +143,16 @@ def test_a_truncated_file_is_named(tmp_path, kept):
     (tmp_path / NAMES[0]).write_bytes((tmp_path / NAMES[0]).read_bytes()[:kept])
     with pytest.raises(shotbench.InputError, match="not a whole BrainWeb file"):
         simulate(phantom="brainweb")
+
+
+def test_a_lack_of_memory_does_not_blame_the_cached_file(tmp_path, monkeypatch):
+    def load(*arguments, **keywords):
+        raise MemoryError
+
+    (tmp_path / NAMES[0]).touch()
+    monkeypatch.setattr(nibabel, "load", load)
+    with pytest.raises(MemoryError):
+        brainweb.brainweb(0)
 
 
 def test_an_unknown_subject_is_refused():
