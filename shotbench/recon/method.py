@@ -22,6 +22,17 @@ P = TypeVar("P", bound=Parameters)
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
 
+class ScanSize(NamedTuple):
+    """What is known of a scan's size before it is simulated. `weighted` counts the volumes with b above 0."""
+
+    matrix: tuple[int, int]
+    slices: int
+    coils: int
+    shots: int
+    weighted: int
+    has_field_map: bool
+
+
 @dataclass(frozen=True)
 class Method(Generic[P]):
     """What all kinds of method have in common.
@@ -33,6 +44,7 @@ class Method(Generic[P]):
         takes: the kind of sampling that it can reconstruct.
         libraries: the optional libraries that it uses. A study records their versions.
         defaults: values that replace the defaults of `parameters`.
+        extra_bytes: estimates the memory of large arrays that only this method builds, from its parameters.
     """
 
     name: str
@@ -44,6 +56,7 @@ class Method(Generic[P]):
     takes: Literal["lines", "trajectory", "both"] = "lines"
     libraries: tuple[str, ...] = ()
     defaults: dict[str, Any] = field(default_factory=dict)
+    extra_bytes: Callable[[ScanSize, P], int] | None = None
 
     @property
     def oracle(self) -> bool:

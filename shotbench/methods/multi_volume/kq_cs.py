@@ -13,10 +13,15 @@ from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.limits import check_array_size
 from shotbench.methods.multi_volume.fibre_dictionary import fibre_dictionary
 from shotbench.methods.spiral.cg_sense import CgSenseParameters, NavigatedParameters, cg_sense
-from shotbench.methods.spiral.composite_basis import BasisParameters, basis_size, toeplitz_system
+from shotbench.methods.spiral.composite_basis import (
+    BasisParameters,
+    basis_size,
+    toeplitz_bytes,
+    toeplitz_system,
+)
 from shotbench.operators.derivatives import differences_spectrum
 from shotbench.operators.fourier import filtered, unit_phase
-from shotbench.recon.method import MultiVolumeMethod
+from shotbench.recon.method import MultiVolumeMethod, ScanSize
 from shotbench.recon.nufft_problem import OUTSIDE_DAMPING, NufftProblem
 from shotbench.recon.parameters import AbsoluteParameters, lambda_field
 from shotbench.recon.problem import Solution, System, Units
@@ -163,6 +168,11 @@ def _problem(volume: Volume) -> NufftProblem:
     return volume.problem
 
 
+def _extra_bytes(size: ScanSize, parameters: KqParameters) -> int:
+    """Return the memory of the Toeplitz systems, which are held for all directions at once."""
+    return toeplitz_bytes(size, parameters, size.weighted) if parameters.operator == "toeplitz" else 0
+
+
 METHODS = (
     MultiVolumeMethod(
         "kq-cs",
@@ -170,5 +180,6 @@ METHODS = (
         KqParameters,
         kq_cs,
         takes="trajectory",
+        extra_bytes=_extra_bytes,
     ),
 )

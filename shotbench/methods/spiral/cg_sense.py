@@ -9,7 +9,12 @@ from dataclasses import replace
 from pydantic import Field
 
 from shotbench.core.arrays import Array
-from shotbench.methods.spiral.composite_basis import BasisParameters, basis_size, toeplitz_system
+from shotbench.methods.spiral.composite_basis import (
+    BasisParameters,
+    basis_size,
+    toeplitz_bytes,
+    toeplitz_system,
+)
 from shotbench.recon.least_squares import WIENER_SHARE, LeastSquaresFit, TikhonovParameters, is_real
 from shotbench.recon.method import VolumeMethod
 from shotbench.recon.nufft_problem import MOST_STEPS, NufftProblem
@@ -115,5 +120,6 @@ METHODS = (
         PcaSenseParameters,
         pca_sense,
         takes="trajectory",
+        extra_bytes=toeplitz_bytes,
     ),
 )

@@ -1,7 +1,7 @@
 """A small basis for the composite sensitivities (coil × phase), and the resulting Toeplitz system."""
 
 from collections.abc import Iterator
-from math import ceil
+from math import ceil, prod
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from shotbench.core.limits import MAX_ARRAY_BYTES, check_array_size
 from shotbench.operators.noncartesian.nufft import Nufft
 from shotbench.operators.noncartesian.time_segments import interpolation_in_time
 from shotbench.operators.noncartesian.toeplitz import BasisNormal, padded_shape, toeplitz_kernel
+from shotbench.recon.method import ScanSize
 from shotbench.recon.nufft_problem import NufftProblem
 from shotbench.recon.parameters import Parameters
 from shotbench.recon.problem import System
@@ -23,6 +24,9 @@ _BACKGROUND_WEIGHT = 0.05
 _UNEXPLAINED_OVER_NOISE, _UNEXPLAINED_RANGE = 2.0, (1e-3, 2e-2)
 _MOST_POLYNOMIALS = 66  # those up to degree 10
 _MOST_FACTORED_SHOTS = 8
+_MOST_AUTOMATIC_BYTES = MAX_ARRAY_BYTES // 4  # larger kernels U are stored only if the parameters ask for it
+_TIME_NODES = 24  # enough for a field map that spreads the phase by five cycles during the readout
+_COMPLEX = 8
 
 
 class BasisParameters(Parameters):
@@ -90,6 +94,28 @@ def basis_size(system: System) -> int:
     return len(system.normal.basis)
 
 
+def toeplitz_bytes(size: ScanSize, parameters: BasisParameters, held: int = 1) -> int:
+    """Return an upper estimate of the memory that `held` systems from `toeplitz_system` take.
+
+    If the data chooses the size of the basis, U is counted at the largest size that can be chosen.
+    """
+    nodes = _TIME_NODES if size.has_field_map and parameters.field_correction else 1
+    segments, points = size.shots * size.slices * nodes, prod(padded_shape(size.matrix))
+    if parameters.functions == "pca":
+        count = min(parameters.basis or segments * size.coils, segments * size.coils)
+    else:
+        count = parameters.basis or _MOST_POLYNOMIALS * size.slices
+    # W is real, and the last system has it twice while the shots' kernels are stacked.
+    total = (held + 1) * segments * points * _COMPLEX // 2
+    if parameters.basis is not None:
+        total += count * ((held + 2) * size.slices * prod(size.matrix) + points) * _COMPLEX
+    if not _prefers_stored(parameters, segments):
+        return total
+    automatic = parameters.kernels == "auto" and parameters.basis is None
+    limit = _MOST_AUTOMATIC_BYTES if automatic else MAX_ARRAY_BYTES
+    return total + min(held * count**2 * points * _COMPLEX, limit)
+
+
 def _segments(problem: NufftProblem, navigation: Navigation) -> Iterator[tuple[Array, Array, Array, Array]]:
     """Yield each phase (slice, y, x) of the image, with the samples that see it.
 
@@ -140,6 +166,10 @@ def _enough(energies: Array, composites: Array, problem: NufftProblem) -> int:
     return int(np.searchsorted(np.cumsum(energies), (1 - allowed) * np.linalg.norm(composites) ** 2)) + 1
 
 
+def _prefers_stored(parameters: BasisParameters, shots: int) -> bool:
+    return parameters.kernels == "stored" or (parameters.kernels == "auto" and shots > _MOST_FACTORED_SHOTS)
+
+
 def _stores_kernels(parameters: BasisParameters, counts: tuple[int, int, int], maps: Array) -> bool:
     """Return whether to precompute the kernels U. Raise an error if the arrays would be too large.
 
@@ -152,10 +182,10 @@ def _stores_kernels(parameters: BasisParameters, counts: tuple[int, int, int], m
     check_array_size(
         "the shots' Toeplitz kernels", (held, shots, *padded), maps.itemsize // 2, "use cg-sense"
     )
-    if parameters.kernels == "factored" or (parameters.kernels == "auto" and shots <= _MOST_FACTORED_SHOTS):
+    if not _prefers_stored(parameters, shots):
         return False
     shape = (held, count, count, *padded)
     if parameters.kernels == "auto" and parameters.basis is None:
-        return bool(np.prod(shape, dtype=float) * maps.itemsize <= MAX_ARRAY_BYTES / 4)
+        return bool(np.prod(shape, dtype=float) * maps.itemsize <= _MOST_AUTOMATIC_BYTES)
     check_array_size("the Toeplitz kernels", shape, maps.itemsize, f'set kernels = "factored", or {fewer}')
     return True
