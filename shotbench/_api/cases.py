@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from shotbench.calibration.ghosts import without_ghosts
 from shotbench.core.acquisition import Acquisition
+from shotbench.core.arguments import listed
 from shotbench.core.arrays import Array, checked
 from shotbench.core.case import Case, Truth
 from shotbench.core.errors import expect_type
@@ -130,8 +131,8 @@ def score(
 
     Parameters:
         case: the case from which the image was reconstructed.
-        image: (volume, slice, y, x), or a Result. A Result also supplies its shot phase, and its method for
-            the metrics that repeat the reconstruction.
+        image: an array or a tensor (volume, slice, y, x), or a Result. A Result also supplies its shot phase,
+            and its method for the metrics that repeat the reconstruction.
         metrics: a name from `available("metrics")`, your own function, or a list of these. It is an error if
             one of them cannot be computed. The default is every quick metric that can be computed.
         reference: an image (volume, slice, y, x) or a Result to compare with, instead of the ground truth.
@@ -237,7 +238,7 @@ def fold(cases: Iterable[Case], caipi_shift: float | None = None) -> Case:
         >>> shotbench.fold(cases, caipi_shift=0.5).acquisition.image_shape
         (2, 2, 32, 32)
     """
-    cases = list(cases)
+    cases = listed("cases", cases, "a list with one case for each slice")
     for case in cases:
         expect_type("each case", case, Case, "shotbench.load_case(path)")
     return multiband.fold(cases, Scenario(caipi_shift=caipi_shift, multiband=max(len(cases), 1)).caipi_shift)

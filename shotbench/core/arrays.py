@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from shotbench.core.conversion import as_array
 from shotbench.core.errors import InputError
 
 Array = NDArray[Any]
@@ -16,12 +17,7 @@ Kind = Literal["complex", "real", "integer", "boolean"]
 
 def checked(name: str, value: object, kind: Kind, *, finite: bool = True, **axes: int | None) -> Array:
     """`value` as an array of `kind` with the named axes, where a size of None stands for any size."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise InputError(f"{name} is not a rectangular array") from None
-    except (RuntimeError, TypeError) as error:  # such as a PyTorch tensor with gradients, or on a GPU
-        raise InputError(f"{name} cannot be read as a NumPy array ({error})") from None
+    array = as_array(name, value)
     if array.dtype.kind not in ("biufc" if kind == "complex" else "biuf"):
         raise InputError(f"{name} must hold {kind} values, not {array.dtype}")
     if array.ndim != len(axes) or any(
@@ -41,8 +37,8 @@ def checked(name: str, value: object, kind: Kind, *, finite: bool = True, **axes
 
 def with_all_axes(value: object, shape: tuple[int, ...]) -> object:
     """`value` in `shape`, if all that it lacks are axes of size 1."""
-    with suppress(ValueError):
-        array = np.asarray(value)
+    with suppress(InputError):
+        array = as_array("the array", value)
         if array.ndim < len(shape) and array.squeeze().shape == tuple(n for n in shape if n > 1):
             return array.reshape(shape)
     return value

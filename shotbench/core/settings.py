@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from shotbench.core.conversion import as_array, is_tensor
 from shotbench.core.errors import InputError, unknown_name
 
 
@@ -22,7 +23,7 @@ class Settings(BaseModel):
             if key not in known:
                 raise unknown_name("key", key, known)
         try:
-            super().__init__(**{key: _plain(value) for key, value in values.items()})
+            super().__init__(**{key: _plain(key, value) for key, value in values.items()})
         except ValidationError as error:
             raise _explain(type(self), error, values) from None
 
@@ -31,13 +32,13 @@ def user_path(text: str) -> Path:
     return Path(text).expanduser() if text.startswith("~/") else Path(text)
 
 
-def _plain(value: Any) -> Any:
-    """NumPy values, paths and lists as the plain immutable values that strict validation accepts."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
+def _plain(key: str, value: Any) -> Any:
+    """Arrays, tensors, paths and lists as the plain immutable values that strict validation accepts."""
+    if isinstance(value, np.generic | np.ndarray) or is_tensor(value):
+        value = (as_array(key, value) if is_tensor(value) else value).tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return tuple(_plain(item) for item in value) if isinstance(value, list | tuple) else value
+    return tuple(_plain(key, item) for item in value) if isinstance(value, list | tuple) else value
 
 
 def _explain(model: type[Settings], error: ValidationError, values: dict[str, Any]) -> InputError:
