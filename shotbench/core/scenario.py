@@ -1,10 +1,13 @@
 """The description of one simulated scan, and the rules on which of its keys go together."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from math import isfinite
 from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
+from shotbench.core.arguments import InputTypeError
 from shotbench.core.errors import InputError, unknown_name
 from shotbench.core.limits import MAX_VOLUMES, check_matrix
 from shotbench.core.own_code import is_own, registered
@@ -16,6 +19,7 @@ from shotbench.core.scenario_keys import (
     SubjectKeys,
     axis_name,
 )
+from shotbench.core.validation_errors import as_input_error
 
 PHANTOMS = {
     "brain": "Axial slices of the MNI152 template, with crossing fibre bundles and a lesion.",
@@ -91,7 +95,69 @@ class Scenario(PatientKeys, ImperfectionKeys, ProtocolKeys, SubjectKeys):
     """What to simulate: a built-in phantom, a user's DWI as the phantom, or measured k-space.
 
     A key that does not apply to the chosen source is None, and setting it is an error.
+    A scenario cannot be changed, but `replace` makes a copy with other values.
     """
+
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(**keys)
+        # pydantic would also count the defaults of the source and of the patient as set by the user.
+        self.model_fields_set.intersection_update(key for key, value in keys.items() if value is not None)
+
+    def replace(self, /, **changes: Any) -> Self:
+        """Return a validated copy, as if the scenario had been written with these changes.
+
+        The keys that you gave keep their values. All other keys get the defaults that suit the new scenario.
+
+        Parameters:
+            **changes: the keys to change, with their new values.
+
+        Returns:
+            A new Scenario. `Scenario(**a).replace(**b)` equals `Scenario(**(a | b))`.
+
+        Example:
+            >>> import shotbench
+            >>> spiral = shotbench.Scenario(coils=8).replace(trajectory="spiral")
+            >>> spiral.coils, spiral.shots
+            (8, 22)
+        """
+        return type(self)(**{key: value for key, value in self if key in self.model_fields_set} | changes)
+
+    def __replace__(self, /, **changes: Any) -> Self:
+        return self.replace(**changes)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Return a validated copy. Unlike `replace`, it also keeps default values if they are still valid."""
+        update = {} if update is None else update
+        if not isinstance(update, Mapping) or not all(isinstance(key, str) for key in update):
+            raise InputTypeError(f'update must be a dictionary such as {{"shots": 2}}, not {update!r}')
+        copy = self.replace(**update)
+        if "patient" not in update:
+            kept = {key: value for key, value in self if key not in update and getattr(copy, key) != value}
+            with suppress(InputError):
+                return copy.replace(**kept) if kept else copy
+        return copy
+
+    def copy(self, *, update: Mapping[str, Any] | None = None, **options: Any) -> Self:
+        """Return a validated copy. This is pydantic's deprecated name for `model_copy`."""
+        return super().copy(**options).model_copy(update=update)
+
+    @classmethod
+    def model_validate(cls, obj: Any, **options: Any) -> Self:
+        with as_input_error():
+            return super().model_validate(obj, **options)
+
+    @classmethod
+    def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
+        with as_input_error():
+            return super().model_validate_json(json_data, **options)
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        with as_input_error(f"a Scenario cannot be changed; make a copy with scenario.replace({key}=...)"):
+            super().__setattr__(key, value)
+
+    def __delattr__(self, key: str) -> None:
+        with as_input_error(f"a Scenario cannot be changed; make a new one without the key {key!r}"):
+            super().__delattr__(key)
 
     @property
     def source(self) -> Source:

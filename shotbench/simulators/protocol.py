@@ -12,6 +12,7 @@ from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
 from shotbench.core.limits import check_array_size
 from shotbench.core.scenario import Scenario
+from shotbench.core.settings import Settings
 from shotbench.phantoms.microstructure import AVERAGE, NOMINAL, Contrast
 from shotbench.simulators.epi import interleaved_lines, line_times
 from shotbench.simulators.relaxation import shortest_echo_time
@@ -70,7 +71,8 @@ def plan(
 ) -> Protocol:
     """`measured` is a trajectory (interleaf, sample, 2) to take in place of a designed one."""
     if measured is not None and scenario.shots == 0:
-        scenario = scenario.model_copy(update={"shots": len(measured)})
+        # The copy is not validated, because a file may hold more interleaves than a user may ask for.
+        scenario = Settings.model_copy(scenario, update={"shots": len(measured)})
     _check_skipped(scenario)
     (ny, nx), volumes, finer = grid.matrix, len(gradients), scenario.oversampling or 1
     shots, slices = (volumes, scenario.shots * scenario.averages), scenario.multiband
