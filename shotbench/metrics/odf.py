@@ -13,7 +13,8 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.metrics.peaks import MOST_PEAKS, RELATIVE_THRESHOLD, SEPARATION_DEGREES, monomials, refined
-from shotbench.solvers.tensor_fit import fit_tensors
+from shotbench.solvers.direction_coverage import determines
+from shotbench.solvers.tensor_fit import fit_tensors, tensor_obstacle
 
 # The highest order of spherical harmonics, by the number of directions that it needs.
 _ORDERS = {45: 8, 28: 6, 15: 4}
@@ -33,15 +34,19 @@ def odf_obstacle(gradients: GradientTable) -> str | None:
     if not gradients.is_b0.any():
         return "an ODF needs a b=0 volume"
     if _shell(gradients) is None:
-        return f"an ODF needs {min(_ORDERS)} well-spread directions on one shell, and no shell has them"
-    return None
+        return (
+            f"an ODF needs {min(_ORDERS)} well-spread directions on one shell, and no shell has them; "
+            "directions that are nearly the same or nearly opposite count as one"
+        )
+    # Tensors choose the voxels in which peaks are looked for.
+    return tensor_obstacle(gradients)
 
 
 def _shell(gradients: GradientTable) -> tuple[Array, int] | None:
     """The volumes of the highest shell that can be used, and the order that its directions determine."""
     for shell in gradients.shells:
-        for count, order in _ORDERS.items():
-            if np.linalg.matrix_rank(monomials(gradients.directions[shell], order), rtol=1e-5) == count:
+        for order in _ORDERS.values():
+            if determines(gradients.directions[shell], order):
                 return np.isin(np.arange(len(gradients)), shell), order
     return None
 

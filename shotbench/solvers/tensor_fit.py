@@ -6,6 +6,7 @@ import numpy as np
 
 from shotbench.core.arrays import Array
 from shotbench.core.gradients import GradientTable
+from shotbench.solvers.direction_coverage import determines
 
 # dipy clips the signal at 1e-4 whatever its units, so images are brought to this peak first.
 _PEAK = 1000.0
@@ -43,10 +44,13 @@ def tensor_obstacle(gradients: GradientTable) -> str | None:
         return f"a tensor needs at least 6 diffusion directions, and there are {count}"
     if not gradients.bvecs[weighted].any(axis=1).all():
         return "a diffusion-weighted volume has no direction"
+    if not determines(gradients.directions[weighted], order=2):
+        return "a tensor needs 6 independent directions; these nearly repeat, or lie near a plane or a cone"
     x, y, z = gradients.directions.T
     terms = np.stack([x * x, y * y, z * z, x * y, x * z, y * z]) * gradients.bvals / gradients.bvals.max()
     values = np.linalg.svd(np.vstack([terms, np.ones(len(gradients))]), compute_uv=False)
-    if len(values) < 7 or values[0] > _WORST_CONDITION * values[-1]:
+    one_bvalue = weighted.all() and len(gradients.shells) == 1
+    if one_bvalue or len(values) < 7 or values[0] > _WORST_CONDITION * values[-1]:
         return "a tensor needs 6 independent directions, and a b=0 volume or a second shell"
     return None
 
