@@ -1,20 +1,25 @@
 """The check of an FFT or a NUFFT against the exact transform."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shotbench.core.arrays import Array
-from shotbench.testing._arguments import Shape, check_settings
+from shotbench.core.errors import InputError
+from shotbench.testing._arguments import Function, Shape, check_settings
+from shotbench.testing._channels import Channels, describe_channels, is_batch, is_complex_linear, on_complex
 from shotbench.testing._diagnosis.fourier import diagnose_dft
 from shotbench.testing._diagnosis.verdict import failure
 from shotbench.testing._exact_dft import checked_sampling, exact_dft
-from shotbench.testing._operands import operands
-from shotbench.testing._probes import norm, probe, relative_error, tolerance
+from shotbench.testing._operands import Operands, operands
+from shotbench.testing._probes import norm, probe, relative_error
 
 
 def assert_matches_dft(
@@ -32,28 +37,76 @@ def assert_matches_dft(
 
     `trajectory` and `ndim` are those of `exact_dft`, and the samples may also come back along one axis.
     `rtol` is relative to the norm of the exact transform; a NUFFT needs the accuracy that it promises.
+    The input and the output may store complex numbers as two real channels, along any axis.
     The other arguments are those of `assert_adjoint`.
     """
     __tracebackhide__ = True
     check_settings(rtol, trials, seed)
     given = operands(forward, input_shape, dtype)
-    points, ndim = checked_sampling(given.shape, trajectory, ndim)
-    forward, generator = given.functions["forward"], np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
+    transform = _likeliest(given, trajectory, ndim, given.tolerance(rtol))
     for _ in range(trials):
-        x = probe(generator, given.shape, given.dtype)
-        actual, expected = forward(x), exact_dft(x, points, ndim=ndim)
-        # An operator on vectors gives its output the shape of its input, if the two are of one size.
-        also = [] if points is None else [x.shape]
-        actual = _shaped(actual, expected.shape, x.shape[:-ndim], also)
-        error, allowed = relative_error(actual, expected), tolerance(rtol, x, actual)
+        x = transform.source.joined(probe(generator, given.shape, given.dtype))
+        actual, expected = transform.beside_exact(x)
+        error, allowed = relative_error(actual, expected), given.tolerance(rtol)
         if not error <= allowed:
             raise failure(
                 f"not the DFT: |A x| = {norm(actual):.6g} and |DFT x| = {norm(expected):.6g}; "
                 f"the relative error is {error:.2g}",
                 error,
                 allowed,
-                partial(diagnose_dft, forward, x, points, ndim, error, allowed),
+                partial(transform.diagnose, x, error, allowed),
             )
+
+
+@dataclass(frozen=True)
+class _Transform:
+    """The user's transform, with the channels of its input and output, and the sampling it should have."""
+
+    forward: Function
+    source: Channels
+    target: Channels
+    points: Array | None
+    ndim: int
+
+    @classmethod
+    def of(cls, given: Operands, x: Array, channels: tuple[Channels, Channels], *sampling: Any) -> Self:
+        points, ndim = checked_sampling(channels[0].joined(x).shape, *sampling)
+        return cls(on_complex(given.functions["forward"], *channels), *channels, points, ndim)
+
+    def beside_exact(self, x: Array) -> tuple[Array, Array]:
+        __tracebackhide__ = True
+        actual, expected = self.forward(x), exact_dft(x, self.points, ndim=self.ndim)
+        # An operator on vectors gives its output the shape of its input, if the two are of one size.
+        also = [] if self.points is None else [x.shape]
+        return _shaped(actual, expected.shape, x.shape[: -self.ndim], also), expected
+
+    def diagnose(self, x: Array, error: float, allowed: float) -> str | None:
+        cause = diagnose_dft(self.forward, x, self.points, self.ndim, error, allowed)
+        return cause and cause + describe_channels(self.source, self.target)
+
+
+def _likeliest(given: Operands, trajectory: ArrayLike | None, ndim: int | None, allowed: float) -> _Transform:
+    """Choose which axes of size 2, if any, hold the real and imaginary parts.
+
+    The shapes must fit. A choice that passes is best. Next is one that makes `forward` complex-linear, unless
+    that is only because the axis holds two separate images.
+    """
+    x, output = probe(np.random.default_rng(0), given.shape, given.dtype), given.calls.output.array
+    plain = Channels(None, x.dtype), Channels(None, output.dtype)
+    sources = dict.fromkeys([*Channels.possible(x), plain[0]])
+    choices = list(product(sources, Channels.possible(output)))
+    ranked = []
+    for channels in choices if choices != [plain] else ():
+        with suppress(InputError, AssertionError):
+            transform = _Transform.of(given, x, channels, trajectory, ndim)
+            image = transform.source.joined(x)
+            fails = not relative_error(*transform.beside_exact(image)) <= allowed
+            linear = image.dtype.kind == "c" and is_complex_linear(transform.forward, image)
+            ranked.append(((fails, not linear, linear and is_batch(transform.forward, image)), transform))
+    if not ranked:
+        return _Transform.of(given, x, plain, trajectory, ndim)
+    return min(ranked, key=lambda entry: entry[0])[1]
 
 
 def _shaped(actual: Array, shape: Shape, batch: Shape, also: list[Shape]) -> Array:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from shotbench.testing._arguments import check_settings
-from shotbench.testing._diagnosis.pairs import diagnose_pair
+from shotbench.testing._diagnosis.channels import diagnose
 from shotbench.testing._diagnosis.verdict import failure
 from shotbench.testing._operands import Operands, operands
-from shotbench.testing._probes import double, norm, probe, tolerance
+from shotbench.testing._probes import double, norm, probe
 
 
 def assert_adjoint(
@@ -27,12 +27,14 @@ def assert_adjoint(
     """Raise AssertionError, with the probable cause, unless ⟨A x, y⟩ = ⟨x, Aᴴ y⟩ for random x and y.
 
     Args:
-        forward: A, from an array of `input_shape` to an array of any shape: a function, a sigpy Linop,
-            a SciPy LinearOperator, a torch Module, or an object with a method `forward`.
-        adjoint: what should be Aᴴ. By default that of `forward`.
+        forward: A, from an array of `input_shape` to an array, or to a tuple or list of arrays of any
+            shapes. It is a function on NumPy arrays or on tensors, a sigpy Linop, a SciPy LinearOperator,
+            a torch Module, or an object with a method `forward`.
+        adjoint: what should be Aᴴ. It takes what `forward` returns. By default that of `forward`.
         input_shape: the shape that `forward` takes. By default the one that it declares.
-        dtype: the type of x: by default that of `forward`, or else complex64. With one of torch's
-            types the operators get tensors. Real probes cannot see a missing conjugate.
+        dtype: the type of x: by default that of `forward`, or else complex64. A function on tensors that
+            refuses complex64 gets the first type that it accepts. Complex numbers may be stored as two
+            real channels, along any axis.
         real_linear: compare real parts only, for operators that conjugate or take a real part.
         rtol: the largest difference, relative to the typical size of the products. By default
             1000 rounding errors of the least precise array involved: 1.2e-4 in single precision.
@@ -40,7 +42,7 @@ def assert_adjoint(
         seed: of the probes.
     """
     __tracebackhide__ = True
-    check_settings(rtol, trials, seed)
+    check_settings(rtol, trials, seed, real_linear)
     dot_test(operands(forward, input_shape, dtype, adjoint=adjoint), real_linear, rtol, trials, seed)
 
 
@@ -53,6 +55,7 @@ def dot_test(given: Operands, real_linear: bool, rtol: float | None, trials: int
         ax = forward(x)
         real_output = real_linear and not np.iscomplexobj(ax)
         y = probe(generator, ax.shape, x.real.dtype if real_output else np.result_type(ax, x))
+        y = given.calls.output.real_where_real(y) if real_linear else y
         ay = adjoint(y)
         if ay.shape != x.shape:
             raise AssertionError(f"adjoint returned shape {ay.shape}, but forward takes {x.shape}")
@@ -62,7 +65,7 @@ def dot_test(given: Operands, real_linear: bool, rtol: float | None, trials: int
             left, right = left.real, right.real
         # A product with a probe of unit variance is about as large as the other vector's norm. The
         # product of both norms would be √size larger, and would let a large operator's faults pass.
-        size, allowed = max(norm(ax), norm(ay)), tolerance(rtol, x, ax, ay)
+        size, allowed = max(norm(ax), norm(ay)), given.tolerance(rtol)
         if not abs(left - right) <= allowed * size:
             error, part = abs(left - right) / size, "Re " if real_linear else ""
             raise failure(
@@ -70,5 +73,5 @@ def dot_test(given: Operands, real_linear: bool, rtol: float | None, trials: int
                 f"they differ by {error:.2g} of their typical size",
                 error,
                 allowed,
-                partial(diagnose_pair, "adjoint", adjoint, forward, x, y, real_linear, allowed),
+                partial(diagnose, "adjoint", adjoint, forward, x, y, real_linear, allowed),
             )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shotbench.core.arrays import Array, require_finite
+from shotbench.core.conversion import as_array
 from shotbench.core.errors import InputError
 from shotbench.testing._arguments import Shape, checked_count
 
@@ -21,7 +22,7 @@ def exact_dft(images: ArrayLike, trajectory: ArrayLike | None = None, *, ndim: i
             place of the image's. Without it, k runs over the grid, with k = 0 at index n // 2.
         ndim: how many axes are transformed. By default the trajectory's last axis says; on the grid, two.
     """
-    result = np.asarray(images)
+    result = as_array("images", images)
     if result.dtype.kind not in "biufc" or result.size == 0:
         raise InputError(f"images must hold numbers, not {result.size} entries of type {result.dtype}")
     points, ndim = checked_sampling(result.shape, trajectory, ndim)
@@ -42,7 +43,7 @@ def checked_sampling(
     points = None
     ndim = None if ndim is None else checked_count("ndim", ndim)
     if trajectory is not None:
-        points = np.asarray(trajectory)
+        points = as_array("trajectory", trajectory)
         if points.dtype.kind not in "iuf":
             raise InputError(
                 f"trajectory must be real, with (ky, kx) along its last axis, not {points.dtype}"

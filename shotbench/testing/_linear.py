@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.testing._arguments import check_settings
+from shotbench.testing._arguments import Function, check_settings
 from shotbench.testing._diagnosis.linearity import nonlinearity, only_real_linear
 from shotbench.testing._diagnosis.verdict import failure, most_left
-from shotbench.testing._operands import Function, operands
-from shotbench.testing._probes import double, probe, relative_error, tolerance
+from shotbench.testing._operands import operands
+from shotbench.testing._probes import double, probe, relative_error
 
 # Powers of two change no rounding. They reveal thresholds that probes of unit size stay clear of.
 _SCALES = (2.0**-20, 2.0**20)
@@ -34,14 +34,14 @@ def assert_linear(
     of `assert_adjoint`.
     """
     __tracebackhide__ = True
-    check_settings(rtol, trials, seed)
+    check_settings(rtol, trials, seed, real_linear)
     given = operands(forward, input_shape, dtype)
     forward, generator = given.functions["forward"], np.random.default_rng(seed)
     factor = -0.7 if real_linear or given.dtype.kind == "f" else -0.7 + 0.4j
     for _ in range(trials):
         x, z = (probe(generator, given.shape, given.dtype) for _ in range(2))
         ax = forward(x)
-        allowed = tolerance(rtol, x, ax)
+        allowed = given.tolerance(rtol)
         error = _error(forward(factor * x + z), forward(z), ax, factor)
         if not error <= allowed:
             summary = (
@@ -50,7 +50,7 @@ def assert_linear(
             least = max(allowed, most_left(error))
             raise failure(summary, error, allowed, partial(_diagnose, forward, x, real_linear, least))
     # Half precision has no room for the scales.
-    for scale in _SCALES if tolerance(None, x, ax) < 0.01 else ():
+    for scale in _SCALES if given.tolerance(None) < 0.01 else ():
         error = _error(forward(scale * x), np.zeros_like(ax), ax, scale)
         if not error <= allowed:
             summary = f"not linear: A(a x) != a A(x) at a = {scale:.2g}; the relative error is {error:.2g}"

@@ -9,10 +9,10 @@ import numpy as np
 from shotbench.core.arrays import Array
 from shotbench.testing._adjoint import dot_test
 from shotbench.testing._arguments import check_settings
-from shotbench.testing._diagnosis.pairs import diagnose_pair
+from shotbench.testing._diagnosis.channels import diagnose
 from shotbench.testing._diagnosis.verdict import failure
 from shotbench.testing._operands import operands
-from shotbench.testing._probes import norm, probe, relative_error, tolerance
+from shotbench.testing._probes import norm, probe, relative_error
 
 
 def assert_normal(
@@ -33,7 +33,7 @@ def assert_normal(
     that of `forward`, and `rtol` is relative to ‖AᴴA x‖. The other arguments are those of `assert_adjoint`.
     """
     __tracebackhide__ = True
-    check_settings(rtol, trials, seed)
+    check_settings(rtol, trials, seed, real_linear)
     given = operands(forward, input_shape, dtype, adjoint=adjoint, normal=normal)
     dot_test(given, real_linear, rtol, trials, seed)
     forward, adjoint, normal = (given.functions[role] for role in ("forward", "adjoint", "normal"))
@@ -48,12 +48,12 @@ def assert_normal(
         if actual.shape != x.shape:
             raise AssertionError(f"normal returned shape {actual.shape}, but forward takes {x.shape}")
         expected = adjoint(ax)
-        error, allowed = relative_error(actual, expected), tolerance(rtol, x, ax, actual, expected)
+        error, allowed = relative_error(actual, expected), given.tolerance(rtol)
         if not error <= allowed:
             raise failure(
                 f"not the normal operator: |normal(x)| = {norm(actual):.6g} and |A^H A x| = "
                 f"{norm(expected):.6g}; the relative error is {error:.2g}",
                 error,
                 allowed,
-                partial(diagnose_pair, "normal", normal, plain, x, x, real_linear, allowed),
+                partial(diagnose, "normal", normal, plain, x, x, real_linear, allowed),
             )

@@ -4,20 +4,27 @@ Nothing here imports torch, sigpy or SciPy: an object of theirs implies that the
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 
+from shotbench.core.arguments import InputTypeError
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
-from shotbench.testing._arguments import Shape, checked_dtype, checked_shape
-
-Function = Callable[[Array], Array]
+from shotbench.core.limits import check_array_size
+from shotbench.testing._arguments import Function, Shape, checked_dtype, checked_shape
+from shotbench.testing._calls import Calls
+from shotbench.testing._channels import joins_channels
+from shotbench.testing._forms import Form, type_name
+from shotbench.testing._probes import probe
 
 _ATTRIBUTES = {"adjoint": ("rmatvec", "adjoint", "H"), "normal": ("normal", "N")}
+# PyTorch refuses to mix types. Complex ones come first, because real probes see fewer faults.
+_TENSOR_TYPES = ("complex64", "complex128", "float32", "float64", "bfloat16", "float16")
 
 
 @dataclass(frozen=True)
@@ -27,10 +34,24 @@ class Operands:
     functions: dict[str, Function]
     shape: Shape
     dtype: np.dtype
+    calls: Calls
+
+    @classmethod
+    def of(cls, calls: Calls) -> "Operands":
+        return cls({role: partial(calls, role) for role in calls.operators}, calls.shape, calls.dtype, calls)
+
+    def tolerance(self, rtol: float | None) -> float:
+        """Return `rtol`, or else 1000 rounding errors of the least precise input or output so far.
+
+        In half precision that would allow any fault, so the limit is the larger of 1% and 4 rounding errors.
+        """
+        epsilon = self.calls.epsilon
+        return min(1000 * epsilon, max(0.01, 4 * epsilon)) if rtol is None else rtol
 
 
 def operands(forward: Any, input_shape: int | Sequence[int] | None, dtype: Any, **others: Any) -> Operands:
     """Each of `others`, the shape and the type are taken from `forward` where they are None."""
+    __tracebackhide__ = True
     given = {"forward": forward}
     _require_operator("forward", forward)
     for role, operator in others.items():
@@ -42,11 +63,44 @@ def operands(forward: Any, input_shape: int | Sequence[int] | None, dtype: Any, 
     device = None
     if modules or _is_torch(dtype, "dtype") or _is_torch(getattr(forward, "dtype", None), "dtype"):
         device = stored[0].device if stored else "cpu"
-    functions = {
-        role: _on_arrays(role, operator, shape, _is_flat(forward) or _is_flat(operator), device)
+    operators = {
+        role: _on_vectors(operator, shape) if _is_flat(forward) or _is_flat(operator) else _callable(operator)
         for role, operator in given.items()
     }
-    return Operands(functions, shape, checked_dtype(_own_dtype(forward, stored) if dtype is None else dtype))
+    if (stated := _declared_dtype(forward) if dtype is None else dtype) is not None:
+        return Operands.of(Calls.start(operators, shape, _inputs(device, stated, ())))
+    calls = Calls.start(operators, shape, _inputs(device, _likely_dtype(stored), _TENSOR_TYPES))
+    if _wants_real_channels(calls):
+        calls = Calls.start(operators, shape, [(calls.form, np.finfo(calls.dtype).dtype)])
+    return Operands.of(calls)
+
+
+def _wants_real_channels(calls: Calls) -> bool:
+    """Return whether forward accepted complex input, although it is meant for two real channels."""
+
+    def real_outputs(x: Array) -> Array:
+        calls("forward", x)
+        return calls.output.real_values()
+
+    if calls.dtype.kind != "c" or not calls.output.real_values().size:
+        return False
+    return joins_channels(real_outputs, probe(np.random.default_rng(0), calls.shape, calls.dtype))
+
+
+def _inputs(device: Any, dtype: Any, other_types: Sequence[str]) -> Iterator[tuple[Form, np.dtype]]:
+    """Yield the forms and types of input to try, the likeliest first."""
+    yield _input(device, dtype)
+    # Asked only now, since the function may have imported PyTorch during the call.
+    if sys.modules.get("torch"):
+        if device is None:
+            yield _input("cpu", dtype)
+        yield from (_input(device or "cpu", name) for name in other_types if name != type_name(dtype))
+
+
+def _input(device: Any, dtype: Any) -> tuple[Form, np.dtype]:
+    if device is not None and type_name(dtype) == "bfloat16":
+        return Form(device, bfloat16=True), np.dtype(np.float32)
+    return Form(device), checked_dtype(dtype)
 
 
 def _is_torch(value: object, name: str) -> bool:
@@ -72,6 +126,8 @@ def _callable(operator: Any) -> Any:
 
 
 def _require_operator(role: str, operator: object) -> None:
+    if isinstance(operator, type) and (hasattr(operator, "forward") or hasattr(operator, "matvec")):
+        raise InputTypeError(f"{role} is a class; pass an object of it, as in {operator.__name__}(...)")
     if not callable(_callable(operator)):
         fix = "; give a shape as input_shape=..." if isinstance(operator, tuple | list | int) else ""
         raise InputError(f"{role} must be a function or an operator, not {type(operator).__name__}{fix}")
@@ -92,6 +148,7 @@ def _input_shape(forward: Any, given: int | Sequence[int] | None) -> Shape:
     if given is None:
         raise InputError("pass input_shape=..., since forward has no attribute input_shape or ishape")
     shape = checked_shape("input_shape", given)
+    check_array_size("a probe", shape, fix="choose a smaller input_shape")
     if _is_flat(forward) and prod(shape) != forward.shape[1]:
         raise InputError(
             f"input_shape {shape} has {prod(shape)} entries, but forward takes {forward.shape[1]}"
@@ -99,53 +156,27 @@ def _input_shape(forward: Any, given: int | Sequence[int] | None) -> Shape:
     return shape
 
 
-def _own_dtype(forward: object, stored: list[Any]) -> Any:
+def _declared_dtype(forward: object) -> Any:
+    """Return the attribute `dtype` of an operator if it is a floating type, and else None."""
     declared: Any = getattr(forward, "dtype", None)
-    if _is_torch(declared, "dtype") or (declared is not None and np.dtype(declared).kind in "fc"):
-        return declared
+    try:
+        usable = declared is None or _is_torch(declared, "dtype") or np.dtype(declared).kind in "fc"
+    except (TypeError, ValueError, SyntaxError):
+        raise InputTypeError(f"forward.dtype is {declared!r}, which is not a type; pass dtype=...") from None
+    return declared if usable else None
+
+
+def _likely_dtype(stored: list[Any]) -> str:
     # Real tensors, such as a mask, give a module's precision, but do not say that its input is real.
-    types = {str(tensor.dtype).removeprefix("torch.") for tensor in stored}
+    types = {type_name(tensor.dtype) for tensor in stored}
     double = "complex128" in types or ("float64" in types and "complex64" not in types)
-    return np.complex128 if double else np.complex64
+    return "complex128" if double else "complex64"
 
 
-def _on_arrays(role: str, operator: Any, shape: Shape, flat: bool, device: Any) -> Function:
-    call = _callable(operator)
-
-    def function(array: Array) -> Array:
+def _on_vectors(operator: Any, shape: Shape) -> Callable[[Array], Any]:
+    def function(array: Array) -> Any:
         __tracebackhide__ = True
-        # Copies, since an operator may work in place or return a buffer that it reuses.
-        argument = array.flatten() if flat else array.copy()
-        try:
-            returned = call(
-                argument if device is None else sys.modules["torch"].tensor(argument, device=device)
-            )
-        except Exception as error:
-            error.add_note(_describe_call(role, argument, tensor=device is not None))
-            raise
-        result = _as_array(role, returned)
-        return result.reshape(shape) if flat and result.shape == (prod(shape),) else result
+        returned = _callable(operator)(array.flatten())
+        return returned.reshape(shape) if getattr(returned, "shape", None) == (prod(shape),) else returned
 
     return function
-
-
-def _describe_call(role: str, argument: Array, tensor: bool) -> str:
-    note = (
-        f"shotbench.testing called {role} with a {'tensor' if tensor else 'NumPy array'} of shape "
-        f"{argument.shape} and type {argument.dtype}; input_shape and dtype set these."
-    )
-    if not tensor and "torch" in sys.modules:
-        note += " For a function on tensors, pass dtype=torch.complex64."
-    return note
-
-
-def _as_array(role: str, returned: Any) -> Array:
-    __tracebackhide__ = True
-    if isinstance(returned, tuple) and len(returned) == 1:
-        returned = returned[0]
-    result = np.array(returned.numpy(force=True) if _is_torch(returned, "Tensor") else returned)
-    if result.dtype.kind not in "biufc":
-        raise AssertionError(f"{role} returned {type(returned).__name__}, not an array of numbers")
-    if not np.isfinite(result).all():
-        raise AssertionError(f"{role} returned NaN or infinite values")
-    return result

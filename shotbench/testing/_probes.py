@@ -30,9 +30,3 @@ def norm(array: Array) -> float:
 def relative_error(actual: Array, expected: Array) -> float:
     difference, size = norm(double(actual) - double(expected)), norm(expected)
     return difference / size if size else np.inf if difference else 0.0
-
-
-def tolerance(rtol: float | None, *arrays: Array) -> float:
-    """`rtol`, or else 1000 rounding errors of the least precise array."""
-    epsilon = max(float(np.finfo(array.dtype).eps) for array in arrays if array.dtype.kind in "fc")
-    return min(1000 * epsilon, 0.01) if rtol is None else rtol

@@ -77,8 +77,6 @@ def test_a_torch_type_asks_for_tensors():
     forward, inverse = partial(torch.fft.fft2, norm="ortho"), partial(torch.fft.ifft2, norm="ortho")
     assert_adjoint(lambda x: (forward(x),), inverse, SHAPE, dtype=torch.complex64)
     assert "1/sqrt(N)" in cause(assert_adjoint, forward, torch.fft.ifft2, SHAPE, dtype=torch.complex128)
-    with pytest.raises(TypeError, match=r"pass dtype=torch\.complex64"):
-        assert_adjoint(forward, inverse, SHAPE)
 
 
 def test_a_real_layer():
@@ -96,6 +94,7 @@ def test_a_real_layer():
         (partial(assert_normal, fft, ifft, input_shape=SHAPE), "pass normal="),
         (partial(assert_linear, np.eye(3), 3), "forward must be a function or an operator, not ndarray"),
         (partial(assert_linear, aslinearoperator(np.eye(3)), (2, 2)), "4 entries, but forward takes 3"),
+        (partial(assert_linear, Coils, SHAPE), "forward is a class"),
         (partial(assert_linear, fft, (3, 0)), "each side of input_shape"),
         (partial(assert_linear, fft, (3, 2.5)), "each side of input_shape"),
         (partial(assert_linear, fft, SHAPE, dtype=int), "floating type"),
@@ -108,6 +107,11 @@ def test_a_real_layer():
         (partial(exact_dft, MAPS, np.ones((9, 2)), ndim=3), "has 2 coordinates"),
         (partial(exact_dft, MAPS, np.ones((9, 2), complex)), "must be real"),
         (partial(exact_dft, MAPS, np.full((9, 2), np.nan)), "NaN"),
+        (partial(assert_linear, fft, SHAPE, dtype=torch.ones(3)), "floating type"),
+        (partial(assert_linear, fft, SHAPE, real_linear=np.ones(3)), "True or False"),
+        (partial(assert_linear, fft, (10**6, 10**6)), "smaller input_shape"),
+        (partial(exact_dft, [[1], [1, 2]]), "images is not a rectangular array"),
+        (partial(exact_dft, MAPS, [[1], [1, 2]]), "trajectory is not a rectangular array"),
         (partial(exact_dft, "image"), "must hold numbers"),
     ],
 )

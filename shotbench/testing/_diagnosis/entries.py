@@ -3,8 +3,8 @@
 import numpy as np
 
 from shotbench.core.arrays import Array
+from shotbench.testing._arguments import Function
 from shotbench.testing._diagnosis.verdict import fit, most_left
-from shotbench.testing._operands import Function
 from shotbench.testing._probes import double, impulse, relative_error
 
 _COUNT = 8

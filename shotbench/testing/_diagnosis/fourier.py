@@ -6,12 +6,11 @@ from math import pi
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.testing._arguments import Shape
+from shotbench.testing._arguments import Function, Shape
 from shotbench.testing._diagnosis.linearity import nonlinearity
 from shotbench.testing._diagnosis.verdict import Fit, best_cause, fit, most_left
 from shotbench.testing._diagnosis.wording import name_shift, named_sizes, nearest_shift
 from shotbench.testing._exact_dft import exact_dft, waves
-from shotbench.testing._operands import Function
 from shotbench.testing._probes import double, probe
 
 _SAMPLES = 256

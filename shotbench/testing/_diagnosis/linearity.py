@@ -3,7 +3,7 @@
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.testing._operands import Function
+from shotbench.testing._arguments import Function
 from shotbench.testing._probes import double, norm, probe, relative_error
 
 

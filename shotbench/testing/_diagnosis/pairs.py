@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from shotbench.core.arrays import Array
+from shotbench.testing._arguments import Function
 from shotbench.testing._diagnosis.entries import inner_fault
 from shotbench.testing._diagnosis.linearity import nonlinearity, only_real_linear
 from shotbench.testing._diagnosis.rearrangements import (
@@ -16,7 +17,6 @@ from shotbench.testing._diagnosis.rearrangements import (
 )
 from shotbench.testing._diagnosis.verdict import Fit, best_cause, most_left
 from shotbench.testing._diagnosis.wording import named_sizes
-from shotbench.testing._operands import Function
 from shotbench.testing._probes import double, norm, relative_error
 
 

@@ -8,10 +8,9 @@ from itertools import islice
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.testing._arguments import Shape
+from shotbench.testing._arguments import Function, Shape
 from shotbench.testing._diagnosis.verdict import Fit, fit
 from shotbench.testing._diagnosis.wording import name_shift, nearest_shift
-from shotbench.testing._operands import Function
 from shotbench.testing._probes import double, probe
 
 # The search for a shift fits one probe to eight products, and the other two must then agree.
