@@ -14,11 +14,12 @@ from shotbench.formats import readers, writers
 from shotbench.formats.cases.array_set import is_cfl
 from shotbench.formats.containers.cfl import DIMENSIONS, cfl_sizes
 from shotbench.formats.containers.matlab import mat_shapes
-from shotbench.formats.containers.nifti import fsl_signs, read_as_stored
+from shotbench.formats.containers.nifti import fsl_signs, open_as_stored
 from shotbench.formats.files import check_output
 from shotbench.formats.gradients import find_sidecar, read_fsl
-from shotbench.formats.images import image_files, is_nifti, read_image, write_image
+from shotbench.formats.images import image_files, is_nifti, open_image, write_image
 from shotbench.formats.options import ReadOptions
+from shotbench.formats.stored_array import StoredArray, check_shape
 
 _IMAGE = "image"
 _EITHER = (".npy", ".cfl", ".mat")
@@ -106,7 +107,7 @@ def _convert_image(source: Path, target: Path, values: dict[str, Any]) -> list[s
             write_image(target, image, Geometry(geometry.shape, geometry.fov_mm, None, geometry.affine))
             return []
     else:
-        image = _four_axes(source, read_image(source, geometry), geometry)
+        image = _four_axes(source, open_image(source, geometry), geometry)
     notes = _image_notes(source, target, image, geometry)
     if geometry is None:
         geometry = Geometry(_shape(image), (image.shape[2], image.shape[3]), None)
@@ -118,9 +119,9 @@ def _convert_image(source: Path, target: Path, values: dict[str, Any]) -> list[s
 
 
 def _with_own_geometry(path: Path) -> tuple[Array, Geometry]:
-    image, affine = read_as_stored(path, placeholders=True)
+    stored_image, affine = open_as_stored(path, placeholders=True)
     assert affine is not None
-    image, table = _four_axes(path, image, None), None
+    image, table = _four_axes(path, stored_image, None), None
     if (bval := find_sidecar(path, "bval")) and (bvec := find_sidecar(path, "bvec")):
         stored = read_fsl(bval, bvec, len(image), undirected=True)
         table = GradientTable(stored.bvals, stored.bvecs * fsl_signs(affine))
@@ -128,19 +129,23 @@ def _with_own_geometry(path: Path) -> tuple[Array, Geometry]:
     return image, Geometry(_shape(image), (height, width), table, affine)
 
 
-def _four_axes(path: Path, image: Array, geometry: Geometry | None) -> Array:
+def _four_axes(path: Path, stored: StoredArray, geometry: Geometry | None) -> Array:
+    """Read an image as (volume, slice, y, x)."""
+    shape, axes = stored.shape, dict.fromkeys(("volume", "slice", "y", "x"))
     with located(path):
         if geometry is not None:
-            if [n for n in image.shape if n != 1] != [n for n in geometry.shape if n != 1]:
-                raise InputError(f"has shape {image.shape}, but its case has images of {geometry.shape}")
-            image = image.reshape(geometry.shape)
-        elif image.ndim == 3:
+            if [n for n in shape if n != 1] != [n for n in geometry.shape if n != 1]:
+                raise InputError(f"has shape {shape}, but its case has images of {geometry.shape}")
+            shape = geometry.shape
+        elif len(shape) == 3:
             raise InputError(
-                f"has shape {image.shape}, whose first axis may be volumes or slices; save it as "
+                f"has shape {shape}, whose first axis may be volumes or slices; save it as "
                 "(volume, slice, y, x) or give case. If it is k-space, give axes"
             )
-        axes = dict.fromkeys(("volume", "slice", "y", "x"))
-        image = image[None, None] if image.ndim == 2 else image
+        shape = (1, 1, *shape) if len(shape) == 2 else shape
+        check_shape("the image", shape, **axes)
+    image = stored.read().reshape(shape)
+    with located(path):
         image = checked(
             "the image", image, "complex" if image.dtype.kind == "c" else "real", finite=False, **axes
         )

@@ -51,14 +51,22 @@ def score(
     from shotbench._api.files import load_case
     from shotbench.core.geometry import Geometry
     from shotbench.formats.containers.toml import parse_assignments
-    from shotbench.formats.images import read_image
+    from shotbench.formats.images import check_image_shape, open_image
+    from shotbench.formats.stored_array import read_if_given
 
     options = parse_assignments(assignments or [])
     loaded = load_case(case, **parse_assignments(read or [], "--read"))
     with located(case):
         geometry = Geometry.of(loaded.acquisition)
-    array, other = read_image(image, geometry), reference and read_image(reference, geometry)
-    with located(f"{image} against {reference or case}"):
+    stored = open_image(image, geometry)
+    stored_reference = None if reference is None else open_image(reference, geometry)
+    place = f"{image} against {reference or case}"
+    with located(place):
+        if stored_reference is not None:
+            check_image_shape("the reference", stored_reference.shape, geometry.shape)
+        check_image_shape("the image", stored.shape, geometry.shape)
+    array, other = stored.read(), read_if_given(stored_reference)
+    with located(place):
         values, notes = scores(loaded, array, metrics or None, other, None, options)
     if as_json:
         # JSON has no word for infinity, but its parsers read this number as that.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shotbench.core.arrays import Array, Kind, all_finite, checked, require_finite, sparse_zeros
+from shotbench.core.conversion import as_array
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.limits import check_array_size, check_matrix
@@ -175,11 +176,10 @@ class Acquisition:
         kspace = checked("kspace", self.kspace, "complex", finite=False, **any_size)
         volumes, shots, _, count, samples = kspace.shape
         per_line = {"volume": volumes, "shot": shots, "line": count}
-        if (self.lines is None) == (self.trajectory is None):
-            raise InputError("exactly one of lines (Cartesian) and trajectory (non-Cartesian) is needed")
+        check_sampling_kind(self.lines is not None, self.trajectory is not None, samples, self.matrix)
         if self.lines is not None:
             lines = checked("lines", self.lines, "integer", finite=True, **per_line)
-            _check_lines(lines, samples, self.matrix)
+            _check_lines(lines, self.matrix[0])
             self._set("lines", lines)
         else:
             axes = {**per_line, "sample": samples, "yx": 2}
@@ -196,11 +196,10 @@ class Acquisition:
         if self.slice_phase is not None:
             phase = checked("slice_phase", self.slice_phase, "real", finite=True, **per_line, slice=None)
             self._set("slice_phase", phase)
-        check_array_size("the shot images", (volumes, shots, self.slices, *self.matrix), itemsize=4)
+        check_image_sizes(kspace.shape, self.slices, self.matrix)
 
     def _check_coils(self) -> None:
         coils, slices, (ny, nx) = self.coils, self.slices, self.matrix
-        check_array_size("coil maps", (coils, slices, ny, nx))
         if self.coil_maps is not None:
             maps = checked("coil_maps", self.coil_maps, "complex", coil=coils, slice=slices, y=ny, x=nx)
             if not maps.any():
@@ -210,8 +209,7 @@ class Acquisition:
             centre = checked(
                 "calibration", self.calibration, "complex", coil=coils, slice=slices, ky=None, kx=None
             )
-            if centre.shape[2] > ny or centre.shape[3] > nx:
-                raise InputError(f"calibration of size {centre.shape[2:]} exceeds the matrix {self.matrix}")
+            check_centre_size("calibration", centre.shape[2:], self.matrix)
             self._set("calibration", centre)
 
     def _check_extras(self) -> None:
@@ -224,12 +222,10 @@ class Acquisition:
                 sizes.update(zip(axes, array.shape, strict=True))
                 self._set(name, array)
         if self.echo_time_ms is not None:
-            self._set(
-                "echo_time_ms", checked("echo_time_ms", np.ravel(self.echo_time_ms), "real", n=1).item()
-            )
+            time = as_array("echo_time_ms", self.echo_time_ms).ravel()
+            self._set("echo_time_ms", checked("echo_time_ms", time, "real", n=1).item())
         if self.navigator is not None:
-            if sizes["ky"] > self.matrix[0] or sizes["kx"] > self.matrix[1]:
-                raise InputError(f"navigator of size {self.navigator.shape[3:]} exceeds the matrix")
+            check_centre_size("navigator", self.navigator.shape[3:], self.matrix)
             if self.slices > 1 and self.navigator_slice_phase is None:
                 raise InputError("a multi-band navigator needs navigator_slice_phase")
         if self.ghost_reference is not None and (self.polarity is None or self.lines is None):
@@ -238,6 +234,27 @@ class Acquisition:
             raise InputError("polarity must be +1 or -1 on every acquired line")
         if self.noise_covariance is not None:
             check_covariance("noise_covariance", self.noise_covariance)
+
+
+def check_sampling_kind(has_lines: bool, has_trajectory: bool, samples: int, matrix: tuple[int, int]) -> None:
+    """Check that the sampling is either Cartesian with whole lines, or non-Cartesian."""
+    if has_lines == has_trajectory:
+        raise InputError("exactly one of lines (Cartesian) and trajectory (non-Cartesian) is needed")
+    if has_lines and samples != matrix[1]:
+        raise InputError(f"kspace has {samples} samples per line, but matrix {matrix} needs {matrix[1]}")
+
+
+def check_image_sizes(kspace_shape: tuple[int, ...], slices: int, matrix: tuple[int, int]) -> None:
+    """Check that the images which every method needs are within the size limit."""
+    volumes, shots, coils = kspace_shape[:3]
+    check_array_size("the shot images", (volumes, shots, slices, *matrix), itemsize=4)
+    check_array_size("coil maps", (coils, slices, *matrix))
+
+
+def check_centre_size(name: str, size: tuple[int, ...], matrix: tuple[int, int]) -> None:
+    """Check that a central block of k-space, whose `size` is (ky, kx), lies within the matrix."""
+    if size[0] > matrix[0] or size[1] > matrix[1]:
+        raise InputError(f"{name} of size {size} exceeds the matrix {matrix}")
 
 
 def check_covariance(name: str, covariance: Array) -> None:
@@ -258,10 +275,7 @@ def _checked_affine(value: Array) -> Array:
     return affine
 
 
-def _check_lines(lines: Array, samples: int, matrix: tuple[int, int]) -> None:
-    ny, nx = matrix
-    if samples != nx:
-        raise InputError(f"kspace has {samples} samples per line, but matrix {matrix} needs {nx}")
+def _check_lines(lines: Array, ny: int) -> None:
     outside = (lines < PADDING) | (lines >= ny)
     if outside.any():
         raise InputError(

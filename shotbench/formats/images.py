@@ -2,14 +2,17 @@
 
 from pathlib import Path
 
-from shotbench.core.arrays import Array
+import numpy as np
+
+from shotbench.core.arrays import Array, with_all_axes
 from shotbench.core.errors import InputError
 from shotbench.core.geometry import Geometry
-from shotbench.formats.containers.cfl import header_path, read_cfl_image, write_cfl_image
-from shotbench.formats.containers.matlab import read_mat, write_mat
-from shotbench.formats.containers.nifti import gradient_texts, read_nifti_image, write_nifti_image
-from shotbench.formats.containers.npy import read_npy, write_npy
+from shotbench.formats.containers.cfl import header_path, open_cfl_image, write_cfl_image
+from shotbench.formats.containers.matlab import open_mat, write_mat
+from shotbench.formats.containers.nifti import gradient_texts, open_nifti_image, write_nifti_image
+from shotbench.formats.containers.npy import open_npy, write_npy
 from shotbench.formats.gradients import fsl_files
+from shotbench.formats.stored_array import Shape, StoredArray, blank, check_shape
 
 _SUFFIXES = (".npy", ".nii.gz", ".nii", ".cfl", ".mat")
 
@@ -31,16 +34,27 @@ def check_image_output(path: Path, geometry: Geometry) -> None:
         gradient_texts(path, geometry)
 
 
-def read_image(path: Path, geometry: Geometry | None = None) -> Array:
-    """Read an image. A NIfTI image is reoriented to the axes of `geometry`."""
+def open_image(path: Path, geometry: Geometry | None = None) -> StoredArray:
+    """Open an image. A NIfTI image is reoriented to the axes of `geometry`."""
     match _suffix(path):
         case ".npy":
-            return read_npy(path)
+            return open_npy(path)
         case ".mat":
-            return read_mat(path, fallback="image")
+            return open_mat(path, fallback="image")
         case ".cfl":
-            return read_cfl_image(path)
-    return read_nifti_image(path, geometry)
+            return open_cfl_image(path)
+    return open_nifti_image(path, geometry)
+
+
+def read_image(path: Path, geometry: Geometry | None = None) -> Array:
+    """Read an image of any shape. Use `open_image` where a case says which shape it must have."""
+    return open_image(path, geometry).read()
+
+
+def check_image_shape(name: str, shape: Shape, expected: Shape) -> None:
+    """Refuse a `shape` that is not that of a case's images, `expected`. Axes of size 1 may be left out."""
+    axes = dict(zip(("volume", "slice", "y", "x"), expected, strict=True))
+    check_shape(name, np.asarray(with_all_axes(blank(shape), expected)).shape, **axes)
 
 
 def write_image(path: Path, image: Array, geometry: Geometry) -> None:

@@ -18,11 +18,13 @@ from shotbench.core.arrays import Array, checked, require_finite
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import GradientTable
+from shotbench.formats.cases.declared_shapes import check_case_shapes
 from shotbench.formats.cases.named_arrays import LAYOUT, case_from, datasets_of, flat_name
-from shotbench.formats.containers.cfl import cfl_contents, header_path, read_cfl
-from shotbench.formats.containers.npy import read_npy, write_npy
+from shotbench.formats.containers.cfl import cfl_contents, header_path, open_cfl
+from shotbench.formats.containers.npy import open_npy, write_npy
 from shotbench.formats.files import read_text, reading, write_together
 from shotbench.formats.gradients import fsl_files, fsl_texts, read_fsl
+from shotbench.formats.stored_array import Shape, StoredArray, check_shape
 
 FORMAT = "shotbench-arrays"
 VERSION = 1
@@ -102,23 +104,44 @@ def write_array_set(path: Path, case: Case) -> list[str]:
 
 def read_array_set(path: Path) -> Case:
     listed = _read_list(path)
-    arrays = {name: _read_member(path, name) for name in listed["arrays"]}
-    kspace = _read(path, OFF_GRID if "trajectory" in arrays else GRID, "k-space")
+    members = {name: _open(member(path, name), _AXES[name], name) for name in listed["arrays"]}
+    stored = _open(path, OFF_GRID if "trajectory" in members else GRID, "k-space")
     bval, bvec = fsl_files(path)
-    table = read_fsl(bval, bvec, len(kspace), undirected=True)
+    table = read_fsl(bval, bvec, stored.shape[0], undirected=True)
+    small = {name: listed[name] for name in _IN_LIST if name in listed}
+    small |= {"bvals": table.bvals, "bvecs": table.bvecs}
     with located(path):
-        volumes, shots, _, rows, samples = kspace.shape
+        _check_shapes(stored.shape, {name: array.shape for name, array in members.items()}, small)
+    arrays = {name: _read_member(member(path, name), name, array) for name, array in members.items()}
+    kspace = _read(path, stored, "k-space")
+    with located(path):
+        pattern = arrays.pop("pattern", None)
         if "trajectory" in arrays:
-            sizes = {"volume": volumes, "shot": shots, "line": rows, "sample": samples}
-            pattern = checked("pattern", arrays.pop("pattern", None), "boolean", finite=True, **sizes)
-            points = checked("trajectory", arrays["trajectory"], "real", finite=True, **sizes, component=3)
+            pattern = checked("pattern", pattern, "boolean", finite=True, **dict.fromkeys(_AXES["pattern"]))
+            points = checked("trajectory", arrays["trajectory"], "real", finite=True, **dict.fromkeys(POINTS))
             arrays["trajectory"] = np.where(pattern[..., None], points[..., 1::-1], np.nan)
         else:
-            lines = checked("lines", arrays.get("lines"), "integer", volume=volumes, shot=shots, line=None)
+            lines = checked("lines", arrays["lines"], "integer", finite=True, **dict.fromkeys(_AXES["lines"]))
             kspace = _listed_lines(kspace, lines)
-        arrays |= {name: listed[name] for name in _IN_LIST if name in listed}
-        arrays.pop("pattern", None)
-        return case_from(arrays | {"kspace": kspace, "bvals": table.bvals, "bvecs": table.bvecs})
+        return case_from(arrays | small | {"kspace": kspace})
+
+
+def _check_shapes(kspace: Shape, members: dict[str, Shape], small: dict[str, Any]) -> None:
+    """Compare the shapes of the k-space file, of the other files, and of the `small` arrays in text files."""
+    volumes, shots, coils, rows, samples = kspace
+    shapes = members | {name: np.array(value, object).shape for name, value in small.items()}
+    if (needed := "pattern" if "trajectory" in members else "lines") not in members:
+        raise InputError(f"its _case.json file does not list the array {needed}")
+    if "trajectory" in members:
+        sizes = {"volume": volumes, "shot": shots, "line": rows, "sample": samples}
+        check_shape("pattern", members["pattern"], **sizes)
+        check_shape("trajectory", members["trajectory"], **sizes, component=3)
+        shapes |= {"kspace": kspace, "trajectory": (*members["pattern"], 2)}
+    else:
+        shapes["kspace"] = (volumes, shots, coils, members["lines"][2], samples)
+    check_case_shapes(shapes, small.get("matrix"))
+    if "trajectory" not in members and rows != small["matrix"][0]:
+        raise InputError(f"k-space has {rows} lines along ky, but the matrix has {small['matrix'][0]}")
 
 
 def _listed_lines(grid: Array, lines: Array) -> Array:
@@ -151,18 +174,25 @@ def _contents(path: Path, array: Array, axes: tuple[str, ...]) -> dict[Path, str
     return cfl_contents(path, array, axes) if is_cfl(path) else {path: partial(write_npy, array=array)}
 
 
-def _read(path: Path, axes: tuple[str, ...], what: str) -> Array:
-    if is_cfl(path):
-        return np.ascontiguousarray(read_cfl(path, axes, what))
-    array = read_npy(path)
+def _open(path: Path, axes: tuple[str, ...], what: str) -> StoredArray:
+    stored = open_cfl(path, axes, what) if is_cfl(path) else open_npy(path)
     with located(path):
-        checked(what, array, "complex", finite=True, **dict.fromkeys(axes))
+        check_shape(what, stored.shape, **dict.fromkeys(axes))
+    return stored
+
+
+def _read(path: Path, stored: StoredArray, what: str) -> Array:
+    array = stored.read()
+    if is_cfl(path):
+        return np.ascontiguousarray(array)
+    with located(path):
+        checked(what, array, "complex", finite=True, **dict.fromkeys(_AXES.get(what, GRID)))
     return array
 
 
-def _read_member(path: Path, name: str) -> Array:
-    array = _read(member(path, name), _AXES[name], name)
-    with located(member(path, name)):
+def _read_member(path: Path, name: str, stored: StoredArray) -> Array:
+    array = _read(path, stored, name)
+    with located(path):
         require_finite(name, array)
     real = name not in LAYOUT or LAYOUT[name][0] != "complex"
     return array.real.copy() if real and not array.imag.any() else array

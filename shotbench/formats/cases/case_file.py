@@ -5,10 +5,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from shotbench.core.arrays import Array, checked, sparse_zeros
+from shotbench.core.arrays import Array, sparse_zeros
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError
-from shotbench.core.limits import check_matrix
+from shotbench.formats.cases.declared_shapes import check_case_shapes
 from shotbench.formats.cases.named_arrays import LAYOUT, case_from, datasets_of
 from shotbench.formats.containers.hdf5 import check_format, find_dataset, read_dataset
 from shotbench.formats.files import reading, replacing
@@ -24,8 +24,11 @@ def read_case(path: Path) -> Case:
     with reading(path, "an HDF5 case file"), h5py.File(path, "r") as file:
         _check_header(file)
         found = {name: find_dataset(file, name) for name in LAYOUT if name not in _ATTRIBUTES}
-        arrays = {name: _read(dataset) for name, dataset in found.items() if dataset is not None}
-        return case_from(arrays | {name: file.attrs[name] for name in _ATTRIBUTES})
+        datasets = {name: dataset for name, dataset in found.items() if dataset is not None}
+        attributes = {name: file.attrs[name] for name in _ATTRIBUTES}
+        shapes = {name: np.shape(value) for name, value in attributes.items()}
+        check_case_shapes(shapes | {name: d.shape for name, d in datasets.items()}, attributes["matrix"])
+        return case_from({name: _read(dataset) for name, dataset in datasets.items()} | attributes)
 
 
 def write_case(path: Path, case: Case, extras: dict[str, Array] | None = None) -> None:
@@ -77,4 +80,3 @@ def _check_header(file: h5py.File) -> None:
     for name in _ATTRIBUTES:
         if name not in file.attrs:
             raise InputError(f"the root attribute {name} is missing")
-    check_matrix(checked("matrix", file.attrs["matrix"], "integer", yx=2).tolist())

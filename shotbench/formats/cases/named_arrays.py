@@ -1,6 +1,7 @@
 """Converts a case to and from named arrays. Every format that stores a whole case uses these names."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -47,10 +48,14 @@ def datasets_of(case: Case, extras: dict[str, Array] | None = None) -> dict[str,
     return {name: np.asarray(value) for name, value in values.items() if value is not None}
 
 
-def case_from(arrays: dict[str, Any]) -> Case:
+def check_complete(names: Collection[str]) -> None:
     for name in _REQUIRED:
-        if name not in arrays:
+        if name not in names:
             raise InputError(f"the dataset {name} is missing")
+
+
+def case_from(arrays: dict[str, Any]) -> Case:
+    check_complete(arrays)
     truth = {name.removeprefix("truth/"): array for name, array in arrays.items() if "/" in name}
     acquisition = Acquisition(**{name: array for name, array in arrays.items() if "/" not in name})
     return Case(acquisition, Truth(**truth) if truth else None)

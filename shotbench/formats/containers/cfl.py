@@ -10,6 +10,7 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located
 from shotbench.core.limits import check_array_size
 from shotbench.formats.files import in_any_case, read_text, reading, write_together
+from shotbench.formats.stored_array import StoredArray
 
 _COUNT = 16
 DIMENSIONS = {
@@ -45,8 +46,8 @@ def cfl_sizes(path: Path) -> list[int]:
         return [int(word) for word in words] + [1] * (_COUNT - len(words))
 
 
-def read_cfl(path: Path, axes: tuple[str, ...], what: str) -> Array:
-    """Read an array with the given `axes`. All other dimensions must have size 1."""
+def open_cfl(path: Path, axes: tuple[str, ...], what: str) -> StoredArray:
+    """Open an array with the given `axes`. All other dimensions must have size 1."""
     sizes, used = cfl_sizes(path), [DIMENSIONS[axis] for axis in axes]
     with reading(path, "a BART file"):
         check_array_size(what, sizes)
@@ -55,9 +56,14 @@ def read_cfl(path: Path, axes: tuple[str, ...], what: str) -> Array:
             raise InputError(f"has size {sizes[others[0]]} along dimension {others[0]}; {what} uses {known}")
         if path.stat().st_size != 8 * prod(sizes):
             raise InputError(f"has {path.stat().st_size} bytes, but its header describes {8 * prod(sizes)}")
+
+    def read() -> Array:
         stored = sorted(used, reverse=True)
-        array = np.fromfile(path, "<c8").reshape([sizes[d] for d in stored])
+        with reading(path, "a BART file"):
+            array = np.fromfile(path, "<c8").reshape([sizes[d] for d in stored])
         return array.transpose([stored.index(d) for d in used])
+
+    return StoredArray(tuple(sizes[d] for d in used), read)
 
 
 def cfl_contents(
@@ -75,14 +81,24 @@ def cfl_contents(
     return {path: write, path.with_suffix(".hdr"): f"# Dimensions\n{sizes}\n"}
 
 
+def open_cfl_image(path: Path) -> StoredArray:
+    """Open an image as (volume, slice, y, x)."""
+    return open_cfl(path, _IMAGE, "an image")
+
+
 def read_cfl_image(path: Path) -> Array:
     """Read an image as (volume, slice, y, x)."""
-    return read_cfl(path, _IMAGE, "an image")
+    return open_cfl_image(path).read()
+
+
+def open_cfl_shots(path: Path) -> StoredArray:
+    """Open shot images as (volume, shot, slice, y, x)."""
+    return open_cfl(path, ("volume", "shot", "slice", "y", "x"), "an image")
 
 
 def read_cfl_shots(path: Path) -> Array:
     """Read shot images as (volume, shot, slice, y, x)."""
-    return read_cfl(path, ("volume", "shot", "slice", "y", "x"), "an image")
+    return open_cfl_shots(path).read()
 
 
 def write_cfl_image(path: Path, image: Array) -> None:

@@ -1,14 +1,19 @@
 """Reads arrays from HDF5 files, including files that other programs wrote."""
 
+from math import prod
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.core.errors import InputError
+from shotbench.core.errors import InputError, raise_if_out_of_memory
 from shotbench.core.limits import check_array_size
 from shotbench.formats.containers.hdf5_damage import check_heaps, check_type
+from shotbench.formats.files import reading
+from shotbench.formats.stored_array import StoredArray
+
+_SPARE_CHUNK_BYTES = 64 * 2**20
 
 
 def open_hdf5(path: Path) -> h5py.File:
@@ -31,15 +36,48 @@ def find_dataset(file: h5py.File, name: str) -> h5py.Dataset | None:
         raise InputError(f"{name} keeps its data in another file; store it in this one")
     check_type(name, node.id.get_type())
     check_array_size(name, node.shape, max(node.dtype.itemsize, 4))
+    # HDF5 unpacks a whole chunk, even if the array fills only a corner of it.
+    if _chunk_bytes(node) > 4 * node.nbytes + _SPARE_CHUNK_BYTES:
+        raise InputError(
+            f"{name} has shape {node.shape}, but is stored in far larger chunks of {node.chunks}"
+        )
     return node
+
+
+def open_dataset(path: Path, names: tuple[str, ...], kind: str) -> StoredArray:
+    """Open the first of the datasets `names` that the file has. `kind` describes the file in errors."""
+    with reading(path, kind), open_hdf5(path) as file:
+        found = {name: dataset for name in names if (dataset := find_dataset(file, name)) is not None}
+        if not found:
+            raise InputError(f"has no dataset named {' or '.join(names)}")
+        first = next(iter(found))
+        shape = found[first].shape
+
+    def read() -> Array:
+        with reading(path, kind), open_hdf5(path) as file:
+            return read_dataset(file[first])
+
+    return StoredArray(shape, read)
 
 
 def read_dataset(dataset: h5py.Dataset, part: slice | tuple[()] = ()) -> Array:
     """Return a dataset's values. MATLAB's pairs of real and imaginary parts become complex numbers."""
-    if dataset.dtype.hasobject:
+    pairs = dataset.dtype.names == ("real", "imag")
+    types = [dataset.dtype["real"], dataset.dtype["imag"]] if pairs else [dataset.dtype]
+    if any(dtype.kind not in "biufc" for dtype in types):
         raise InputError(f"{dataset.name.removeprefix('/')} must hold numbers, not text or lists")
-    array = np.asarray(dataset[part])
-    return array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array
+    try:
+        array = np.asarray(dataset[part])
+    except OSError as error:
+        # HDF5 uses the same words for a damaged chunk and for one that it has no room to unpack.
+        share = len(range(len(dataset))[part]) / max(len(dataset), 1) if isinstance(part, slice) else 1
+        raise_if_out_of_memory(error, int(share * dataset.nbytes) + 4 * _chunk_bytes(dataset))
+        raise
+    return array["real"] + 1j * array["imag"] if pairs else array
+
+
+def _chunk_bytes(dataset: h5py.Dataset) -> int:
+    return prod(dataset.chunks or (0,)) * dataset.dtype.itemsize
 
 
 def check_format(file: h5py.File, name: str, version: int, kind: str) -> None:

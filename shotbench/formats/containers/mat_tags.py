@@ -1,35 +1,52 @@
-"""Checks the tags in a MATLAB v5 file. SciPy trusts them, and a damaged one crashes the interpreter."""
+"""Reads and checks the tags in a MATLAB v5 file.
 
+SciPy trusts the tags, so a damaged one crashes the interpreter. It also unpacks up to hundreds of megabytes
+of each compressed variable only to learn its name.
+"""
+
+import io
 import struct
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from math import prod
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from shotbench.core.errors import InputError
 
 _MATRIX, _COMPRESSED = 14, 15
 _ITEM_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
 _NUMERIC_CLASSES, _OPAQUE_CLASS, _COMPLEX_FLAG = range(6, 16), 17, 0x800
-_BLOCK, _LONGEST_FIELD = 2**20, 4096
+_BLOCK, _LONGEST_FIELD, _HEADER_BYTES = 2**20, 4096, 128
 
 
-def check_tags(path: Path, names: Collection[str]) -> None:
-    """Check that each variable in `names` is a dense numeric array with as many values as its shape says."""
+def numeric_shapes(path: Path) -> dict[str, tuple[int, ...]]:
+    """Return the shapes of the dense numeric arrays."""
     with path.open("rb") as file:
-        header = file.read(128)
-        if 0 in header[:4]:  # v4, which SciPy reads in Python
-            return
-        order = "<" if header[126:] == b"IM" else ">"
-        while len(tag := file.read(8)) == 8:
-            kind, size = struct.unpack(f"{order}II", tag)
-            end, element = file.tell() + size, _Element(file, order, kind == _COMPRESSED)
-            if kind == _COMPRESSED:
-                kind, _ = struct.unpack(f"{order}II", element.read(8))
-            if kind == _MATRIX:
-                _check_matrix(element, names)
-            file.seek(end)
+        return {found.name: found.shape for found in _variables(file) if found.name and found.numeric}
+
+
+def checked_source(path: Path, names: Collection[str]) -> Path | BinaryIO:
+    """Check that each variable in `names` holds as many numbers as its shape says.
+
+    Return what SciPy may read. Small variables are copied out of the file, so that SciPy does not look into
+    the others.
+    """
+    with path.open("rb") as file:
+        spans = {}
+        for found in _variables(file):
+            if found.name in names:
+                if found.name in spans:
+                    raise InputError(f"holds two variables that are named {found.name}")
+                _check_values(found)
+                spans[found.name] = found.span
+        if sum(map(len, spans.values())) > _BLOCK:
+            return path
+        parts = []
+        for span in (range(_HEADER_BYTES), *spans.values()):
+            file.seek(span.start)
+            parts.append(file.read(len(span)))
+        return io.BytesIO(b"".join(parts))
 
 
 class _Element:
@@ -61,17 +78,42 @@ class _Element:
         return kind, size, data if size <= _LONGEST_FIELD else b""
 
 
-def _check_matrix(element: _Element, names: Collection[str]) -> None:
-    (flags,) = struct.unpack_from(f"{element.order}I", element.read(16), 8)
-    if flags & 0xFF == _OPAQUE_CLASS:
-        return
-    shape, name = element.field()[2], element.field()[2].decode("latin-1")
-    if name not in names:
-        return
-    if flags & 0xFF not in _NUMERIC_CLASSES:
-        raise InputError(f"{name} is not a full array of numbers")
-    count = prod(struct.unpack(f"{element.order}{len(shape) // 4}i", shape))
-    for _ in range(2 if flags & _COMPLEX_FLAG else 1):
-        kind, size, _data = element.field()
-        if kind not in _ITEM_BYTES or size != count * _ITEM_BYTES[kind]:
-            raise InputError(f"{name} does not hold the numbers that its shape calls for; it is damaged")
+class _Variable(NamedTuple):
+    """A variable whose `element` has been read up to its values. `span` is its place in the file."""
+
+    name: str
+    shape: tuple[int, ...]
+    flags: int
+    element: _Element
+    span: range
+
+    @property
+    def numeric(self) -> bool:
+        return self.flags & 0xFF in _NUMERIC_CLASSES
+
+
+def _variables(file: BinaryIO) -> Iterator[_Variable]:
+    order = "<" if file.read(_HEADER_BYTES)[126:] == b"IM" else ">"
+    while tag := file.read(8):
+        kind, size = struct.unpack(f"{order}II", tag)
+        span, element = range(file.tell() - 8, file.tell() + size), _Element(file, order, kind == _COMPRESSED)
+        if kind == _COMPRESSED:
+            kind, _ = struct.unpack(f"{order}II", element.read(8))
+        if kind != _MATRIX or size == 0:
+            raise InputError(f"has no variable at byte {span.start}; it is truncated or damaged")
+        (flags,) = struct.unpack_from(f"{order}I", element.read(16), 8)
+        if flags & 0xFF != _OPAQUE_CLASS:
+            sizes, name = element.field()[2], element.field()[2].decode("latin-1")
+            yield _Variable(name, struct.unpack(f"{order}{len(sizes) // 4}i", sizes), flags, element, span)
+        file.seek(span.stop)
+
+
+def _check_values(found: _Variable) -> None:
+    if not found.numeric:
+        raise InputError(f"{found.name} is not a full array of numbers")
+    for _ in range(2 if found.flags & _COMPLEX_FLAG else 1):
+        kind, size, _data = found.element.field()
+        if kind not in _ITEM_BYTES or size != prod(found.shape) * _ITEM_BYTES[kind]:
+            raise InputError(
+                f"{found.name} does not hold the numbers that its shape calls for; it is damaged"
+            )

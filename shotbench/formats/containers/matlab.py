@@ -10,11 +10,13 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.limits import check_array_size
 from shotbench.formats.containers.hdf5 import find_dataset, read_dataset, scalar
-from shotbench.formats.containers.mat_tags import check_tags
+from shotbench.formats.containers.mat_tags import checked_source, numeric_shapes
 from shotbench.formats.files import reading, replacing
+from shotbench.formats.stored_array import StoredArray
 
 _KIND = "a MATLAB file"
 _LARGEST_V5 = 2**31 - 1024
+_MOST_VALUES, _MOST_AXES = 2**48, 32  # the limits of MATLAB and of SciPy
 _NOT_NUMBERS = ("char", "cell", "struct", "sparse", "object", "function", "opaque")
 
 
@@ -22,7 +24,7 @@ def mat_shapes(path: Path) -> dict[str, tuple[int, ...]]:
     """Return the shapes of the numeric arrays that are not inside structs or cells."""
     with reading(path, _KIND):
         if not h5py.is_hdf5(path):
-            return {name: shape for name, shape, kind in scipy.io.whosmat(path) if kind not in _NOT_NUMBERS}
+            return _shapes_before_v73(path)
         with h5py.File(path, "r") as file:
             names = [name for name in file if file.get(name, getclass=True) is h5py.Dataset]
             return {
@@ -41,17 +43,16 @@ def read_variables(path: Path, names: list[str]) -> dict[str, Array]:
                 return {name: read_dataset(file[name]).T for name in names}
         for name in names:
             check_array_size(name, shapes[name])
-        check_tags(path, names)
-        found = scipy.io.loadmat(path, variable_names=names)
+        found = scipy.io.loadmat(path if _is_v4(path) else checked_source(path, names), variable_names=names)
         return {name: found[name] for name in names}
 
 
-def read_mat(path: Path, variable: str | None = None, fallback: str = "") -> Array:
-    """Read the array named `variable`, else the one named `fallback`, else the only non-vector array."""
+def open_mat(path: Path, variable: str | None = None, fallback: str = "") -> StoredArray:
+    """Open the array named `variable`, else the one named `fallback`, else the only non-vector array."""
     shapes = mat_shapes(path)
     with located(path):
         name = _choose(shapes, variable, fallback)
-    return read_variables(path, [name])[name]
+    return StoredArray(shapes[name], lambda: read_variables(path, [name])[name])
 
 
 def write_mat(path: Path, arrays: dict[str, Array]) -> None:
@@ -61,6 +62,22 @@ def write_mat(path: Path, arrays: dict[str, Array]) -> None:
             raise InputError(f"{path}: {name} is over the 2 GiB that a .mat variable holds; use HDF5")
     with replacing(path) as temporary, temporary.open("wb") as file:
         scipy.io.savemat(file, arrays, oned_as="column")
+
+
+def _is_v4(path: Path) -> bool:
+    """Tell whether the file has the oldest format. It has no compression, and SciPy reads it safely."""
+    return bool(scipy.io.matlab.matfile_version(path)[0] == 0)
+
+
+def _shapes_before_v73(path: Path) -> dict[str, tuple[int, ...]]:
+    if _is_v4(path):
+        shapes = {name: shape for name, shape, kind in scipy.io.whosmat(path) if kind not in _NOT_NUMBERS}
+    else:
+        shapes = numeric_shapes(path)
+    for name, shape in shapes.items():
+        if min(shape, default=0) < 0 or prod(n or 1 for n in shape) > _MOST_VALUES or len(shape) > _MOST_AXES:
+            raise InputError(f"{name} has the impossible shape {shape}; the file is damaged")
+    return shapes
 
 
 def _holds_numbers(dataset: h5py.Dataset) -> bool:

@@ -15,8 +15,9 @@ from shotbench.core.geometry import Geometry
 from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import choose_slices
 from shotbench.core.limits import MAX_VOLUMES, check_array_size, check_matrix
-from shotbench.formats.files import reading, write_together
+from shotbench.formats.files import check_length, reading, write_together
 from shotbench.formats.gradients import fsl_texts
+from shotbench.formats.stored_array import StoredArray
 
 _BLOCK = 2**20
 _MM_PER_UNIT = {"meter": 1000.0, "micron": 1e-3}
@@ -36,7 +37,7 @@ class DwiSlices:
 def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int) -> DwiSlices:
     """Read `count` slices along the file's third axis. Axial slices get the radiological orientation."""
     with reading(path, "NIfTI"):
-        image: Any = _load(path)
+        image: Any = nibabel.load(path)
         if len(image.shape) != 4:
             raise InputError(f"has shape {image.shape}, but a DWI has four axes: (x, y, slice, volume)")
         check_matrix(image.shape[:2])
@@ -44,6 +45,7 @@ def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int)
             raise InputError(f"has {image.shape[3]} volumes, over the limit of {MAX_VOLUMES}")
         check_array_size("the slices", (*image.shape[:2], count, image.shape[3]))
         indices = choose_slices(index, image.shape[2], count)
+        _check_whole(path, image)
         axes = dict.fromkeys(("i", "j", "volume"))
         data = np.stack(
             [checked(f"slice {k}", image.dataobj[:, :, k], "complex", finite=True, **axes) for k in indices],
@@ -65,15 +67,19 @@ def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int)
         )
 
 
-def _load(path: Path) -> Any:
-    """Load an image, and verify the checksum of a .gz file. nibabel stops reading before the checksum."""
-    image: Any = nibabel.load(path)
+def _check_whole(path: Path, image: Any) -> None:
+    """Check that the file holds as many values as its header declares, without keeping any of them.
+
+    This also verifies the checksum of a .gz file. nibabel stops reading before the checksum.
+    """
+    declared = int(image.dataobj.offset) + prod(image.shape) * image.get_data_dtype().itemsize
+    found = path.stat().st_size
     if path.suffix.lower() == ".gz":
-        left = int(image.dataobj.offset) + prod(image.shape) * image.get_data_dtype().itemsize + _BLOCK
+        found = 0
         with gzip.open(path) as stream:
-            while left > 0 and stream.read(_BLOCK):
-                left -= _BLOCK
-    return image
+            while found <= declared and (block := stream.read(_BLOCK)):
+                found += len(block)
+    check_length(found, declared)
 
 
 def _radiological(data: Array, affine: Array) -> tuple[Array, Array]:
@@ -89,34 +95,43 @@ def _radiological(data: Array, affine: Array) -> tuple[Array, Array]:
     return data, turn
 
 
-def read_nifti_image(path: Path, geometry: Geometry | None = None, placeholders: bool = False) -> Array:
-    """Read an image as (volume, slice, y, x), oriented like `geometry` or else radiologically.
+def open_nifti_image(path: Path, geometry: Geometry | None = None, placeholders: bool = False) -> StoredArray:
+    """Open an image as (volume, slice, y, x), oriented like `geometry` or else radiologically.
 
     An image whose affine is missing or only a placeholder is not reoriented.
     """
-    data, affine = read_as_stored(path, placeholders)
+    stored, affine = open_as_stored(path, placeholders)
     if affine is None:
-        return data
-    with reading(path, "NIfTI"):
+        return stored
+
+    def oriented(data: Array) -> Array:
         if geometry is not None and geometry.affine is not None:
             turn = nibabel.io_orientation(np.linalg.solve(geometry.affine, affine))
             turned = nibabel.apply_orientation(data.T, turn).T
             return turned if turn[2, 0] == 2 or turned.shape[1:] == geometry.shape[1:] else data
         return _radiological(data.T, affine)[0].T
 
+    with reading(path, "NIfTI"):
+        return stored.viewed(oriented)
 
-def read_as_stored(path: Path, placeholders: bool = False) -> tuple[Array, Array | None]:
+
+def open_as_stored(path: Path, placeholders: bool = False) -> tuple[StoredArray, Array | None]:
     """Return the image (volume, slice, y, x) as stored, and its affine in mm.
 
     A missing or placeholder affine is returned as None, unless `placeholders` is true.
     """
+
+    def read() -> Array:
+        with reading(path, "NIfTI"):
+            _check_whole(path, image)
+            return np.asarray(image.dataobj).reshape(image.shape)
+
     with reading(path, "NIfTI"):
-        image: Any = _load(path)
+        image: Any = nibabel.load(path)
         check_array_size("the image", image.shape)
         if len(image.shape) > 4 and max(image.shape[4:]) > 1:
             raise InputError(f"has shape {image.shape}, but an image has the axes (x, y, slice, volume)")
-        data = np.asarray(image.dataobj)
-        data = data.reshape((*data.shape, 1, 1, 1)[:4]).T
+        data = StoredArray(image.shape, read).viewed(lambda a: a.reshape((*a.shape, 1, 1, 1)[:4]).T)
         coded = image.header["sform_code"] or image.header["qform_code"]
         # People who save a bare array give it np.eye(4), perhaps with their voxel sizes.
         placeholder = not (image.affine - np.diag(np.abs(np.diag(image.affine)))).any()

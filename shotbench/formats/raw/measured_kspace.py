@@ -9,8 +9,9 @@ from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.grid import centred, choose_slices
 from shotbench.core.limits import MAX_COILS, check_matrix
 from shotbench.core.scenario_keys import SMALLEST_MATRIX, axis_name
-from shotbench.formats.containers.matlab import read_mat
-from shotbench.formats.containers.npy import read_npy
+from shotbench.formats.containers.matlab import open_mat
+from shotbench.formats.containers.npy import open_npy
+from shotbench.formats.stored_array import StoredArray
 
 _AXES = ("volume", "coil", "slice", "y", "x")
 _UNEVEN_BORDER = 0.03
@@ -44,34 +45,38 @@ def read_in_order(
 
     `order` is volume, coil, slice, and two k-space axes.
     """
-    names, array = axis_names(axes, order), read_array(path, variable, "kspace")
+    names, stored = axis_names(axes, order), open_array(path, variable, "kspace")
+    shape = stored.shape
     if path.suffix.lower() == ".mat":  # MATLAB drops trailing axes of size 1
-        array = array.reshape(array.shape + (1,) * (len(names) - array.ndim))
+        shape += (1,) * (len(names) - len(shape))
     with located(path):
-        if array.ndim != len(names):
-            raise InputError(f"has shape {array.shape}, but axes names {len(names)} axes: {list(axes)}")
-        if array.dtype.kind != "c":
-            raise InputError(f"holds {array.dtype} values, but k-space is complex")
-        described = ", ".join(f"{name}={size}" for name, size in zip(names, array.shape, strict=True))
+        if len(shape) != len(names):
+            raise InputError(f"has shape {shape}, but axes names {len(names)} axes: {list(axes)}")
+        described = ", ".join(f"{name}={size}" for name, size in zip(names, shape, strict=True))
         absent = [name for name in order if name not in names]
-        array = np.expand_dims(array, tuple(range(array.ndim, len(order))))
-        array = array.transpose([(names + absent).index(name) for name in order])
+        places = [(names + absent).index(name) for name in order]
+        stored = stored.viewed(lambda array: array.reshape(shape + (1,) * len(absent)).transpose(places))
         with located(f"with axes {described}"):
             if order == _AXES:
-                check_matrix(array.shape[-2:], SMALLEST_MATRIX)
-            if not 1 <= array.shape[1] <= MAX_COILS or array.size == 0:
+                check_matrix(stored.shape[-2:], SMALLEST_MATRIX)
+            if not 1 <= stored.shape[1] <= MAX_COILS or 0 in shape:
                 raise InputError(f"there must be data from 1 to {MAX_COILS} coils")
-            kspace = array[:, :, choose_slices(slice_index, array.shape[2], slices)].astype(np.complex64)
+            chosen = choose_slices(slice_index, stored.shape[2], slices)
+    array = stored.read()
+    with located(path):
+        if array.dtype.kind != "c":
+            raise InputError(f"holds {array.dtype} values, but k-space is complex")
+        kspace = array[:, :, chosen].astype(np.complex64)
         require_finite("k-space", kspace)
     return kspace, f"{path}: with axes {described}"
 
 
-def read_array(path: Path, variable: str | None, what: str) -> Array:
-    """Read a .mat or .npy array. `what` names it in errors, and is the default variable of a .mat file."""
+def open_array(path: Path, variable: str | None, what: str) -> StoredArray:
+    """Open a .mat or .npy array. `what` names it in errors, and is the default variable of a .mat file."""
     if path.suffix.lower() == ".mat":
-        return read_mat(path, variable, fallback=what)
+        return open_mat(path, variable, fallback=what)
     if path.suffix.lower() == ".npy" and variable is None:
-        return read_npy(path)
+        return open_npy(path)
     raise InputError(f"{path}: {what} must be a .mat file, or a .npy file with no variable key")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from shotbench.core.arrays import Array, require_finite
 from shotbench.core.errors import InputError, located
 from shotbench.core.trajectory import check_trajectory
-from shotbench.formats.raw.measured_kspace import axis_names, read_array, read_in_order
+from shotbench.formats.raw.measured_kspace import axis_names, open_array, read_in_order
 
 _AXES = ("volume", "coil", "slice", "interleaf", "sample")
 _LEAST_REACH, _LEAST_SAMPLES_PER_CELL = 0.5, 0.5
@@ -41,19 +41,20 @@ def read_trajectory(
     The file holds kx + i ky, or kx and ky along its first or last axis. Its interleaf and sample axes must be
     in the same order as in `axes`, which describes the k-space file.
     """
-    names, array = axis_names(axes, _AXES), read_array(path, variable, "trajectory")
+    names, stored = axis_names(axes, _AXES), open_array(path, variable, "trajectory")
     flipped = names.index("sample") < names.index("interleaf")
     shape = kspace.shape[:2:-1] if flipped else kspace.shape[3:]
+    rule = f"must be complex of shape {shape}, or real with a further first or last axis for kx and ky"
+    if stored.shape not in (shape, (*shape, 2), (2, *shape)):
+        raise InputError(f"{path}: the trajectory: has shape {stored.shape}, but {rule}")
+    array = stored.read()
     with located(f"{path}: the trajectory"):
         if array.dtype.kind == "c" and array.shape == shape:
             points = np.stack([array.imag, array.real], axis=-1)
         elif array.dtype.kind in "iuf" and array.shape in ((*shape, 2), (2, *shape)):
             points = (array if array.shape == (*shape, 2) else np.moveaxis(array, 0, -1))[..., ::-1]
         else:
-            raise InputError(
-                f"holds {array.dtype} of shape {array.shape}, but must be complex of shape {shape}, "
-                "or real with a further first or last axis for kx and ky"
-            )
+            raise InputError(f"holds {array.dtype} of shape {array.shape}, but {rule}")
         require_finite("it", points)
     cycles = {
         "cycles/fov": 1,

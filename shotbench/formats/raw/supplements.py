@@ -1,20 +1,16 @@
-"""Supplies what raw data often lacks (gradients, coil maps, field of view) from options and other files."""
+"""Supplies what raw data often lacks (gradients, field of view) from options and other files."""
 
 from pathlib import Path
 
 import numpy as np
 
-from shotbench.core.arrays import Array, checked
-from shotbench.core.errors import InputError, located
+from shotbench.core.arrays import Array
+from shotbench.core.errors import InputError
 from shotbench.core.geometry import USUAL_AXES
 from shotbench.core.gradients import GradientTable
 from shotbench.core.scenario import pair
 from shotbench.formats.cases.array_set import is_cfl, member, with_headers
-from shotbench.formats.containers.cfl import read_cfl
-from shotbench.formats.containers.hdf5 import find_dataset, open_hdf5, read_dataset
-from shotbench.formats.containers.matlab import read_mat
-from shotbench.formats.containers.npy import read_npy
-from shotbench.formats.files import in_any_case, reading
+from shotbench.formats.files import in_any_case
 from shotbench.formats.gradients import checked_bvals, find_sidecar, read_fsl, read_mrtrix
 from shotbench.formats.options import PATH_OPTIONS, ReadOptions, named_file
 
@@ -80,44 +76,3 @@ def field_of_view(options: ReadOptions, matrix: tuple[int, int], notes: list[str
         return pair(options.fov_mm)
     notes.append("there is no field of view, so pixels of 1 mm are assumed; fov_mm sets it")
     return float(matrix[0]), float(matrix[1])
-
-
-def given_maps(options: ReadOptions) -> Array | None:
-    """Read the coil maps in `maps_file` as (coil, slice, y, x). Return None if that option is not set."""
-    if (path := named_file(options, "maps_file")) is None:
-        return None
-    match path.suffix.lower():
-        case ".cfl":
-            maps = read_cfl(path, ("coil", "slice", "y", "x"), "a single set of coil maps (ecalib -m1)")
-        case ".npy":
-            maps = read_npy(path)
-        case ".mat":
-            maps = read_mat(path, fallback="coil_maps")
-        case _:
-            with reading(path, "HDF5 with coil maps"), open_hdf5(path) as file:
-                found = [d for name in ("coil", "coil_maps") if (d := find_dataset(file, name)) is not None]
-                if not found:
-                    raise InputError("has no dataset coil or coil_maps")
-                maps = read_dataset(found[0])
-    with located(path):
-        axes = dict.fromkeys(("coil", "slice", "y", "x"))
-        return checked(
-            "the coil maps", maps[:, None] if maps.ndim == 3 else maps, "complex", finite=True, **axes
-        )
-
-
-def maps_of_group(maps: Array | None, slices: list[int], total: int, chosen: bool = True) -> Array | None:
-    """Return the coil maps of a group's `slices`.
-
-    `maps` must cover all `total` slices. If the user has `chosen` the group, they may cover only its slices.
-    """
-    if maps is None:
-        return None
-    if maps.shape[1] == total:
-        return maps[:, slices]
-    if maps.shape[1] == len(slices) and chosen:
-        return maps
-    raise InputError(
-        f"has {total} slice(s), but maps_file has {maps.shape[1]}; its axes must be (coil, slice, y, x), "
-        "with all slices, or with those of the group that the option group names"
-    )

@@ -23,6 +23,7 @@ from shotbench.formats.raw.mrd.records import Records, Roles, counter, read_reco
 from shotbench.formats.raw.mrd.side_scans import Unusable
 from shotbench.formats.raw.mrd.slices import caipi_shift, placement
 from shotbench.formats.raw.zero_filled import check_centred
+from shotbench.formats.stored_array import check_shape
 from shotbench.operators.fourier import fft, ifft, resize
 
 _SAME_PLACE_MM = 0.1
@@ -89,7 +90,10 @@ class Group:
         if self.encoding.cartesian and not own:
             check_centred(parts["kspace"], parts["lines"], parts["matrix"][0], _NOT_CENTRED)
         if own:
-            parts |= {name: self._stored(name) for name in ("coil_maps", "sample_times_ms", "field_map_hz")}
+            (_, _, coils, _, samples), (ny, nx) = parts["kspace"].shape, parts["matrix"]
+            parts["coil_maps"] = self._stored("coil_maps", coil=coils, slice=self.bands, y=ny, x=nx)
+            parts["field_map_hz"] = self._stored("field_map_hz", slice=self.bands, y=ny, x=nx)
+            parts["sample_times_ms"] = self._stored("sample_times_ms", sample=samples)
             for name in ("slice_phase", "line_times_ms"):
                 if (values := self._per_readout(name, self.chosen)) is not None:
                     parts[name] = slots.filled(values)
@@ -161,8 +165,9 @@ class Group:
             lines, offsets, owners, np.asarray(scan.acquired.any(axis=(2, 3))), scan.matrix[0]
         )
         if self.header.own:
-            return {"navigator": navigator, "navigator_slice_phase": self._stored("navigator_slice_phase")}
-        phase = navigator_phase(navigator.shape[3], self.bands, self._shift()) if self.bands > 1 else None
+            phase = self._stored("navigator_slice_phase", ky=navigator.shape[3], slice=self.bands)
+        else:
+            phase = navigator_phase(navigator.shape[3], self.bands, self._shift()) if self.bands > 1 else None
         return {"navigator": navigator, "navigator_slice_phase": phase}
 
     def _central(self, chosen: Array, scan: Acquisition) -> tuple[Array, Array]:
@@ -234,13 +239,15 @@ class Group:
     def _read(self, chosen: Array) -> Records:
         return read_records(self.dataset["data"], self.index.heads, chosen)
 
-    def _stored(self, name: str) -> Array | None:
+    def _stored(self, name: str, **axes: int) -> Array | None:
         """Read an extra array, or return None. ISMRMRD stores an array as the first item of a list."""
-        found = find_dataset(self.dataset.file, f"{self.dataset.name[1:]}/{name}")
-        return None if found is None else read_dataset(found)[0]
+        if (found := find_dataset(self.dataset.file, f"{self.dataset.name[1:]}/{name}")) is None:
+            return None
+        check_shape(name, found.shape[1:], **axes)
+        return read_dataset(found, slice(1))[0]
 
     def _per_readout(self, name: str, chosen: Array) -> Array | None:
-        if (values := self._stored(name)) is None:
-            return None
         axes = {"readout": len(chosen)} | ({"slice": self.bands} if name == "slice_phase" else {})
+        if (values := self._stored(name, **axes)) is None:
+            return None
         return checked(name, values, "real", finite=True, **axes)[chosen]

@@ -8,22 +8,25 @@ import numpy as np
 
 from shotbench.core.arrays import Array
 from shotbench.core.case import Case
-from shotbench.core.errors import InputError
+from shotbench.core.errors import InputError, located
 from shotbench.formats.containers.hdf5 import find_dataset, open_hdf5
 from shotbench.formats.containers.hdf5_damage import check_heaps
 from shotbench.formats.contents import Contents
 from shotbench.formats.files import reading
 from shotbench.formats.options import ReadOptions, allow_only
+from shotbench.formats.raw.maps_file import given_maps, maps_of_group
 from shotbench.formats.raw.mrd.counters import PICKS, picked
 from shotbench.formats.raw.mrd.group import Group, Index
 from shotbench.formats.raw.mrd.header import Header, parse_header
 from shotbench.formats.raw.mrd.records import counter, read_heads, sort_roles
 from shotbench.formats.raw.mrd.slices import placement
-from shotbench.formats.raw.supplements import GRADIENT_KEYS, given_maps, maps_of_group
+from shotbench.formats.raw.supplements import GRADIENT_KEYS
+from shotbench.formats.stored_array import read_if_given
 
 _KIND = "an ISMRMRD file"
 _KEYS = ("group", "shots", "maps_file", *GRADIENT_KEYS, "volume_counter", *PICKS)
 _READ = {"xml", "data"}
+_MOST_HEADER_BYTES = 64 * 2**20
 
 
 def scans_in(file: h5py.File) -> list[str]:
@@ -42,11 +45,15 @@ def open_ismrmrd(path: Path, options: ReadOptions) -> Contents:
     def read(number: int) -> Case:
         with reading(path, _KIND), open_hdf5(path) as file:
             scan = Group(index, file[name], number).acquisition()
-            if maps is not None:
-                slices = _slice_numbers(index, number)
-                total, chosen = len(index.groups) * scan.slices, options.group is not None
-                scan = replace(scan, coil_maps=maps_of_group(maps, slices, total, chosen))
-            return Case(scan)
+            if maps is None:
+                return Case(scan)
+            total, chosen = len(index.groups) * scan.slices, options.group is not None
+            own = maps_of_group(
+                maps, (scan.coils, *scan.matrix), _slice_numbers(index, number), total, chosen
+            )
+        coil_maps = read_if_given(own)
+        with located(path):
+            return Case(replace(scan, coil_maps=coil_maps))
 
     return Contents(index.groups, read, index.notes)
 
@@ -64,6 +71,8 @@ def _index(file: h5py.File, name: str, options: ReadOptions) -> Index:
     xml, data = (find_dataset(file, f"{name}/{part}") for part in ("xml", "data"))
     if xml is None or data is None:
         raise InputError("holds no readouts; ISMRMRD images are not read")
+    if xml.size != 1 or xml.dtype.itemsize > _MOST_HEADER_BYTES:
+        raise InputError(f"{name}/xml has shape {xml.shape} and type {xml.dtype}, but must be one XML header")
     text = np.ravel(xml[()])[0]
     header, heads = parse_header(text if isinstance(text, bytes) else text.encode()), read_heads(data)
     others = [other for other in scans_in(file) if other != name]
