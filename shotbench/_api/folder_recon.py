@@ -65,6 +65,8 @@ class FolderReconstruction:
         with cache.locked(engine.tell):
             with closing(engine):
                 done = engine.finish(self._jobs, "cases")
+            if engine.trusted:
+                engine.tell(f"{len(engine.trusted)} cached cases were trusted, so they may be out of date")
             reasons = [done[job.key].failure for job in self._jobs]
             if any(reasons):
                 return [

@@ -54,19 +54,23 @@ def run(
     scheduler: str | None = None,
     size: str | None = None,
     add_methods: Added = (),
+    trust_cache: bool = False,
 ) -> StudyResult:
     """Run a study, and write its results and its report to a folder.
 
     Parameters:
         study: the path of a study file, or a name from `available("studies")`.
         out: the output folder. The default is results/NAME, or results/NAME-SIZE for a preset. Runs that are
-            already cached in this folder are not computed again.
+            already cached in this folder are not computed again. For each of your own methods, the oldest
+            run is repeated first, to check that the method has not changed.
         jobs: the number of worker processes. By default there is one for each core, or fewer if memory is
             short.
         progress: whether to print the progress.
         scheduler: the address of a Dask scheduler, whose workers then compute the runs.
         size: the name of one of the study's presets, which are listed under `sizes` in its file.
         add_methods: further methods, each a name or a dictionary as in the `methods` of a study file.
+        trust_cache: whether to skip that check, for a method that is slow or random. The report then says
+            which rows were trusted.
 
     Returns:
         A StudyResult with the `table` of scores, the `claims`, the `failures`, and the paths of the `folder`
@@ -82,7 +86,8 @@ def run(
         >>> result.table["method"].unique().tolist()
         ['sense', 'muse']
     """
-    return finish(prepare(study, out, Resources(jobs, scheduler, progress), size, add_methods))[0]
+    resources = Resources(jobs, scheduler, progress, "trust" if trust_cache else "verify")
+    return finish(prepare(study, out, resources, size, add_methods))[0]
 
 
 def prepare(
@@ -159,7 +164,8 @@ def check(
         baseline: the path of the baseline file.
         update: whether to write the scores to `baseline`, instead of comparing them with it.
         junit: the path of a JUnit XML file to write.
-        out: a folder for the results, the report and the cache. Without it, every run is computed again.
+        out: a folder for the results, the report and the cache. Only runs without any of your own code are
+            taken from that cache.
         jobs: the number of worker processes. By default there is one for each core, or fewer if memory is
             short.
         progress: whether to print the progress.

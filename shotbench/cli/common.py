@@ -29,6 +29,10 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Count the runs, the cached ones, and the memory.")]
+TrustCache = Annotated[
+    bool,
+    typer.Option("--trust-cache", help="Reuse cached runs of your own code without checking them."),
+]
 
 
 def print_estimate(estimate: "Workload", local: bool) -> None:
@@ -37,6 +41,11 @@ def print_estimate(estimate: "Workload", local: bool) -> None:
     memory += f", and {each * estimate.workers:.1f} GB for {estimate.workers} on this machine" * local
     counts = {"runs": estimate.runs, "cached": estimate.cached, "to compute": estimate.runs - estimate.cached}
     print(columns({name: str(count) for name, count in counts.items()} | {"memory": memory}))
+    if estimate.unverified:
+        print(
+            f"{estimate.unverified} of the cached runs involve your own code. "
+            "They are reused only if the oldest one gives the same result again."
+        )
 
 
 def print_failures(failures: list[str], total: str, consequence: str = "") -> None:

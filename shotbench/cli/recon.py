@@ -12,6 +12,7 @@ from shotbench.cli.common import (
     Jobs,
     ReadOptions,
     Scheduler,
+    TrustCache,
     print_estimate,
     print_failures,
 )
@@ -34,6 +35,7 @@ def recon(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     dry_run: DryRun = False,
+    trust_cache: TrustCache = False,
 ) -> None:
     """Reconstruct one case, or a whole brain from a folder of them."""
     from shotbench.formats.containers.toml import parse_assignments
@@ -55,7 +57,8 @@ def recon(
     if "tune" in parameters:
         raise InputError("tune needs a truth to tune against; use it in a study")
     entry = read_entry(parameters | {"name": method}, Path.cwd())
-    folder = FolderReconstruction(data, entry, out, Resources(jobs, scheduler))
+    resources = Resources(jobs, scheduler, own_runs="trust" if trust_cache else "verify")
+    folder = FolderReconstruction(data, entry, out, resources)
     if dry_run:
         print_estimate(folder.estimate(), local=scheduler is None)
     else:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from shotbench.cli.common import FAILED, DryRun, Jobs, Scheduler, print_estimate, print_failures
+from shotbench.cli.common import FAILED, DryRun, Jobs, Scheduler, TrustCache, print_estimate, print_failures
 from shotbench.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def run(
         list[str] | None,
         typer.Option("--add-method", metavar="METHOD", help="module:function, or a TOML table. Repeatable."),
     ] = None,
+    trust_cache: TrustCache = False,
 ) -> None:
     """Run a study, and write its results and report. Finished runs are kept, and not computed again."""
     from shotbench._api import studies
@@ -36,7 +37,8 @@ def run(
     if full and size not in (None, "full"):
         raise InputError("give either --full or --size")
     methods = list(map(_method, added or ()))
-    runner = studies.prepare(study, out, Resources(jobs, scheduler), "full" if full else size, methods)
+    resources = Resources(jobs, scheduler, own_runs="trust" if trust_cache else "verify")
+    runner = studies.prepare(study, out, resources, "full" if full else size, methods)
     if dry_run:
         print_estimate(runner.estimate(), local=scheduler is None)
         return
@@ -89,8 +91,10 @@ def _method(text: str) -> str | dict[str, Any]:
 
 def _print_findings(results: "StoredStudy") -> None:
     from shotbench.reports.answers import edge_warnings, ranks_of_added
+    from shotbench.reports.caveats import trust_warning
 
-    for warning in edge_warnings(results):
+    trusted = trust_warning([outcome.record for outcome in results.outcomes])
+    for warning in filter(None, [*edge_warnings(results), trusted]):
         print(f"warning: {warning}", file=sys.stderr)
     for verdict in results.claims:
         print(f"{verdict.verdict:9}  {verdict.claim}")

@@ -16,5 +16,3 @@ def registered(images: Array, references: Array, mask: Array, grid: Grid) -> Arr
             for image, reference in zip(images, references, strict=True)
         ]
     )
-
-

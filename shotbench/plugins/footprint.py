@@ -1,4 +1,8 @@
-"""The files and libraries that a user's code consists of, found without running it."""
+"""The files and libraries of a user's code that can be found without running it.
+
+They are sent to a cluster's workers, are listed with the results, and enter the cache's keys. The list can be
+incomplete, so the cache does not rely on it: see `studies/execution/verification.py`.
+"""
 
 import ast
 import re

@@ -1,11 +1,11 @@
 """A Python function as a method."""
 
 import inspect
-from copy import deepcopy
-from time import perf_counter
 
 from shotbench.core.acquisition import Acquisition
-from shotbench.core.errors import InputError, located
+from shotbench.core.arrays import Array
+from shotbench.core.conversion import as_array
+from shotbench.core.errors import InputError, RunError, located
 from shotbench.plugins.loading import Code
 from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output
 from shotbench.recon.method import TimedImage
@@ -22,15 +22,12 @@ def function_method(name: str, code: Code) -> OwnMethod:
     """
 
     def solve(scan: Acquisition, parameters: OwnParameters) -> TimedImage:
-        # Pass copies, since other methods get the same arrays and the function may change them in place.
-        own, arguments = deepcopy((scan, parameters.arguments))
-        start = perf_counter()
-        returned = code(own, **arguments)
-        seconds = perf_counter() - start
-        if isinstance(returned, Result):
-            returned = returned.image, returned.shot_phase
-        image, phase = returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, None)
-        return TimedImage(*checked_output(image, phase, scan), seconds)
+        returned, seconds, peak_bytes = code.call(scan, **parameters.arguments)
+        try:
+            image, phase = _image_and_phase(returned)
+        except InputError as error:
+            raise RunError(str(error)) from None
+        return TimedImage(*checked_output(image, phase, scan), seconds, peak_bytes)
 
     with located(name):
         takes = getattr(code.function, "takes", "both")
@@ -47,6 +44,22 @@ def function_method(name: str, code: Code) -> OwnMethod:
         required={p.name: "the function has no default for it" for p in named if p.default is p.empty},
         any_argument=any(p.kind is _Parameter.VAR_KEYWORD for p in (first, *others)),
     )
+
+
+def _image_and_phase(returned: object) -> tuple[Array | None, Array | None]:
+    """Split what a function returned. A list of two arrays of one shape holds two volumes, and no phase."""
+    if isinstance(returned, Result):
+        returned = returned.image, returned.shot_phase
+    if isinstance(returned, tuple) and len(returned) == 1:
+        returned = returned[0]
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        image, phase = (
+            None if part is None else as_array(name, part)
+            for name, part in zip(("its image", "its shot phase"), returned, strict=True)
+        )
+        if isinstance(returned, tuple) or image is None or phase is None or image.shape != phase.shape:
+            return image, phase
+    return None if returned is None else as_array("its image", returned), None
 
 
 def signature(code: Code, what: str, count: int) -> list[_Parameter]:

@@ -6,23 +6,34 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import reduce
 from importlib.machinery import PathFinder
 from pathlib import Path
+from time import perf_counter
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from shotbench.core.digests import digest, file_digest
-from shotbench.core.errors import InputError, RunError, located, unknown_name
+from shotbench.core.errors import OUT_OF_MEMORY, InputError, RunError, located, out_of_memory, unknown_name
 from shotbench.core.own_code import Kind, registered
 from shotbench.core.settings import user_path
+from shotbench.plugins.from_source import SourceLoader, from_source
 from shotbench.plugins.places import is_library
 
 _DEFAULT_FUNCTIONS = {"methods": "reconstruct", "metrics": "metric", "phantoms": "phantom"}
 
 # The user's modules that were imported here, with each one's file and that file's digest at the time.
 _imported: dict[str, tuple[Path, str | None]] = {}
+
+
+class Returned(NamedTuple):
+    """The `value` of a call and its cost. `peak_bytes` is known only if the call had a process of its own."""
+
+    value: Any
+    seconds: float
+    peak_bytes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -38,12 +49,21 @@ class Code:
     def summary(self) -> str:
         return (self.function.__doc__ or "").strip().partition("\n")[0] or f"The user's own {self.name}."
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+    def call(self, /, *arguments: Any, **keywords: Any) -> Returned:
+        """Call the function on copies of the arguments, because it may change them in place."""
+        return self.call_in_place(*deepcopy((arguments, keywords)))
+
+    def call_in_place(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Returned:
         with _searching(self.folder):
             try:
-                return self.function(*arguments, **keywords)
+                start = perf_counter()
+                return Returned(self.function(*arguments, **keywords), perf_counter() - start)
             except (Exception, SystemExit) as error:
                 raise RunError(describe(error)) from error
+
+
+Loader = Callable[[str, Kind, Path], Code]
+"""`load`, or a function like it that runs the code in another process."""
 
 
 def load(name: str, kind: Kind, directory: Path = Path()) -> Code:
@@ -81,7 +101,8 @@ def describe(error: BaseException) -> str:
     frames = [f for f in traceback.extract_tb(error.__traceback__) if not is_library(Path(f.filename))]
     frames = [frame for frame in frames if not frame.filename.startswith("<")]
     where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return " ".join(f"{type(error).__name__}: {error}".removesuffix(": ").split())[:1000] + where
+    text = " ".join(f"{type(error).__name__}: {error}".removesuffix(": ").split())[:1000] + where
+    return f"{text}; {OUT_OF_MEMORY}" if out_of_memory(error) else text
 
 
 def _module_of(path: Path) -> tuple[Path, str]:
@@ -129,7 +150,7 @@ def _import(dotted: str, folder: Path | None, file: Path | None) -> ModuleType:
 def _import_file(file: Path) -> ModuleType:
     name = f"_own_{digest(str(file))[:12]}"
     if name not in sys.modules:
-        loader = importlib.machinery.SourceFileLoader(name, str(file))
+        loader = SourceLoader(name, str(file))
         spec = importlib.util.spec_from_file_location(name, file, loader=loader)
         assert spec is not None
         sys.modules[name] = module = importlib.util.module_from_spec(spec)
@@ -156,22 +177,18 @@ def _forget_stale(folder: Path | None) -> None:
 
 @contextmanager
 def _searching(folder: Path | None) -> Iterator[None]:
-    """Put `folder` first and the working folder last on the import path, inside the `with` block.
-
-    No bytecode is written, because Python misses an edit that keeps the file's size and is made within the
-    same second.
-    """
+    """Put `folder` first and the working folder last on the import path, inside the `with` block."""
     _forget_stale(folder)
     if folder is None:
-        yield
+        with from_source():
+            yield
         return
-    before, writes_none, added = set(sys.modules), sys.dont_write_bytecode, (str(folder), str(Path.cwd()))
+    before, added = set(sys.modules), (str(folder), str(Path.cwd()))
     sys.path[:] = [added[0], *sys.path, added[1]]
-    sys.dont_write_bytecode = True
     try:
-        yield
+        with from_source():
+            yield
     finally:
-        sys.dont_write_bytecode = writes_none
         for entry, order in zip(added, (1, -1), strict=True):
             sys.path[:] = _without(sys.path[::order], entry)[::order]
         _note(sys.modules.keys() - before, folder)

@@ -2,20 +2,18 @@
 
 import re
 from collections.abc import Callable, Iterable
-from copy import deepcopy
 from inspect import Parameter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from shotbench.core.arguments import listed
+from shotbench.core.conversion import as_array
 from shotbench.core.errors import InputError, RunError, located, unknown_name
 from shotbench.core.own_code import is_own, registered
 from shotbench.metrics.catalogue import METRICS, Metric
 from shotbench.metrics.comparison import Comparison
 from shotbench.plugins.functions import signature
-from shotbench.plugins.loading import Code, load
-from shotbench.plugins.own_method import on_the_host
+from shotbench.plugins.loading import Code, Loader, load
 
 Named = str | Callable[..., Any]
 
@@ -29,7 +27,7 @@ _RESERVED = re.compile(
 )
 
 
-def metric_code(name: Named, directory: Path = Path()) -> Code | None:
+def metric_code(name: Named, directory: Path = Path(), loader: Loader = load) -> Code | None:
     """Return the user's function for a metric, or None for a built-in metric."""
     if callable(name):
         return Code(name, getattr(name, "__name__", type(name).__name__))
@@ -37,18 +35,19 @@ def metric_code(name: Named, directory: Path = Path()) -> Code | None:
         return None
     if not isinstance(name, str) or not is_own(name, "metrics"):
         raise unknown_name("metric", name, [*METRICS, *registered("metrics")])
-    return load(name, "metrics", directory)
+    return loader(name, "metrics", directory)
 
 
-def find_metric(name: Named, directory: Path = Path()) -> Metric:
-    code = metric_code(name, directory)
+def find_metric(name: Named, directory: Path = Path(), loader: Loader = load) -> Metric:
+    code = metric_code(name, directory, loader)
     return METRICS[str(name)] if code is None else _own_metric(code)
 
 
 def find_metrics(names: Named | Iterable[Named], directory: Path = Path()) -> list[Metric]:
     """Look up several metrics. Their names must differ, because values are stored by name."""
     found: dict[str, tuple[Named, Metric]] = {}
-    for name in [names] if isinstance(names, str) or callable(names) else names:
+    single = isinstance(names, str) or callable(names)
+    for name in listed("metrics", [names] if single else names, "a name, a function or a list of these"):
         metric = find_metric(name, directory)
         if found.setdefault(metric.name, (name, metric))[0] != name:
             raise InputError(f"two metrics have the name {metric.name}; give each function its own")
@@ -67,11 +66,12 @@ def _own_metric(code: Code) -> Metric:
     def compute(pair: Comparison) -> float:
         extras = {"mask": pair.reference.mask, "case": pair.reference.case}
         images = [pair.image.dwi, pair.reference.dwi][: 1 + compares]
-        value = on_the_host(code(*deepcopy(images), **{key: deepcopy(extras[key]) for key in wanted}))
+        value = code.call(*images, **{key: extras[key] for key in wanted}).value
         try:
-            if isinstance(value, str) or np.iscomplexobj(value) or np.ndim(value):
+            number = as_array("its value", value)
+            if number.dtype.kind not in "biufO" or number.size != 1:
                 raise TypeError
-            return float(value)
+            return float(number.item())
         except (TypeError, ValueError):
             raise RunError(f"it must return one real number, not {type(value).__name__}") from None
 

@@ -62,17 +62,12 @@ def checked_output(image: object, phase: object, scan: Acquisition) -> tuple[Arr
     try:
         if image is None:
             raise InputError("it returned nothing, but must return an image (volume, slice, y, x)")
-        array = with_all_axes(on_the_host(image), scan.image_shape)
+        array = with_all_axes(image, scan.image_shape)
         magnitude = np.abs(checked("its image", array, "complex", finite=True, **axes))
         if phase is None:
             return magnitude, None
         axes = {"volume": scan.volumes, "shot": scan.shots} | axes
-        array = with_all_axes(on_the_host(phase), tuple(axes.values()))
+        array = with_all_axes(phase, tuple(axes.values()))
         return magnitude, checked("its shot phase", array, "real", finite=True, **axes)
     except InputError as error:
         raise RunError(str(error)) from None
-
-
-def on_the_host(array: Any) -> Any:
-    """Convert a PyTorch tensor, which may have gradients or be on a GPU, to NumPy. Leave other values."""
-    return array.detach().cpu().resolve_conj().numpy() if hasattr(array, "detach") else array

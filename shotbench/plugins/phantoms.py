@@ -1,6 +1,7 @@
 """A Python function as a phantom."""
 
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -12,23 +13,23 @@ from shotbench.core.scenario import Scenario
 from shotbench.phantoms.brain import coil_heights
 from shotbench.phantoms.phantom import Phantom
 from shotbench.plugins.functions import signature
-from shotbench.plugins.loading import Code, load
+from shotbench.plugins.loading import Code, Loader, load
 from shotbench.simulators.from_scenario import Simulation, prepare_simulation
 
 _FAINTEST = 0.05
 
 
-def simulation_of(scenario: Scenario) -> Simulation:
+def simulation_of(scenario: Scenario, loader: Loader = load) -> Simulation:
     """Prepare the simulation of any scenario, whether its phantom is built in or the user's function."""
-    code = phantom_code(scenario)
+    code = phantom_code(scenario, loader)
     return prepare_simulation(scenario, None if code is None else partial(own_phantom, code))
 
 
-def phantom_code(scenario: Scenario) -> Code | None:
+def phantom_code(scenario: Scenario, loader: Loader = load) -> Code | None:
     """Load the user's function that the scenario names as its phantom. Return None if it names none."""
     if not scenario.has_own_phantom:
         return None
-    code = load(str(scenario.phantom), "phantoms")
+    code = loader(str(scenario.phantom), "phantoms", Path())
     with located(f"phantom {code.name}"):
         signature(code, "x, y, z, bvalue and direction", 5)
     return code
@@ -45,7 +46,7 @@ def own_phantom(code: Code, grid: Grid, gradients: GradientTable, heights_mm: tu
     def signal(bvalue: float, direction: Array) -> Array:
         with located(f"phantom {code.name}"):
             image = checked(
-                "its signal", code(*points.copy(), bvalue, direction.copy()), "real", finite=True, **axes
+                "its signal", code.call(*points, bvalue, direction).value, "real", finite=True, **axes
             )
             if image.min() < 0 or (bvalue == 0 and not image.any()):
                 raise InputError("its signal must be a magnitude, and not zero everywhere at b = 0")

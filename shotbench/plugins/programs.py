@@ -15,10 +15,11 @@ from shotbench.core.arrays import Array
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError, RunError
 from shotbench.core.settings import Settings, user_path
-from shotbench.formats.containers.cfl import read_cfl_shots
-from shotbench.formats.containers.hdf5 import find_dataset, read_dataset
+from shotbench.formats.containers.cfl import open_cfl_shots
+from shotbench.formats.containers.hdf5 import open_dataset
 from shotbench.formats.files import reading
-from shotbench.formats.images import read_image
+from shotbench.formats.images import check_image_shape, open_image
+from shotbench.formats.stored_array import StoredArray
 from shotbench.formats.writers import write_any_case
 from shotbench.plugins.bart import check_pics
 from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output
@@ -112,26 +113,31 @@ def _read_output(path: Path, scan: Acquisition, kind: str) -> Array:
     if not path.is_file():
         raise InputError("it wrote nothing to {output}")
     if kind == "cfl":
-        return _combined(read_cfl_shots(path), scan)
+        return _combined(open_cfl_shots(path), scan)
     if kind == "mat":
         with path.open("rb") as written:
             if written.read(1) == b"#":
                 raise InputError("its output is Octave's text; save it with -v7")
-        return read_image(path)
-    with reading(path, "HDF5"), h5py.File(path, "r") as file:
-        if (dataset := find_dataset(file, next(iter(file)) if len(file) == 1 else "image")) is None:
-            raise InputError("has no dataset named image")
-        return read_dataset(dataset)
+        stored = open_image(path)
+    else:
+        with reading(path, "HDF5"), h5py.File(path, "r") as file:
+            name = next(iter(file)) if len(file) == 1 else "image"
+        stored = open_dataset(path, (name,), "HDF5")
+    check_image_shape("its image", stored.shape, scan.image_shape)
+    return stored.read()
 
 
-def _combined(images: Array, scan: Acquisition) -> Array:
-    """Return the RMS over shots of `images` (volume, shot, slice, y, x).
+def _combined(stored: StoredArray, scan: Acquisition) -> Array:
+    """Return the RMS over shots of the `stored` images (volume, shot, slice, y, x).
 
     Shots that are only padding are left out, because they would darken the image.
     """
-    if images.shape[1] == 1 or len(images) != scan.volumes:
+    volumes, shots, *sizes = stored.shape
+    check_image_shape("its image", (volumes, *sizes), scan.image_shape)
+    if shots not in (1, scan.shots):
+        raise InputError(f"its output has size {shots} along dimension 5, for {scan.shots} shots")
+    images = stored.read()
+    if shots == 1:
         return images[:, 0]
-    if images.shape[1] != scan.shots:
-        raise InputError(f"its output has size {images.shape[1]} along dimension 5, for {scan.shots} shots")
     pairs = zip(np.abs(images), np.asarray(scan.acquired.any(axis=(2, 3))), strict=True)
     return np.array([np.mean(shots[used].astype(float) ** 2, axis=0) ** 0.5 for shots, used in pairs], "f4")

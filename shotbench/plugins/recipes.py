@@ -15,7 +15,7 @@ from shotbench.methods.catalogue import METHODS
 from shotbench.plugins import footprint
 from shotbench.plugins.footprint import Footprint
 from shotbench.plugins.functions import function_method
-from shotbench.plugins.loading import Code, load
+from shotbench.plugins.loading import Code, Loader, load
 from shotbench.plugins.programs import Program, program_method
 from shotbench.recon.method import Method
 from shotbench.recon.parameters import Parameters
@@ -40,25 +40,25 @@ class Recipe:
     def built_in(self) -> bool:
         return self.program is None and self.name in METHODS
 
-    def method(self) -> Method:
+    def method(self, loader: Loader = load) -> Method:
         if self.program is not None:
             with located(f"method {self.name}"):
                 return program_method(self.name, self.program, self.directory, self.timeout)
-        return METHODS[self.name] if self.built_in else function_method(self.name, self._code())
+        return METHODS[self.name] if self.built_in else function_method(self.name, self._code(loader))
 
     def footprint(self) -> Footprint:
         if self.program is None:
-            return Footprint() if self.built_in else footprint.of_function(self._code())
+            return Footprint() if self.built_in else footprint.of_function(self._code(load))
         executable = self.program.executable(self.directory)
         own = footprint.of_program(self.program.command, self.directory)
         if self.program.command[0] != executable.name and not Path(self.program.command[0]).is_absolute():
             return own | Footprint(frozenset([executable.resolve()]))
         return own | Footprint(libraries={executable.name: f"SHA-256 {(file_digest(executable) or '')[:16]}"})
 
-    def _code(self) -> Code:
+    def _code(self, loader: Loader) -> Code:
         if not is_own(self.name, "methods"):
             raise unknown_name("method", self.name, [*METHODS, *registered("methods")])
-        return load(self.name, "methods", self.directory)
+        return loader(self.name, "methods", self.directory)
 
 
 def split_program(values: dict[str, Any]) -> tuple[Program | None, dict[str, Any]]:

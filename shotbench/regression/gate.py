@@ -21,6 +21,9 @@ from shotbench.studies.spec.tolerances import Tolerance, tolerance_of
 WORSE, BETTER, FAILED, MISSING = "worse", "better", "failed", "missing"
 SCENARIO_CHANGED, DATA_CHANGED = "scenario changed", "data changed"
 
+WATCHED = ("sharpness",)
+"""Metrics that join the default ones in the gate. A blur lowers the noise, so it can improve the others."""
+
 
 @dataclass(eq=False)
 class Measured(Baseline):
@@ -28,12 +31,13 @@ class Measured(Baseline):
 
     `failures` has the reason for each row without scores. `best` says which values of each metric are best:
     "low", "high" or "one". A row lacks a metric that does not apply to its case, and `unscored` counts such
-    rows for each metric.
+    rows for each metric. The metrics in `optional` are compared only where the baseline has them.
     """
 
     failures: dict[RowKey, str] = field(default_factory=dict)
     best: dict[str, str] = field(default_factory=dict)
     unscored: Counter[str] = field(default_factory=Counter)
+    optional: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,14 @@ class CheckResult:
             `value` and `text`.
         updated: whether the baseline was written.
         unscored: for each metric that does not apply to some cases, the number of rows without a value.
+        unwatched: the default metrics that were not compared, because the baseline is older than they are.
     """
 
     rows: list[RowKey]
     findings: list[Finding]
     updated: bool = False
     unscored: dict[str, int] = field(default_factory=dict)
+    unwatched: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
@@ -106,7 +112,7 @@ def update(path: Path, now: Measured) -> CheckResult:
 
 def compare(now: Measured, baseline: Baseline, tolerances: dict[str, Tolerance]) -> CheckResult:
     rows = list(dict.fromkeys([*now.rows, *now.failures, *baseline.rows]))
-    findings = []
+    findings, unwatched = [], set()
     for row in rows:
         if (obstacle := _obstacle(row, now, baseline)) is not None:
             findings.append(Finding(obstacle[0], *row, obstacle[1]))
@@ -114,13 +120,15 @@ def compare(now: Measured, baseline: Baseline, tolerances: dict[str, Tolerance])
         ours, theirs = now.rows[row], baseline.rows[row]
         for metric in ours | theirs:
             value, old = ours.get(metric), theirs.get(metric)
-            if value is None or old is None or isnan(old):
+            if old is None and metric in now.optional:
+                unwatched.add(metric)
+            elif value is None or old is None or isnan(old):
                 lack = "the run does not measure it" if value is None else "the baseline has no value for it"
                 findings.append(Finding(MISSING, *row, lack, metric, old, value))
             elif kind := _change(value, old, now.best[metric], tolerance_of(metric, tolerances)):
                 share = f"{(value - old) / abs(old):+.1%}" if old and not isinf(old + value) else "changed"
                 findings.append(Finding(kind, *row, share, metric, old, value))
-    return CheckResult(rows, findings, unscored=dict(now.unscored))
+    return CheckResult(rows, findings, unscored=dict(now.unscored), unwatched=sorted(unwatched))
 
 
 def _obstacle(row: RowKey, now: Measured, baseline: Baseline) -> tuple[str, str] | None:

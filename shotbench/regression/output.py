@@ -24,6 +24,10 @@ def summary(result: CheckResult, flag: str = "--update") -> str:
         f"{metric} has no value in {count} of {rows}, because it does not apply to their cases."
         for metric, count in result.unscored.items()
     ]
+    notes += [
+        f"The baseline has no {metric}, so it is not compared. Add it with {flag}."
+        for metric in result.unwatched
+    ]
     if result.updated:
         return "\n".join([*notes, f"Wrote the baseline: {rows}."])
     findings = sorted(result.findings, key=lambda finding: finding.kind == BETTER)

@@ -1,6 +1,7 @@
 """Runs a study and passes its scores to the regression gate."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -22,13 +23,13 @@ def check_study(
 ) -> gate.CheckResult:
     """Run the study, and compare it with the baseline at `path` or `update` that baseline.
 
-    Every run is computed again, unless `out` names a folder that keeps the cache.
+    The user's own code always runs again. Other runs come from the cache in `out`, if there is one.
     """
     if update:
         check_baseline_output(path, [study.path])
     baseline = None if update else gate.load_baseline(path, "--update")
     with TemporaryDirectory(prefix="shotbench-") if out is None else nullcontext(str(out)) as folder:
-        runner = Runner(study, Path(folder), resources)
+        runner = Runner(study, Path(folder), replace(resources, own_runs="recompute"), gate.WATCHED)
         with located(study.path):
             gate.check_tolerances(
                 study.tolerances, [m.name for plan in runner.plans for m in plan.metrics.values()]
@@ -43,6 +44,7 @@ def _measured(finished: StudyRun) -> gate.Measured:
     for rows in finished.rows:
         experiment, metrics = rows.plan.experiment, rows.plan.metrics.values()
         now.best |= {metric.name: metric.best for metric in metrics}
+        now.optional.update(() if experiment.metrics else gate.WATCHED)
         names = []
         for point in experiment.points:
             swept = [f"{key} = {value}" for key, value in sorted(point.labels.items())]

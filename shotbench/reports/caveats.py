@@ -1,7 +1,9 @@
-"""What a reader must know to understand the scores: wrong scales, registration, and cases without a value."""
+"""What a reader must know to understand the scores, such as a wrong scale or a case without a value."""
+
+from collections import Counter
 
 from shotbench.metrics.scale import WrongScale, describe_scale
-from shotbench.reports.wording import counted, sentences
+from shotbench.reports.wording import counted, listed, sentences
 from shotbench.studies.analysis.stored_study import Record, StoredExperiment
 
 _SAME_FACTOR = 1.05
@@ -22,6 +24,20 @@ def scale_warnings(record: Record) -> list[str]:
             )
         )
     return warnings
+
+
+def trust_warning(records: list[Record]) -> str:
+    """Return a warning about the runs that were reused with --trust-cache, or "" if there are none."""
+    runs: Counter[str] = Counter()
+    for record in records:
+        runs.update({found["method"]: found["runs"] for found in record.trusted})
+    if not runs:
+        return ""
+    rows = listed([f"{method} ({counted(count, 'run')})" for method, count in runs.items()])
+    return (
+        f"The cached rows of {rows} were trusted. Nothing checked that the code still gives the same "
+        "results, so these scores may be out of date."
+    )
 
 
 def registration_note(record: Record) -> str:

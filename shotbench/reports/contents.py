@@ -69,6 +69,7 @@ def _opening(results: StoredStudy, summaries: list[Summary]) -> list[Block]:
             casualties,
             f"Tuning chose {counted(edges, 'value')} at the edge of a grid." * bool(edges),
             *_scale_warnings(summaries),
+            caveats.trust_warning([summary.record for summary in summaries]),
         ),
         Text(scope, "note"),
     ]

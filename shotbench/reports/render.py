@@ -17,7 +17,9 @@ from shotbench.reports.summary import Summary
 from shotbench.reports.wording import first_few
 from shotbench.studies.analysis.stored_study import FIGURES, HTML, MARKDOWN, StoredStudy
 
-_OWN_FIGURE = re.compile(r"(e\d+-)?(time|map|(scores|images|fa|odf|noise|training|gains|poses)-\d+)\.(png|svg)")
+_OWN_FIGURE = re.compile(
+    r"(e\d+-)?(time|map|(scores|images|fa|odf|noise|training|gains|poses)-\d+)\.(png|svg)"
+)
 
 
 def render(results: StoredStudy, folder: Path) -> Path:

@@ -33,16 +33,21 @@ class StudyRun:
 
 
 class Runner:
-    """Validates a study and its inputs when it is created. Nothing is written until `run()`."""
+    """Validates a study and its inputs when it is created. Nothing is written until `run()`.
 
-    def __init__(self, study: Study, folder: Path, resources: Resources) -> None:
+    `further_defaults` are metrics that join the default ones, in the experiments that list none.
+    """
+
+    def __init__(
+        self, study: Study, folder: Path, resources: Resources, further_defaults: tuple[str, ...] = ()
+    ) -> None:
         self._study, self.folder, self._factory = study, folder, JobFactory()
         self._engine = Engine(Cache(folder / CACHE), resources)
         self.plans = []
         with located(study.path):
             for experiment in study.experiments:
                 with within(experiment.name):
-                    self.plans.append(preflight(experiment))
+                    self.plans.append(preflight(experiment, further_defaults))
             self._tunings = [Tuning(plan, self._factory) for plan in self.plans]
             self._untuned = [Rows(plan, self._factory, {}) for plan in self.plans]
         check_folder(folder, study.path, list(self._factory.footprint.files))
@@ -86,7 +91,7 @@ class Runner:
     def _results(self, rows: list[Rows], done: dict[str, JobResult]) -> StoredStudy:
         study, footprint = self._study, self._factory.footprint
         outcomes = [
-            own.outcome(done, self._engine.cache, tuning.description)
+            own.outcome(done, self._engine.cache, tuning, self._engine.trusted)
             for own, tuning in zip(rows, self._tunings, strict=True)
         ]
         scores = [Scores(outcome) for outcome in outcomes] if study.claims else []

@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
 import pytest
 
+from shotbench.core.arguments import InputTypeError, listed
 from shotbench.core.case import Case
 from shotbench.core.digests import digest
 from shotbench.core.errors import InputError, RunError
@@ -47,6 +49,7 @@ from shotbench.studies.spec.study import load_study
 from shotbench.studies.spec.tolerances import read_tolerances
 
 _FLAG = "--shotbench-update"
+_DEFAULT_METRICS = ("nrmse", "nrmse_dw", "fa_error")
 _SMALL: dict[str, Any] = {"matrix": (48, 45), "coils": 8, "shots": 2, "directions": 6}
 _READY = Registry[dict[str, Any]](
     "ready case",
@@ -95,7 +98,7 @@ class Gate:
         method: str | Callable[..., Any],
         cases: Cases = "epi",
         *,
-        metrics: Named | Iterable[Named] = ("nrmse", "nrmse_dw", "fa_error"),
+        metrics: Named | Iterable[Named] | None = None,
         seeds: int | Iterable[int] = 1,
         tolerances: dict[str, Any] | None = None,
         label: str | None = None,
@@ -105,12 +108,16 @@ class Gate:
     ) -> gate.CheckResult:
         """Runs `method` in this process on ready `cases`, or on your own scenarios or cases by name."""
         __tracebackhide__ = True
+        for key, table in (("tolerances", tolerances), ("parameters", parameters)):
+            if table and not isinstance(table, Mapping):
+                raise InputTypeError(f"{key} must be a dictionary of names and values, not {table!r}")
         path, allowed = self._path(baseline), read_tolerances(tolerances or {})
         chosen, settings = find_method(method, parameters or {}, self.folder)
-        wanted = find_metrics(metrics, self.folder)
+        wanted = find_metrics((*_DEFAULT_METRICS, *gate.WATCHED) if metrics is None else metrics, self.folder)
         gate.check_tolerances(allowed, [metric.name for metric in wanted])
-        listed = list(range(seeds)) if isinstance(seeds, int) else list(map(checked_seed, seeds))
-        if not (named := _named(cases)) or not wanted or not listed:
+        numbers = listed("seeds", range(seeds) if isinstance(seeds, Integral) else seeds, "a count or a list")
+        numbers = list(map(checked_seed, numbers))
+        if not (named := _named(cases)) or not wanted or not numbers:
             raise InputError("the gate needs at least one case, one metric and one seed")
         options = MetricOptions(registration=registration)
         twice = [metric for metric in wanted if metric in [METRICS[name] for name in FROM_TWO_DRAWS]]
@@ -119,10 +126,11 @@ class Gate:
                 require_computable(twice, Outline.of(data.acquisition))
         known = self._known(path)
         now = gate.Measured(best={metric.name: metric.best for metric in wanted})
+        now.optional.update(gate.WATCHED if metrics is None else ())
         for name, data in named.items():
             now.scenarios[name] = gate.definition(data) if isinstance(data, Scenario) else {"path": name}
             now.scenarios[name] |= options.model_dump(exclude_defaults=True)
-            for seed in listed if isinstance(data, Scenario) else [0]:
+            for seed in numbers if isinstance(data, Scenario) else [0]:
                 case, row = self._case(data, seed), (label or chosen.name, name, seed)
                 now.signatures[name, seed] = signature(case)
                 result = _reconstructed(chosen, settings, case)
@@ -160,6 +168,8 @@ class Gate:
         return _simulated(moved(data, from_folder(self.folder)), seed, repeat)
 
     def _path(self, baseline: str | PathLike[str] | None) -> Path:
+        if not isinstance(baseline, str | PathLike | None):
+            raise InputTypeError(f"baseline must be the path of a file, not {type(baseline).__name__}")
         if (path := self.folder / (baseline or self.baseline)) in self._used:
             raise InputError("this test used that baseline already; give each further call its own baseline=")
         self._used.add(path)
@@ -196,7 +206,7 @@ def _reconstructed(method: Method, settings: Parameters, case: Case) -> Result:
 
 def _named(cases: Cases) -> dict[str, Scenario | Case]:
     if not isinstance(cases, Mapping):
-        names = [cases] if isinstance(cases, str | Scenario | Case) else list(cases)
+        names = [cases] if isinstance(cases, str | Scenario | Case) else listed("cases", cases, "names")
         if all(isinstance(name, str) for name in names):
             return {name: Scenario(**_SMALL | _READY[name]) for name in names}
     elif all(isinstance(name, str) and isinstance(data, Scenario | Case) for name, data in cases.items()):

@@ -12,7 +12,7 @@ import scipy.io
 import shotbench
 from shotbench import Case, InputError, load_case, save_case
 from shotbench.formats.cases.named_arrays import datasets_of, flat_name
-from shotbench.formats.containers.cfl import read_cfl_image, read_cfl_shots
+from shotbench.formats.containers.cfl import open_cfl_shots, read_cfl_image
 from shotbench.formats.options import ReadOptions
 from shotbench.formats.readers import case_files
 from shotbench.formats.writers import FORMATS, write_any_case, written_files
@@ -112,7 +112,7 @@ def test_bart_reconstructs_each_shot(tmp_path, monkeypatch, keys, arguments):
     save_case(Case(case.acquisition), tmp_path / "a.cfl")
     command = ["bart", "pics", "-S", "-w1", "-r", "0.001", *arguments, "a", "a_maps", "out"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    shots = read_cfl_shots(tmp_path / "out.cfl")
+    shots = open_cfl_shots(tmp_path / "out.cfl").read()
     assert shots.shape == (2, 2, 1, 24, 20)
     assert shotbench.score(case, np.abs(shots).mean(axis=1), "nrmse")["nrmse"] < 0.12
     with pytest.raises(InputError, match="size 2 along dimension 5"):

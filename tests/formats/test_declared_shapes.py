@@ -240,6 +240,14 @@ def test_an_image_for_another_case(cli, name):
     assert peak_bytes(commands) < prod(LARGE) / 2
 
 
+@pytest.mark.parametrize(("kind", "name"), [("hdf5", "a.h5"), ("mat", "a.mat"), ("cfl", "a.cfl")])
+def test_the_output_of_a_program(kind, name):
+    copy = "cp a.cfl $1.cfl; cp a.hdr $1.hdr" if kind == "cfl" else f"cp {name} $1"
+    write_large(name)
+    keys = {"command": ["sh", "-c", copy, "{input}", "{output}"], "format": kind}
+    assert_refused_unread("its image has shape", shotbench.reconstruct, tiny().acquisition, "mine", **keys)
+
+
 @pytest.mark.parametrize("name", ["a.npy", "a.cfl", "a.nii", "a.nii.gz"])
 def test_a_header_without_its_values(name):
     path, packed = Path(write_large(name)), name.endswith(".gz")

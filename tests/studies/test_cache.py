@@ -61,10 +61,12 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-def test_a_cached_study_starts_no_worker_and_gives_the_same_files(study, original, monkeypatch):
-    monkeypatch.delattr(Worker, "_start")
+@pytest.mark.parametrize("own_runs", ["verify", "trust"])
+def test_a_cached_study_gives_the_same_files(study, original, monkeypatch, own_runs):
+    if own_runs == "trust":
+        monkeypatch.delattr(Worker, "_start")
     (study.parent / "out/results.csv").unlink()
-    compute(study)
+    compute(study, own_runs=own_runs)
     for name in ("results.csv", "timing.csv"):
         assert (study.parent / "out" / name).read_bytes() == (original / "out" / name).read_bytes()
 
@@ -85,7 +87,6 @@ def test_a_cached_study_starts_no_worker_and_gives_the_same_files(study, origina
         ("study.toml", "coils = 4", "coils = 5", 8),
         ("mine.py", "gain *", "2 * gain *", 4),
         ("helper.py", "muse", "sense", 4),
-        ("factor.txt", "1", "2", 4),
         ("disc.py", "80", "70", 8),
     ],
 )
@@ -103,7 +104,7 @@ def test_other_software_computes_everything_again(study, monkeypatch, source):
 def test_a_case_that_no_run_needs_is_not_simulated(study):
     assert len(calls(study.parent)) == 4
     edit(study, "[0, 1]", "[0, 1, 2]")
-    compute(study)
+    compute(study, own_runs="trust")
     assert len(calls(study.parent)) == 4 + 2
 
 
@@ -141,7 +142,7 @@ def test_dry_run(cli, study):
     edit(study, "[0, 1]", "[0, 1, 2]")
     status, out, _ = cli("run", study, "--out", study.parent / "out", "--dry-run")
     assert (status, out.split()[:7]) == (0, ["runs", "12", "cached", "8", "to", "compute", "4"])
-    assert "GB per worker" in out
+    assert "GB per worker" in out and "8 of the cached runs involve your own code" in out
 
 
 def test_a_new_package_enters_the_keys_and_a_report_does_not(tmp_path, monkeypatch):

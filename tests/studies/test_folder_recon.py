@@ -46,7 +46,7 @@ def test_a_brain_goes_on_after_a_failure_into_one_nifti(cli, tmp_path, cases):
     assert cli(*command, "--dry-run")[1].split()[:4] == ["runs", "3", "cached", "2"]
     (tmp_path / "fail").unlink()
     assert cli(*command)[0] == 0
-    assert len(calls(tmp_path)) == 4
+    assert len(calls(tmp_path)) == 3 + 1 + 1
 
     image = nibabel.load(tmp_path / "dwi.nii.gz")
     for height, scan in zip(HEIGHTS, cases, strict=True):

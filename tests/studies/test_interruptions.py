@@ -54,7 +54,7 @@ def test_a_stopped_study_leaves_no_process_and_goes_on(study, tmp_path, unbroken
     (tmp_path / "hold").unlink()
     (leftover := tmp_path / "out/.0123abcd.csv").write_text("half a table")
     compute(study)
-    assert len(calls(tmp_path)) == 3 + 3
+    assert len(calls(tmp_path)) == 3 + 1 + 3, "the oldest run is repeated, and the second is kept"
     assert scores(tmp_path / "out") == unbroken
     assert not leftover.exists()
 
@@ -77,7 +77,7 @@ def test_a_second_run_on_the_folder_waits_and_computes_nothing_twice(study, tmp_
     assert "waiting for another run" in second.stderr.readline()
     (tmp_path / "hold").unlink()
     assert [(process.communicate(), process.returncode)[1] for process in (first, second)] == [0, 0]
-    assert len(calls(tmp_path)) == 5
+    assert len(calls(tmp_path)) == 5 + 1
     assert scores(tmp_path / "out") == unbroken
 
 

@@ -23,7 +23,7 @@ def test_workers_are_let_go_when_runs_take_more_memory_than_was_estimated():
     released = []
     executor = SimpleNamespace(
         slots=lambda need: list(range(min(4, 10 * GB // need))),
-        open=lambda slot: lambda job: JobResult(timing={"peak_memory_mb": 5000}),
+        open=lambda slot: lambda job: JobResult(worker_bytes=5 * GB),
         release=released.append,
     )
     jobs = [SimpleNamespace(case=number // 5, need=GB, number=number) for number in range(100)]
@@ -35,10 +35,10 @@ def test_a_worker_has_one_thread_and_tells_warm_up_and_memory_from_the_rest(tmp_
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     code = """
         import numpy as np, threadpoolctl
-        from shotbench.plugins import functions
+        from shotbench.plugins import loading
 
         # The clock of the method's calls: the first takes 7 s, and the others 2 s.
-        functions.perf_counter = iter([0, 7, *[0, 2] * 9]).__next__
+        loading.perf_counter = iter([0, 7, *[0, 2] * 9]).__next__
 
         def reconstruct(scan, megabytes):
             assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}

@@ -96,10 +96,5 @@ def open_cfl_shots(path: Path) -> StoredArray:
     return open_cfl(path, ("volume", "shot", "slice", "y", "x"), "an image")
 
 
-def read_cfl_shots(path: Path) -> Array:
-    """Read shot images as (volume, shot, slice, y, x)."""
-    return open_cfl_shots(path).read()
-
-
 def write_cfl_image(path: Path, image: Array) -> None:
     write_together(cfl_contents(path, image, _IMAGE))

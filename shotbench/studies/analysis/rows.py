@@ -1,5 +1,6 @@
 """The scored runs of one experiment: makes their jobs, and collects the results in a StoredExperiment."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from shotbench.core.arrays import Array
 from shotbench.metrics.catalogue import FROM_REPLICAS
 from shotbench.studies.analysis.stored_study import FAILED, OK, TIMING_COLUMNS, Record, StoredExperiment
-from shotbench.studies.analysis.tuning import Choice, described
+from shotbench.studies.analysis.tuning import Choice, Tuning, described
 from shotbench.studies.analysis.wrong_scales import wrong_scale_of
 from shotbench.studies.execution.cache import Cache
 from shotbench.studies.execution.job import Job, JobResult
@@ -85,7 +86,9 @@ class Rows:
     def done(self, row: Row, finished: dict[str, JobResult]) -> JobResult:
         return JobResult(failure=row.failed) if row.failed else finished[row.job.key]
 
-    def outcome(self, finished: dict[str, JobResult], cache: Cache, tuned_on: str) -> StoredExperiment:
+    def outcome(
+        self, finished: dict[str, JobResult], cache: Cache, tuning: Tuning, trusted: set[str]
+    ) -> StoredExperiment:
         experiment, metrics = self.plan.experiment, list(self.plan.metrics.values())
         labels = [point.labels for point in experiment.points]
         table, timing, failures = [], [], []
@@ -107,6 +110,7 @@ class Rows:
                 )
         examples, images = self._images(finished, cache)
         reference, (used, ranges) = experiment.reference, self._used(finished)
+        unchecked = Counter(job.run.label for job in self.jobs + tuning.jobs if job.key in trusted)
         record = Record(
             name=experiment.name,
             description=experiment.keys.description,
@@ -124,11 +128,12 @@ class Rows:
             tuning=[
                 described(c, experiment.entries[i].label, labels[p]) for (p, i), c in self.choices.items()
             ],
-            tuned_on=tuned_on,
+            tuned_on=tuning.description,
             registration=experiment.keys.registration,
             unscored=self._unscored(finished),
             wrong_scales=self._wrong_scales(finished),
             used=ranges,
+            trusted=[{"method": label, "runs": runs} for label, runs in unchecked.items()],
         )
         scores = ["seconds", *(metric.name for metric in metrics)]
         frame = pd.DataFrame(table, columns=[*record.keys, "seed", "method", "status", *scores])

@@ -51,6 +51,8 @@ class Record:
             `finished` runs: the mean `factor`, `nrmse` and `corrected_nrmse` of those runs, and their
             `least_factor` and `greatest_factor`.
         used: the `least` and `greatest` value that each `method` used for a `parameter`, in any volume.
+        trusted: for each `method`, the number of its `runs` that involve the user's code and were taken from
+            the cache without a check. Tuning runs count too.
     """
 
     name: str
@@ -70,6 +72,7 @@ class Record:
     unscored: list[dict[str, Any]] = field(default_factory=list)
     wrong_scales: list[dict[str, Any]] = field(default_factory=list)
     used: list[dict[str, Any]] = field(default_factory=list)
+    trusted: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)

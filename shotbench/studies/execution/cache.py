@@ -1,4 +1,4 @@
-"""Finished runs, each in a file of its own. An entry that is damaged or out of date counts as missing."""
+"""Finished runs, each in a file of its own. An entry that is damaged counts as missing."""
 
 import json
 import re
@@ -15,13 +15,14 @@ from shotbench.core.digests import digest, file_digest
 from shotbench.core.errors import InputError
 from shotbench.formats.files import replacing, write_text
 from shotbench.metrics.catalogue import FROM_REPLICAS
-from shotbench.studies.execution.job import Job, JobResult
+from shotbench.studies.execution.fingerprints import ROUNDING, difference
+from shotbench.studies.execution.job import METHOD, PHANTOM, REFERENCE, Job, JobResult
 
 FORMAT = "shotbench-run"
-VERSION = 1
+VERSION = 2
 
-_STORED = ("values", "timing", "signature", "read", "shown", "unscored", "wrong_scale", "used")
-_MERGED = ("values", "unscored", "read", "shown")
+_MERGED = ("values", "unscored", "shown", "fingerprints", "generations")
+_STORED = (*_MERGED, "timing", "signature", "wrong_scale", "used", "started")
 _UNFINISHED = re.compile(r"\.[0-9a-f]{8}(\.\w+){0,2}")
 
 
@@ -59,14 +60,14 @@ class Cache:
 
     def find(self, job: Job) -> JobResult | None:
         """Return the cached result without its pictures, or None if the run or a metric is missing."""
-        if (entry := self._valid(job)) is None:
+        if (entry := self.read(job.key)) is None:
             return None
         if job.scoring is not None and not job.scoring.metrics.keys() <= entry["values"].keys():
             return None
         return JobResult(**{name: entry[name] for name in _STORED})
 
     def has_pictures(self, job: Job) -> bool:
-        if (entry := self._valid(job)) is None or entry["pictures"] is None:
+        if (entry := self.read(job.key)) is None or entry["pictures"] is None:
             return False
         wanted = set(FROM_REPLICAS).intersection(job.scoring.metrics) if job.scoring else set()
         return wanted <= set(entry["kinds"]) and file_digest(self._path(job.key, ".npz")) == entry["pictures"]
@@ -76,11 +77,13 @@ class Cache:
             return replace(done, pictures=dict(archive))
 
     def store(self, job: Job, done: JobResult) -> None:
-        """Store a result, and keep the other metrics and pictures already cached for the same run."""
-        old: dict[str, Any] = self._valid(job) or {name: {} for name in _MERGED} | {
-            "pictures": None,
-            "kinds": [],
-        }
+        """Store a result. Other metrics and pictures of the same run stay, if they are of the same images."""
+        old = self.read(job.key)
+        if old is None or any(
+            difference(old["fingerprints"][role], done.fingerprints[role]) > ROUNDING
+            for role in done.fingerprints.keys() & {PHANTOM, REFERENCE, METHOD}
+        ):
+            old = {name: {} for name in _MERGED} | {"pictures": None, "kinds": []}
         entry = old | {name: getattr(done, name) for name in _STORED}
         entry |= {name: old[name] | entry[name] for name in _MERGED}
         if done.pictures:
@@ -88,6 +91,10 @@ class Cache:
                 np.savez(temporary, **done.pictures)  # type: ignore[arg-type]
             entry |= {"pictures": file_digest(self._path(job.key, ".npz")), "kinds": list(done.pictures)}
         self.write(job.key, entry)
+
+    def discard(self, job: Job) -> None:
+        for suffix in (".json", ".npz"):
+            self._path(job.key, suffix).unlink(missing_ok=True)
 
     def read(self, key: str) -> Any:
         try:
@@ -101,14 +108,6 @@ class Cache:
         check = digest([FORMAT, VERSION, key, content])
         text = json.dumps({"format": FORMAT, "version": VERSION, "check": check, "content": content})
         write_text(self._path(key, ".json"), text + "\n")
-
-    def _valid(self, job: Job) -> dict[str, Any] | None:
-        entry, directory = self.read(job.key), job.run.recipe.directory
-        if entry is None or any(
-            file_digest(directory / path) != known for path, known in entry["read"].items()
-        ):
-            return None
-        return entry
 
     def _path(self, key: str, suffix: str) -> Path:
         return self.folder / key[:2] / f"{key[:32]}{suffix}"

@@ -1,52 +1,42 @@
-"""A worker's process. Jobs come in on standard input, and messages go out on standard output.
+"""A worker's process. It receives jobs, and sends back each stage that begins and then the result.
 
-Both are pickles. Only the parent process holds the other ends of the pipes.
+Its arguments are its temporary folder and, where the system can fork, the number of the lifeline. That is
+a pipe into which nothing is written, and which closes when the parent ends, even by kill -9.
 """
 
 import os
-import pickle
 import shutil
 import signal
 import sys
-from queue import SimpleQueue
-from threading import Thread
-from typing import BinaryIO
+from contextlib import suppress
+from typing import NoReturn
+
+from shotbench.studies.execution import pipes
 
 
 def main() -> None:
-    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    # A user's code may print or read input, so keep it away from the pipes.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    # A forked process must not keep the pipes open, or the parent would not notice when this process dies.
-    if hasattr(os, "register_at_fork"):
-        pipes = incoming.fileno(), outgoing.fileno()
-        os.register_at_fork(after_in_child=lambda: [os.dup2(0, pipe) for pipe in pipes])
-    jobs: SimpleQueue[bytes] = SimpleQueue()
-    Thread(target=_listen, args=(incoming, jobs, sys.argv[1]), daemon=True).start()
-
-    def send(message: object) -> None:
-        sys.stdout.flush()
-        pickle.dump(message, outgoing)
-        outgoing.flush()
+    scratch, *lifeline = sys.argv[1:]
+    incoming, outgoing = pipes.to_parent()
+    # A thread could not watch the lifeline while compiled code holds the GIL, so a process does.
+    if lifeline and os.fork() == 0:
+        os.read(int(lifeline[0]), 1)
+        _end(scratch)
 
     from shotbench.studies.execution.job_runner import JobRunner
 
-    runner = JobRunner(lambda stage, seconds: send((stage, seconds)))
-    while True:
-        send(runner.perform(pickle.loads(jobs.get())))
-
-
-def _listen(incoming: BinaryIO, jobs: SimpleQueue[bytes], scratch: str) -> None:
-    """Queue incoming jobs. When the parent is gone, even by kill -9, end this process and its children."""
-    try:
+    runner = JobRunner(lambda stage, seconds: pipes.send(outgoing, (stage, seconds)))
+    with suppress(EOFError, BrokenPipeError):
         while True:
-            jobs.put(pickle.load(incoming))
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        if hasattr(os, "killpg"):
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(1)
+            pipes.send(outgoing, runner.perform(pipes.receive(incoming)))
+    _end(scratch)
+
+
+def _end(scratch: str) -> NoReturn:
+    """End the worker and all processes that it has started."""
+    shutil.rmtree(scratch, ignore_errors=True)
+    if hasattr(os, "killpg"):
+        os.killpg(0, signal.SIGKILL)
+    os._exit(1)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """Gets the results of jobs: from the cache if possible, and otherwise from workers."""
 
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
@@ -13,15 +14,20 @@ from shotbench.studies.execution.cluster import Cluster
 from shotbench.studies.execution.job import Job, JobResult
 from shotbench.studies.execution.local import Local
 from shotbench.studies.execution.schedule import Executor, schedule
+from shotbench.studies.execution.verification import Verifier
 
 
 @dataclass(frozen=True)
 class Resources:
-    """Where runs go: to `jobs` workers on this machine, or to those of a Dask `scheduler`."""
+    """Where runs go: to `jobs` workers on this machine, or to those of a Dask `scheduler`.
+
+    `own_runs` says what happens to cached runs that involve the user's code.
+    """
 
     jobs: int | None = None
     scheduler: str | None = None
     progress: bool = True
+    own_runs: Literal["verify", "trust", "recompute"] = "verify"
 
     def __post_init__(self) -> None:
         if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < 1):
@@ -39,33 +45,44 @@ class Workload:
         cached: the number of runs that are already in the cache.
         memory_bytes: the estimated memory of one worker.
         workers: the number of workers that would run on this machine.
+        unverified: the number of cached runs that are reused only if the user's code proves unchanged.
     """
 
     runs: int
     cached: int
     memory_bytes: int
     workers: int
+    unverified: int
 
 
 class Engine:
-    """Gets the results of jobs. Workers start only when a job is missing from the cache."""
+    """Gets the results of jobs. Workers start only to compute a missing job or to verify a cached one.
+
+    `trusted` has the keys of the jobs with the user's code that were reused without that check.
+    """
 
     def __init__(self, cache: Cache, resources: Resources) -> None:
         self.cache, self._resources = cache, resources
         self._console = Console(stderr=True, quiet=not resources.progress, markup=False, highlight=False)
         self._executor: Executor | None = None
+        self._verifier = Verifier(cache, lambda jobs: self._computed(jobs, "checking the cache"), self.tell)
+        self.trusted: set[str] = set()
 
     def tell(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
 
     def cached(self, job: Job) -> JobResult | None:
+        if job.own_code and self._resources.own_runs == "recompute":
+            return None
         return self.cache.find(job) if not job.pictured or self.cache.has_pictures(job) else None
 
     def estimate(self, jobs: list[Job], unknown: list[Job]) -> Workload:
         """Estimate the workload. The `unknown` jobs are placeholders for jobs that still wait for tuning."""
         need = max(job.need for job in jobs + unknown)
-        cached = sum(self.cached(job) is not None for job in jobs)
-        return Workload(len(jobs) + len(unknown), cached, need, len(Local(self._resources.jobs).slots(need)))
+        cached = [job for job in jobs if self.cached(job) is not None]
+        unverified = sum(bool(job.own_code) for job in cached) * (self._resources.own_runs == "verify")
+        workers = len(Local(self._resources.jobs).slots(need))
+        return Workload(len(jobs) + len(unknown), len(cached), need, workers, unverified)
 
     def finish(self, jobs: Iterable[Job], title: str = "runs") -> dict[str, JobResult]:
         """Run the jobs that are not cached, and return all results by job key, without pictures.
@@ -73,27 +90,40 @@ class Engine:
         A failure is not cached, because the machine may have caused it.
         """
         distinct = _distinct(jobs)
-        finished = {key: done for key, job in distinct.items() if (done := self.cached(job)) is not None}
-        if finished:
-            self.tell(f"{title}: {len(finished)} of {len(distinct)} are cached")
-        if not (missing := [job for key, job in distinct.items() if key not in finished]):
-            return finished
+        cached = {job: done for job in distinct.values() if (done := self.cached(job)) is not None}
+        try:
+            if self._resources.own_runs == "trust":
+                self.trusted |= {job.key for job in cached if job.own_code}
+            else:
+                cached = self._verifier.valid(cached)
+            finished = {job.key: done for job, done in cached.items()}
+            if finished:
+                self.tell(f"{title}: {len(finished)} of {len(distinct)} are cached")
+            missing = [job for key, job in distinct.items() if key not in finished]
+            if self._resources.own_runs == "recompute":
+                missing = [replace(job, from_source=True) for job in missing]
+            with closing(self._computed(missing, title)) as results:
+                for job, done in results:
+                    if done.failure is None:
+                        self.cache.store(job, self._verifier.stamped(job, done))
+                    finished[job.key] = replace(done, pictures={})
+        except KeyboardInterrupt:
+            self.tell("stopped; the same command goes on from the finished runs")
+            raise
+        return finished
+
+    def _computed(self, jobs: list[Job], title: str) -> Generator[tuple[Job, JobResult], None, None]:
+        if not jobs:
+            return
         columns = title, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         with (
             Progress(*columns, console=self._console, disable=not self._resources.progress) as bar,
-            closing(schedule(missing, self._started())) as results,
+            closing(schedule(jobs, self._started())) as results,
         ):
-            counter = bar.add_task("", total=len(missing))
-            try:
-                for job, done in results:
-                    if done.failure is None:
-                        self.cache.store(job, done)
-                    finished[job.key] = replace(done, pictures={})
-                    bar.advance(counter)
-            except KeyboardInterrupt:
-                self.tell("stopped; the same command goes on from the finished runs")
-                raise
-        return finished
+            counter = bar.add_task("", total=len(jobs))
+            for pair in results:
+                yield pair
+                bar.advance(counter)
 
     def close(self) -> None:
         if self._executor is not None:

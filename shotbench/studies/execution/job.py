@@ -2,16 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from shotbench.core.arrays import Array
 from shotbench.core.own_code import names_code
+from shotbench.core.scenario import Scenario
+from shotbench.metrics.catalogue import METRICS
 from shotbench.metrics.comparison import MetricOptions
 from shotbench.plugins.recipes import Recipe
 from shotbench.studies.spec.case_origin import CaseOrigin, moved
 
 Change = Callable[[str], str]
+
+PHANTOM, REFERENCE, METHOD = "phantom", "reference", "method"
+
+
+class OwnCode(NamedTuple):
+    """A piece of a user's code. `title` names it in messages, and `identity` tells it from all others."""
+
+    title: str
+    identity: object
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +34,23 @@ class Run:
     learned method may be trained on another scan, whose scenario differs by the keys in `train_on`.
     """
 
+    label: str
     recipe: Recipe
     values: dict[str, Any]
     content: str
     warmup: bool
     named: tuple[str, ...]
     train_on: dict[str, Any] | None
+
+    def own_code(self, role: str) -> dict[str, OwnCode]:
+        """Return the user's code of this run, if it has any.
+
+        A parameter that is not a number may choose other code or other weights. So each of its values counts
+        as a method of its own.
+        """
+        choices = [item for item in self.values.items() if type(item[1]) not in (int, float)]
+        own = OwnCode(f"{role} {self.label}", (self.recipe, repr(choices)))
+        return {} if self.recipe.built_in else {role: own}
 
     def moved(self, change: Change) -> "Run":
         def path(value: Any) -> Any:
@@ -75,6 +98,7 @@ class Job:
         files: the digest of each file that entered the key.
         roots: the folders from which the user's modules are imported.
         need: the estimated memory, in bytes.
+        from_source: whether programs that are written in Python must ignore their stored bytecode too.
     """
 
     key: str
@@ -87,6 +111,24 @@ class Job:
     files: dict[str, str | None]
     roots: tuple[str, ...]
     need: int
+    from_source: bool = False
+
+    @cached_property
+    def own_code(self) -> dict[str, OwnCode]:
+        """The user's code in this job, by its role, in the order in which one piece affects the next.
+
+        The roles are PHANTOM, REFERENCE, METHOD, and the keys of the user's metrics.
+        """
+        found: dict[str, OwnCode] = {}
+        if isinstance(self.data, Scenario) and self.data.has_own_phantom:
+            found[PHANTOM] = OwnCode(f"phantom {Path(str(self.data.phantom)).name}", self.data.phantom)
+        if self.scoring and self.scoring.reference:
+            found |= self.scoring.reference.own_code(REFERENCE)
+        found |= self.run.own_code(METHOD)
+        for key, name in self.scoring.metrics.items() if self.scoring else ():
+            if name not in METRICS:
+                found[key] = OwnCode(f"metric {Path(name).name}", name)
+        return found
 
     @property
     def runs(self) -> list[Run]:
@@ -115,7 +157,10 @@ class JobResult:
         used: for each volume, the values that the method used, as in `Result.used`.
         timing: `seconds`, and TIMING_COLUMNS.
         signature: a few numbers that identify the case.
-        read: the digest of each further file that the user's code read, by its path from that code's folder.
+        fingerprints: a few numbers that identify the output of each role in `Job.own_code`.
+        generations: for each such role, a name that all runs share whose code is known to be the same.
+        started: the time at which the run began, in seconds since 1970.
+        worker_bytes: the peak memory of the worker's processes together.
         shown: the volume, b-value, field of view and patch that the `pictures` show.
         pictures: images by kind. The keys of the reference's images begin with "truth/".
     """
@@ -123,7 +168,10 @@ class JobResult:
     values: dict[str, float | None] = field(default_factory=dict)
     timing: dict[str, Any] = field(default_factory=dict)
     signature: list[float] = field(default_factory=list)
-    read: dict[str, str | None] = field(default_factory=dict)
+    fingerprints: dict[str, list[float]] = field(default_factory=dict)
+    generations: dict[str, str] = field(default_factory=dict)
+    started: float = 0.0
+    worker_bytes: int = 0
     shown: dict[str, Any] = field(default_factory=dict)
     pictures: dict[str, Array] = field(default_factory=dict)
     unscored: dict[str, str] = field(default_factory=dict)

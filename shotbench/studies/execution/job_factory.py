@@ -104,7 +104,7 @@ class JobFactory:
         scoring: Scoring | None,
     ) -> Job:
         run = self.run(entry, values)
-        if (known := (found, self._footprints[run].files, entry, scoring)) not in self._shared:
+        if (known := (found, run, entry, scoring)) not in self._shared:
             self._footprints[found] = found.footprint
             whole = found.footprint | self._footprints[run] | self._footprints.get(scoring, Footprint())
             files = {str(path): file_digest(path) for path in whole.files}
@@ -112,7 +112,7 @@ class JobFactory:
             self._shared[known] = (
                 files,
                 tuple(sorted(map(str, whole.roots))),
-                needed_bytes(found, entry.method, draws=1 + twice),
+                needed_bytes(found, entry.method, 1 + twice, values, data),
             )
         case = f"{found.content} {seed}"
         key = digest(f"{self._libraries} {case} {run.content} {scoring and scoring.content}")
@@ -140,7 +140,7 @@ def _run(entry: Entry, values: dict[str, Any]) -> tuple[Run, Footprint]:
     )
     content = digest([what, recorded, entry.footprint.content(), footprint.libraries, entry.keys.train_on])
     return Run(
-        recipe, values, content, entry.keys.warmup, tuple(map(str, named)), entry.keys.train_on
+        entry.label, recipe, values, content, entry.keys.warmup, tuple(map(str, named)), entry.keys.train_on
     ), footprint
 
 

@@ -1,12 +1,13 @@
 """Runs jobs one after another inside a worker, and keeps the last case in memory for the next job."""
 
 import os
-import random
 import sys
-from collections import defaultdict
-from collections.abc import Callable
-from contextlib import nullcontext
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
@@ -17,7 +18,7 @@ import numpy as np
 from shotbench.core.arrays import Array
 from shotbench.core.case import Case
 from shotbench.core.digests import file_digest
-from shotbench.core.errors import InputError, located
+from shotbench.core.errors import OUT_OF_MEMORY, InputError, located, out_of_memory
 from shotbench.core.scenario import Scenario
 from shotbench.core.threads import one_thread
 from shotbench.core.trained_network import TrainedNetwork
@@ -36,10 +37,12 @@ from shotbench.recon.pipeline import method_maps, run_method
 from shotbench.recon.result import Result
 from shotbench.studies.execution import meters
 from shotbench.studies.execution.case_signature import signature
-from shotbench.studies.execution.job import Job, JobResult, Run, Scoring
+from shotbench.studies.execution.code_host import CodeHost
+from shotbench.studies.execution.fingerprints import fingerprint, fingerprint_of_output
+from shotbench.studies.execution.job import METHOD, PHANTOM, REFERENCE, Job, JobResult, Run, Scoring
 from shotbench.studies.execution.pictures import reference_pictures, run_pictures, shot_pictures
-from shotbench.studies.execution.reads import Reads
 from shotbench.studies.execution.second_draw import Maps, SecondDraw
+from shotbench.studies.execution.seeding import seed_globals
 from shotbench.studies.spec.case_origin import case_of, training_scenario
 
 # A first call is repeated for timing only if its duration is in this range. A shorter call has almost no
@@ -73,58 +76,71 @@ class _Held:
 
 class JobRunner:
     def __init__(self, announce: Announce) -> None:
-        self._announce, self._reads = announce, Reads()
+        self._tell, self._host = announce, CodeHost(self._importing)
+        self._stage: tuple[str, float | None] = "", None
         self._held: _Held | None = None
-        self._methods: dict[Recipe, Method] = {}
+        self._methods: dict[tuple[Recipe, str], Method] = {}
         self._metrics: dict[str, Metric] = {}
-        self._warm: set[Recipe] = set()
-        # The files that each piece of user code opened. A module is imported only once, so files that are
-        # opened during an import count for all user code.
-        self._opened: defaultdict[object, set[str]] = defaultdict(set)
+
+    def _announce(self, stage: str, seconds: float | None) -> None:
+        self._stage = stage, seconds
+        self._tell(stage, seconds)
+
+    @contextmanager
+    def _importing(self, name: str) -> Iterator[None]:
+        self._tell(f"the import of {Path(name).name}", max(self._stage[1] or 0, DEFAULT_TIMEOUT))
+        yield
+        self._tell(*self._stage)
 
     @one_thread()
     def perform(self, job: Job) -> JobResult:
         try:
             _check_unchanged(job)
             sys.path += [root for root in job.roots if root not in sys.path]
-            named = {Path(path): file_digest(path) for run in job.runs for path in run.named}
+            if job.from_source:  # Python programs keep their bytecode in the worker's own, new folder
+                os.environ["PYTHONPYCACHEPREFIX"] = str(Path(tempfile.gettempdir(), "bytecode"))
+                os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
             done = self._perform(job)
             _check_unchanged(job)
+            return done
         except Exception as error:
-            reason = str(error) if isinstance(error, InputError) else repr(error)
-            return JobResult(failure=reason)
-        directory = job.run.recipe.directory
-        read = {path for path, before in named.items() if file_digest(path) == before}
-        if _has_own_code(job):
-            users = ("imports", "scoring", *(run.recipe for run in job.runs if not run.recipe.built_in))
-            read |= self._reads.inputs(set().union(*(self._opened[user] for user in users)), directory)
-        for path in read - set(map(Path, job.files)):
-            done.read[str(path.relative_to(directory) if path.is_relative_to(directory) else path)] = (
-                file_digest(path)
-            )
-        return done
+            if out_of_memory(error):
+                self._held = None
+                return JobResult(failure=OUT_OF_MEMORY)
+            return JobResult(failure=str(error) if isinstance(error, InputError) else repr(error))
+        finally:
+            self._host.tidy()
 
     def _perform(self, job: Job) -> JobResult:
         held, scoring = self._hold(job), job.scoring
-        if scoring is None:
-            result, timing = self._reconstruct(job.run, held, job)
-            return JobResult(timing=timing, pictures={"image": result.image})
-        reference = self._reference(job, scoring, held)
+        reference = None if scoring is None else self._reference(job, scoring, held)
+        started = time.time()
         result, timing = self._reconstruct(job.run, held, job)
+        done = JobResult(
+            timing=timing,
+            fingerprints=_fingerprints(job, held.case, reference, result),
+            started=started,
+            worker_bytes=meters.peak_bytes() + self._host.resident_bytes + (result.details.peak_bytes or 0),
+        )
+        if scoring is None or reference is None:
+            return replace(done, pictures={"image": result.image})
         names = list(scoring.metrics.values())
         second = self._second_draw(job, scoring, held) if set(names) & set(FROM_TWO_DRAWS) else None
         limits = [scoring.timeout or DEFAULT_TIMEOUT] * any(name not in METRICS for name in names)
         if set(names) & set(FROM_REPLICAS) and (limit := _limit(job.run.recipe)):
             limits.append(limit * (scoring.options.replicas + 1))
         self._announce("the metrics", sum(limits) or None)
-        maps, _ = self._maps(held, self._methods[job.run.recipe], self._parameters(job.run))
+        maps, _ = self._maps(held, self._method(job.run), self._parameters(job.run))
         pair = replace(compare(result, reference, job.seed, maps), second_draw=second)
-        _seed_globals(job.seed)
+        self._seed(job)
         unscored: dict[str, str] = {}
         values = {key: self._measure(pair, name, unscored) for key, name in scoring.metrics.items()}
         scale = list(wrong_scale(pair) or ())
         used = [{key: np.asarray(value).tolist() for key, value in own.items()} for own in result.used]
-        done = JobResult(values, timing, held.signature, unscored=unscored, wrong_scale=scale, used=used)
+        done.fingerprints.update({key: [values[key] or 0.0] for key in values if key in job.own_code})
+        done = replace(
+            done, values=values, signature=held.signature, unscored=unscored, wrong_scale=scale, used=used
+        )
         if not job.pictured:
             return done
         if scoring.content not in held.pictures:
@@ -160,10 +176,9 @@ class JobRunner:
     def _measure(self, pair: Comparison, name: str, unscored: dict[str, str]) -> float | None:
         if name in METRICS:
             return measure(pair, [name], unscored).get(name)
-        with self._reads.into(self._opened["scoring"]):
-            if name not in self._metrics:
-                self._metrics[name] = find_metric(name)
-            (value,) = measure(pair, [self._metrics[name]]).values()
+        if name not in self._metrics:
+            self._metrics[name] = find_metric(name, loader=self._host.load)
+        (value,) = measure(pair, [self._metrics[name]]).values()
         return value
 
     def _hold(self, job: Job) -> _Held:
@@ -174,20 +189,24 @@ class JobRunner:
         return self._held
 
     def _case(self, job: Job, repeat: int = 0) -> Case:
-        if not _has_own_phantom(job):
+        if PHANTOM not in job.own_code:
             self._announce("the simulator" if isinstance(job.data, Scenario) else "the reader", None)
             return case_of(job.data, job.seed, repeat)
         self._announce("the phantom", (job.scoring and job.scoring.timeout) or DEFAULT_TIMEOUT)
-        _seed_globals(job.seed)
-        with self._reads.into(self._opened["scoring"]):
-            return case_of(job.data, job.seed, repeat)
+        self._seed(job)
+        return case_of(job.data, job.seed, repeat, self._host.load)
+
+    def _seed(self, job: Job) -> None:
+        seed_globals(job.seed)
+        self._host.seed(job.seed)
 
     def _reference(self, job: Job, scoring: Scoring, held: _Held) -> Reference:
         if scoring.content not in held.references:
             run, image = scoring.reference, None
             with located("the reference"):
                 if run is not None and scoring.single_band and isinstance(job.data, Scenario):
-                    cases = simulation_of(job.data).single_bands(job.seed, int(held.is_second))
+                    simulation = simulation_of(job.data, self._host.load)
+                    cases = simulation.single_bands(job.seed, int(held.is_second))
                     bands = [_Held("", band, [], is_second=held.is_second) for band in cases]
                     image = np.concatenate([self._reconstruct(run, b, job)[0].image for b in bands], axis=1)
                 elif run is not None:
@@ -201,7 +220,7 @@ class JobRunner:
         return held.references[scoring.content]
 
     def _parameters(self, run: Run) -> Parameters:
-        return self._methods[run.recipe].configure(run.values)
+        return self._method(run).configure(run.values)
 
     def _maps(self, held: _Held, method: Method, parameters: Parameters) -> tuple[Array | None, float]:
         """Return the coil maps and the seconds that they took. Each kind is estimated once per case.
@@ -221,43 +240,33 @@ class JobRunner:
     def _reconstruct(self, run: Run, held: _Held, job: Job) -> tuple[Result, dict[str, Any]]:
         recipe, start = run.recipe, perf_counter()
         os.chdir(recipe.directory if recipe.directory.is_dir() else Path.home())
-        if recipe not in self._methods:
-            self._announce(
-                "the method's import", None if recipe.built_in else max(_limit(recipe) or 0, DEFAULT_TIMEOUT)
-            )
-            self._methods[recipe] = self._load(recipe)
-        method, parameters, warmup = self._methods[recipe], self._parameters(run), perf_counter() - start
+        self._announce("the method's import", None if recipe.built_in else _limit(recipe))
+        method, parameters, warmup = self._method(run), self._parameters(run), perf_counter() - start
         maps, calibration = self._maps(held, method, parameters)
         trained = None
         if run.train_on is not None and held.is_second:
             trained = held.networks[run.content]
         elif run.train_on is not None:
             self._announce("the training", _limit(recipe))
-            other = case_of(training_scenario(job.data, run.train_on), job.seed + _TRAINING_SEEDS)
+            scenario = training_scenario(job.data, run.train_on)
+            other = case_of(scenario, job.seed + _TRAINING_SEEDS, loader=self._host.load)
             training = run_method(method, parameters, other.acquisition, store=network_store(progress=False))
             trained, warmup = training.details.network, warmup + training.seconds
             held.networks[run.content] = trained
 
         def call() -> tuple[Result, float]:
             self._announce("the method" + f", {_SECOND}," * held.is_second, _limit(recipe))
-            _seed_globals(job.seed)
+            self._seed(job)
             meters.reset_peak()
-            cpu, store = meters.cpu_seconds(), network_store(progress=False, trained=trained)
-            with nullcontext() if recipe.built_in else self._reads.into(self._opened[recipe]):
-                result = run_method(method, parameters, held.case.acquisition, held.case.truth, maps, store)
-            return result, meters.cpu_seconds() - cpu
+            cpu, store = self._cpu_seconds(), network_store(progress=False, trained=trained)
+            result = run_method(method, parameters, held.case.acquisition, held.case.truth, maps, store)
+            return result, self._cpu_seconds() - cpu
 
+        cold = run.warmup and self._is_cold(run)
         result, cpu = call()
-        if (
-            isinstance(method, AcquisitionMethod)
-            and recipe.program is None
-            and run.warmup
-            and recipe not in self._warm
-        ):
-            self._warm.add(recipe)
-            if _REPEATED_SECONDS[0] < (first := result.seconds) < _REPEATED_SECONDS[1]:
-                result, cpu = call()
-                warmup += max(first - result.seconds, 0)
+        if cold and _REPEATED_SECONDS[0] < (first := result.seconds) < _REPEATED_SECONDS[1]:
+            result, cpu = call()
+            warmup += max(first - result.seconds, 0)
         seconds = {"": result.seconds, "calibration_": calibration, "warmup_": warmup, "cpu_": cpu}
         return result, {f"{name}seconds": round(value, 4) for name, value in seconds.items()} | {
             "threads": threads if isinstance(threads := result.parameters.get("threads"), int) else 1,
@@ -265,16 +274,22 @@ class JobRunner:
             "cpu": meters.processor(),
         }
 
-    def _load(self, recipe: Recipe) -> Method:
-        if recipe.built_in:
-            method = recipe.method()
-            for library in method.libraries:
+    def _method(self, run: Run) -> Method:
+        if (key := (run.recipe, run.label)) not in self._methods:
+            self._methods[key] = run.recipe.method(partial(self._host.load, label=run.label))
+            for library in self._methods[key].libraries:
                 import_module(library)
-            return method
-        with self._reads.into(opened := self._opened[recipe]):
-            method = recipe.method()
-        self._opened["imports"] |= {name for name in opened if not name.endswith((".py", ".pyc"))}
-        return method
+        return self._methods[key]
+
+    def _is_cold(self, run: Run) -> bool:
+        """Return whether this is the first call of a user's function in its process."""
+        recipe = run.recipe
+        if recipe.built_in or recipe.program is not None:
+            return False
+        return not self._host.is_warm(self._host.load(recipe.name, "methods", recipe.directory, run.label))
+
+    def _cpu_seconds(self) -> float:
+        return meters.cpu_seconds() + self._host.cpu_seconds
 
 
 def _limit(recipe: Recipe) -> float | None:
@@ -287,24 +302,21 @@ def _limit(recipe: Recipe) -> float | None:
     return recipe.timeout or (None if recipe.built_in else DEFAULT_TIMEOUT)
 
 
-def _has_own_phantom(job: Job) -> bool:
-    return isinstance(job.data, Scenario) and job.data.has_own_phantom
-
-
-def _has_own_code(job: Job) -> bool:
-    own_metric = job.scoring is not None and any(name not in METRICS for name in job.scoring.metrics.values())
-    return own_metric or _has_own_phantom(job) or not all(run.recipe.built_in for run in job.runs)
+def _fingerprints(
+    job: Job, case: Case, reference: Reference | None, result: Result
+) -> dict[str, list[float]]:
+    """Return the fingerprints of what the user's phantom, reference and method gave."""
+    found = {}
+    if PHANTOM in job.own_code and case.truth is not None and case.truth.dwi is not None:
+        found[PHANTOM] = fingerprint(case.truth.dwi)
+    if REFERENCE in job.own_code and reference is not None:
+        found[REFERENCE] = fingerprint(reference.dwi)
+    if METHOD in job.own_code:
+        found[METHOD] = fingerprint_of_output(result.image, result.shot_phase)
+    return found
 
 
 def _check_unchanged(job: Job) -> None:
     for path, known in job.files.items():
         if file_digest(path) != known:
             raise InputError(f"{Path(path).name} changed while the study ran; run it again")
-
-
-def _seed_globals(seed: int) -> None:
-    """Seed the global random generators, so that results do not depend on the worker or on earlier runs."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
-    if "torch" in sys.modules:
-        sys.modules["torch"].default_generator.manual_seed(seed % 2**63)

@@ -1,4 +1,4 @@
-"""Measures the processor time and the peak memory of a call."""
+"""Measures the processor time and the peak memory of a call, and the growth of a process."""
 
 import os
 import platform
@@ -9,6 +9,23 @@ from functools import cache
 from pathlib import Path
 
 import psutil
+
+_HARMLESS_GROWTH = 300 * 2**20
+
+
+class Growth:
+    """The resident memory of a process, in bytes, after its `first` call and `now`."""
+
+    first = now = 0
+
+    def measure(self, process: psutil.Process) -> None:
+        with suppress(psutil.Error):
+            self.now = process.memory_info().rss
+            self.first = self.first or self.now
+
+    def leaks(self, expected: int = 0) -> bool:
+        """Return whether the process has grown so much beyond `expected` that it should be replaced."""
+        return self.now - self.first > max(_HARMLESS_GROWTH, self.first // 2, expected)
 
 
 def cpu_seconds() -> float:

@@ -89,8 +89,7 @@ def perform(packed: tuple[dict[str, str], bytes]) -> JobResult | None:
                 session.clock = Timer(_IDLE_SECONDS, close, [parcel.session])
                 session.clock.daemon = True
                 session.clock.start()
-    read = {path.removeprefix(str(session.root)): known for path, known in done.read.items()}
-    return replace(done, read=read, failure=done.failure and done.failure.replace(str(session.root), ""))
+    return replace(done, failure=done.failure and done.failure.replace(str(session.root), ""))
 
 
 def close(name: str) -> None:

@@ -50,7 +50,7 @@ def schedule(jobs: Iterable[Job], executor: Executor) -> Generator[tuple[Job, Jo
                     running[threads.submit(executor.open(slot), chosen)] = slot, chosen
             for future in wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done:
                 done = future.result()
-                need = max(need, int(1e6 * done.timing.get("peak_memory_mb", 0)))
+                need = max(need, done.worker_bytes)
                 yield running.pop(future)[1], done
     finally:
         threads.shutdown(wait=False, cancel_futures=True)

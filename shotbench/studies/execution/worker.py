@@ -1,19 +1,17 @@
 """Supervises a process that runs jobs. Even after a crash or a hang, each job gets a result or a failure."""
 
 import os
-import pickle
 import shutil
 import signal
-import subprocess
-import sys
 import tempfile
 from contextlib import suppress
 from threading import Event, RLock, Timer
 
 import psutil
 
-from shotbench.plugins.places import PACKAGE
-from shotbench.plugins.processes import ONE_THREAD, ending, kill_family, timed_out
+from shotbench.core.errors import OUT_OF_MEMORY
+from shotbench.plugins.processes import ending, kill_family, timed_out
+from shotbench.studies.execution import meters, pipes
 from shotbench.studies.execution.job import Job, JobResult
 
 _KILLED = -getattr(signal, "SIGKILL", 9)
@@ -30,6 +28,8 @@ class Worker:
         self.case = ""
         self._process: psutil.Popen | None = None
         self._scratch, self._closed, self._lock = "", False, RLock()
+        self._lifeline: int | None = None
+        self._memory = meters.Growth()
 
     def perform(self, job: Job) -> JobResult:
         done, killed = self._attempt(job)
@@ -46,11 +46,10 @@ class Worker:
         with self._lock:
             if (process := self._process) is not None:
                 self._kill()
-                self._process, self.case = None, ""
-                process.wait()
-                for pipe in (process.stdin, process.stdout):
-                    with suppress(OSError):
-                        pipe.close()
+                self._process, self.case, self._memory = None, "", meters.Growth()
+                pipes.close(process)
+                if self._lifeline is not None:
+                    os.close(self._lifeline)
                 shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _attempt(self, job: Job) -> tuple[JobResult, bool]:
@@ -65,9 +64,8 @@ class Worker:
             self._kill()
 
         try:
-            pickle.dump(pickle.dumps(job), process.stdin)
-            process.stdin.flush()
-            while not isinstance(message := pickle.load(process.stdout), JobResult):
+            pipes.send(process.stdin, job)
+            while not isinstance(message := pipes.receive(process.stdout), JobResult):
                 if clock is not None:
                     clock.cancel()
                 stage, limit = message
@@ -76,15 +74,18 @@ class Worker:
                     clock.daemon = True
                     clock.start()
             self.case = job.case
+            self._memory.measure(process)
+            if self._memory.leaks(job.need):
+                self.release()
             return message, False
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+        except pipes.BROKEN:
             with suppress(psutil.TimeoutExpired):
                 process.wait(_GRACE_SECONDS)
             self.release()
             if expired.is_set():
                 return JobResult(failure=f"{stage} {timed_out(limit or 0)}"), False
             status = int(process.wait())
-            hint = "; it may have run out of memory" * (status == _KILLED)
+            hint = f"; probably {OUT_OF_MEMORY}" * (status == _KILLED)
             return JobResult(
                 failure=f"{stage} crashed: its process {ending(status)}{hint}"
             ), status == _KILLED
@@ -95,14 +96,21 @@ class Worker:
     def _start(self) -> psutil.Popen:
         """Start the process in its own session, so that Ctrl-C reaches only the coordinator."""
         self._scratch = tempfile.mkdtemp(prefix="shotbench-worker-")
-        search = os.pathsep.join([*(os.path.abspath(entry) for entry in sys.path), str(PACKAGE.parent)])  # noqa: PTH100
-        return psutil.Popen(
-            [sys.executable, "-P", "-m", "shotbench.studies.execution.child", self._scratch],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": search, "TMPDIR": self._scratch},
-            start_new_session=True,
-        )
+        watched: list[int] = []
+        if hasattr(os, "fork"):
+            *watched, self._lifeline = os.pipe()
+        try:
+            return pipes.start(
+                "shotbench.studies.execution.child",
+                self._scratch,
+                *map(str, watched),
+                environment={"TMPDIR": self._scratch},
+                pass_fds=watched,
+                start_new_session=True,
+            )
+        finally:
+            for number in watched:
+                os.close(number)
 
     def _kill(self) -> None:
         with self._lock:

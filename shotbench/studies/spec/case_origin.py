@@ -11,6 +11,7 @@ from shotbench.core.scenario import Scenario, changed
 from shotbench.core.scenario_paths import from_folder, with_paths
 from shotbench.formats.options import PATH_OPTIONS, ReadOptions
 from shotbench.formats.readers import case_files, read_any_case
+from shotbench.plugins.loading import Loader, load
 from shotbench.plugins.phantoms import simulation_of
 from shotbench.studies.spec.entries import text_of
 
@@ -74,6 +75,6 @@ def in_split(data: Scenario, split: str) -> Scenario:
     return data.model_copy(update={"cohort_split": split}) if data.phantom == "cohort" else data
 
 
-def case_of(data: CaseOrigin, seed: int, repeat: int = 0) -> Case:
+def case_of(data: CaseOrigin, seed: int, repeat: int = 0, loader: Loader = load) -> Case:
     """Return the case. For a scenario, another `repeat` gives the same scan with other noise."""
-    return data.read() if isinstance(data, CaseFile) else simulation_of(data).simulate(seed, repeat)
+    return data.read() if isinstance(data, CaseFile) else simulation_of(data, loader).simulate(seed, repeat)

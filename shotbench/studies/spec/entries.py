@@ -15,6 +15,7 @@ from shotbench.core.limits import MAX_RUNS
 from shotbench.core.scenario_paths import from_folder
 from shotbench.core.settings import user_path
 from shotbench.plugins.footprint import Footprint
+from shotbench.plugins.global_settings import settings_restored
 from shotbench.plugins.recipes import Recipe, split_program
 from shotbench.recon.method import Method
 from shotbench.studies.spec.schema import MethodKeys, split
@@ -55,6 +56,7 @@ class Entry:
         return with_method_paths(self.method, values, from_folder(self.recipe.directory))
 
 
+@settings_restored()
 def read_entry(written: str | dict[str, Any], folder: Path, timeout: float | None = None) -> Entry:
     table = {"name": written} if isinstance(written, str) else written
     with located(f"method {table.get('label') or table.get('name') or 'without a name'}"):

@@ -13,6 +13,7 @@ from shotbench.core.patient_keys import PatientKeys
 from shotbench.core.scenario import Scenario
 from shotbench.core.scenario_paths import from_folder, with_paths
 from shotbench.methods.catalogue import METHODS
+from shotbench.plugins.global_settings import settings_restored
 from shotbench.plugins.metrics import find_metric
 from shotbench.simulators.streams import checked_seed
 from shotbench.studies.analysis.stored_study import CASE_KEY, COLUMNS, SCENARIO_KEY
@@ -97,6 +98,7 @@ def check_run_count(runs: int) -> None:
         raise InputError(f"the study has {runs:,} runs, over the limit of {MAX_RUNS:,}")
 
 
+@settings_restored()
 def read_experiment(name: str, keys: ExperimentKeys, entries: list[Entry], folder: Path) -> Experiment:
     def placed(metric: str) -> str:
         return from_folder(folder)(metric) if names_code(metric) else metric

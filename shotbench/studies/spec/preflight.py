@@ -17,6 +17,7 @@ from shotbench.metrics.catalogue import METRICS, Metric, require_computable
 from shotbench.metrics.comparison import has_truth, reference_of
 from shotbench.metrics.requirements import Outline
 from shotbench.plugins.footprint import Footprint, of_function
+from shotbench.plugins.global_settings import settings_restored
 from shotbench.plugins.metrics import find_metric
 from shotbench.plugins.phantoms import phantom_code, simulation_of
 from shotbench.simulators.protocol import Protocol
@@ -51,7 +52,9 @@ class Plan:
     blind: bool
 
 
-def preflight(experiment: Experiment) -> Plan:
+@settings_restored()
+def preflight(experiment: Experiment, further_defaults: tuple[str, ...] = ()) -> Plan:
+    """Validate an experiment. If it lists no metrics, `further_defaults` join the default ones."""
     scored = dict.fromkeys(point.data for point in experiment.points)
     tuned_on = [data for point in experiment.points for data, _ in experiment.tuning_data(point)]
     referenced = experiment.reference is not None
@@ -69,7 +72,8 @@ def preflight(experiment: Experiment) -> Plan:
     ):
         raise InputError('only built-in phantoms have true fibres; use odf_reference = "images"')
     outlines = [found.outline for found in surveys.values()]
-    possible = [name for name in _DEFAULT_METRICS if not any(map(METRICS[name].ruled_out, outlines))]
+    defaults = (*_DEFAULT_METRICS, *further_defaults)
+    possible = [name for name in defaults if not any(map(METRICS[name].ruled_out, outlines))]
     metrics = {
         name: _column(find_metric(name), experiment)
         for name in experiment.metrics or possible or ["residual"]
