@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
         score,
         simulate,
     )
+    from shotbench._api.datasets import collate, dataset, target
     from shotbench._api.encoding import encoding
     from shotbench._api.files import load_case, save_case
     from shotbench._api.names import available
@@ -44,7 +45,9 @@ __all__ = [
     "__version__",
     "available",
     "check",
+    "collate",
     "correct_ghosts",
+    "dataset",
     "encoding",
     "estimate_coil_maps",
     "fold",
@@ -56,6 +59,7 @@ __all__ = [
     "save_case",
     "score",
     "simulate",
+    "target",
     "testing",
 ]
 
@@ -71,6 +75,7 @@ _HOMES = {
         *("correct_ghosts", "estimate_coil_maps", "fold", "noise_maps"),
         *("reconstruct", "score", "simulate"),
     ),
+    "_api.datasets": ("collate", "dataset", "target"),
     "_api.encoding": ("encoding",),
     "_api.files": ("load_case", "save_case"),
     "_api.names": ("available",),

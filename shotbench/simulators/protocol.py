@@ -29,6 +29,9 @@ class Protocol:
 
     `measured_phase` (volume, shot, slice, y, x) and `measured_field_hz` (slice, y, x) come from the
     scenario's files. They span the field of view, at any matrix.
+
+    With `resolved_phase`, the true shot phase is the phase of each shot's image at the scan's resolution.
+    It then includes the sign of the Gibbs ringing, which the true magnitude lacks. The scan does not change.
     """
 
     scenario: Scenario
@@ -40,6 +43,7 @@ class Protocol:
     spiral: Spiral | None = None
     measured_phase: Array | None = None
     measured_field_hz: Array | None = None
+    resolved_phase: bool = False
 
     def shots(self, seed: int) -> Array:
         """(volume, shot): average · interleaves + interleaf for each shot, or PADDING for none.

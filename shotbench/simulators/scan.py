@@ -11,7 +11,7 @@ from shotbench.core.arrays import Array, sparse_zeros
 from shotbench.core.caipi import caipi_phase, default_shift, navigator_phase
 from shotbench.core.case import Case, Truth
 from shotbench.core.grid import at_pixels, centred
-from shotbench.operators.fourier import phasor
+from shotbench.operators.fourier import phasor, resample
 from shotbench.operators.interpolation import interpolated
 from shotbench.phantoms.microstructure import NOMINAL
 from shotbench.simulators.epi import read_lines
@@ -25,7 +25,7 @@ from shotbench.simulators.readout import Readout
 from shotbench.simulators.relaxation import GAMMA_HZ_PER_T
 from shotbench.simulators.shots import Shots, ShotState
 from shotbench.simulators.streams import stream
-from shotbench.simulators.subject import Subject
+from shotbench.simulators.subject import Subject, within_kspace
 
 NAVIGATOR_DELAY_MS = 20.0  # after the last line of the image
 
@@ -91,7 +91,7 @@ class _Scan:
             for shot in np.flatnonzero(shots[volume] != PADDING).tolist():
                 number = int(shots[volume, shot])
                 state = self.shots.state(volume, number)
-                motion[volume, shot], shot_phase[volume, shot] = state.pose, self._at_pixels(state.phase)
+                motion[volume, shot], shot_phase[volume, shot] = state.pose, self._true_phase(image, state)
                 if shot_gain is not None:
                     shot_gain[volume, shot] = 1 if state.gain is None else self._at_pixels(state.gain)
                 kspace[volume, shot] = self._echo(coils, species, state, volume, shot)
@@ -137,6 +137,12 @@ class _Scan:
         if self.subject.coil_maps is not None:  # a measured scan's own noise is not known
             parts["noise_covariance"] = self.noise.covariance
         return Truth(dwi=dwi, mask=self.mask.copy(), **per_shot, **parts)
+
+    def _true_phase(self, image: Array, state: ShotState) -> Array:
+        if not self.protocol.resolved_phase:
+            return self._at_pixels(state.phase)
+        seen = resample(self.shots.seen(image, state), self.protocol.grid.matrix)
+        return np.angle(within_kspace(seen, self.protocol))
 
     def _at_pixels(self, maps: Array) -> Array:
         return at_pixels(maps, self.protocol.grid.matrix, axis=1)

@@ -85,7 +85,7 @@ def phantom_subject(phantom: Phantom, protocol: Protocol, coils: int) -> Subject
         fine=phantom.grid,
         coils=lambda volume: shaded_maps,
         image=phantom.signal,
-        truth=lambda volume, image: np.abs(_resolved(resample(image * shading, matrix), protocol)),
+        truth=lambda volume, image: np.abs(within_kspace(resample(image * shading, matrix), protocol)),
         mask=mask,
         heights_mm=phantom.heights_mm,
         coil_positions=loop_centres(coils),
@@ -106,9 +106,9 @@ def measured_subject(kspace: Array, protocol: Protocol) -> Subject:
     images, unexplained = (
         _spiral_images(kspace, protocol) if protocol.scenario.source == "spiral" else (ifft(kspace), None)
     )
-    dwi = np.stack([np.linalg.norm(_resolved(v.astype(complex), protocol), axis=0) for v in images]).astype(
-        np.float32
-    )
+    dwi = np.stack(
+        [np.linalg.norm(within_kspace(v.astype(complex), protocol), axis=0) for v in images]
+    ).astype(np.float32)
     return Subject(
         fine=protocol.grid,
         coils=images.__getitem__,
@@ -133,7 +133,7 @@ def _spiral_images(kspace: Array, protocol: Protocol) -> tuple[Array, Array]:
     return images, by_shot - Nufft(trajectory, matrix).forward(images).reshape(by_shot.shape)
 
 
-def _resolved(images: Array, protocol: Protocol) -> Array:
+def within_kspace(images: Array, protocol: Protocol) -> Array:
     """A spiral's k-space is an ellipse. No method could know the corners, so the truth has none either."""
     if protocol.spiral is None:
         return images
