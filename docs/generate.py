@@ -14,6 +14,7 @@ import pandas as pd
 import shotbench
 from shotbench.core.acquisition import EXTRAS_LAYOUT
 from shotbench.core.case import TRUTH_LAYOUT
+from shotbench.core.key_help import key_help
 from shotbench.core.settings import Settings
 from shotbench.formats import weights_file
 from shotbench.formats.cases import case_file
@@ -26,8 +27,6 @@ from shotbench.studies.analysis import results_files
 
 ROOT = Path(__file__).parents[1]
 _BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.S)
-_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
-_TYPES = {"boolean": "true or false", "string": "text", "array": "list"}
 _TAKES = {"lines": "Cartesian", "trajectory": "non-Cartesian", "both": "both"}
 
 
@@ -111,24 +110,7 @@ def _keys(model: type[Settings], defaults: dict[str, Any]) -> str:
 
 
 def _rows(model: type[Settings], defaults: dict[str, Any]) -> list[tuple[str, ...]]:
-    return [
-        (f"`{key}`", _values(schema), _default(defaults.get(key)), schema["description"])
-        for key, schema in model.model_json_schema()["properties"].items()
-    ]
-
-
-def _values(schema: dict[str, Any]) -> str:
-    if "anyOf" in schema:
-        return "; or ".join(_values(option) for option in schema["anyOf"] if option.get("type") != "null")
-    if "enum" in schema:
-        return ", ".join(f"`{value}`" for value in schema["enum"])
-    bounds = ", ".join(f"{sign} {schema[key]:g}" for key, sign in _BOUNDS.items() if key in schema)
-    return f"{_TYPES.get(schema['type'], schema['type'])} {bounds}".strip()
-
-
-def _default(value: object) -> str:
-    text = f"{value:g}" if isinstance(value, float) else json.dumps(value).strip('"')
-    return "" if value is None else f"`{text}`"
+    return [(f"`{name}`", *words) for name, *words in key_help(model, defaults)]
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]], alignment: str = "---") -> str:

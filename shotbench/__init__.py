@@ -22,11 +22,14 @@ if _TYPE_CHECKING:
     from shotbench._api.datasets import collate, dataset, target
     from shotbench._api.encoding import encoding
     from shotbench._api.files import load_case, save_case
+    from shotbench._api.method_input import method_input
     from shotbench._api.names import available
+    from shotbench._api.plot import plot
     from shotbench._api.studies import StudyResult, check, report, run
+    from shotbench._api.tensor_maps import TensorMaps, tensor_maps
     from shotbench.core.acquisition import Acquisition
     from shotbench.core.case import Case, Truth
-    from shotbench.core.errors import InputError
+    from shotbench.core.errors import DataWarning, InputError
     from shotbench.core.scenario import Scenario
     from shotbench.metrics.noise import NoiseMaps
     from shotbench.recon.result import Result
@@ -36,11 +39,13 @@ __all__ = [
     "Acquisition",
     "Case",
     "CheckResult",
+    "DataWarning",
     "InputError",
     "NoiseMaps",
     "Result",
     "Scenario",
     "StudyResult",
+    "TensorMaps",
     "Truth",
     "__version__",
     "available",
@@ -52,7 +57,9 @@ __all__ = [
     "estimate_coil_maps",
     "fold",
     "load_case",
+    "method_input",
     "noise_maps",
+    "plot",
     "reconstruct",
     "report",
     "run",
@@ -60,6 +67,7 @@ __all__ = [
     "score",
     "simulate",
     "target",
+    "tensor_maps",
     "testing",
 ]
 
@@ -67,7 +75,7 @@ __all__ = [
 _HOMES = {
     "core.acquisition": ("Acquisition",),
     "core.case": ("Case", "Truth"),
-    "core.errors": ("InputError",),
+    "core.errors": ("DataWarning", "InputError"),
     "core.scenario": ("Scenario",),
     "recon.result": ("Result",),
     "metrics.noise": ("NoiseMaps",),
@@ -78,7 +86,10 @@ _HOMES = {
     "_api.datasets": ("collate", "dataset", "target"),
     "_api.encoding": ("encoding",),
     "_api.files": ("load_case", "save_case"),
+    "_api.method_input": ("method_input",),
     "_api.names": ("available",),
+    "_api.plot": ("plot",),
+    "_api.tensor_maps": ("TensorMaps", "tensor_maps"),
     "_api.studies": ("StudyResult", "check", "report", "run"),
     "regression.gate": ("CheckResult",),
 }

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from shotbench._api.tensor_files import check_tensor_files, write_tensor_files
+from shotbench._api.tensor_maps import true_mask
+from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located
 from shotbench.core.geometry import Geometry, stacked
 from shotbench.core.limits import check_array_size
@@ -28,20 +31,25 @@ class FolderReconstruction:
     Every case is validated when this object is created. Nothing is written until `run()`.
     """
 
-    def __init__(self, source: CaseFile, entry: Entry, out: Path, resources: Resources) -> None:
+    def __init__(
+        self, source: CaseFile, entry: Entry, out: Path, resources: Resources, tensor_maps: bool = False
+    ) -> None:
         folder, options = source.path, source.options
         self._out, self._paths = out, cases_in(folder, options, image_files(out))
         self._engine = Engine(Cache(out.parent / CACHE), resources)
         factory, values, geometries, self._jobs = JobFactory(), entry.placed(entry.values), [], []
+        self._tensor_maps = tensor_maps
+        self._masks: list[Array | None] = []
         entry.method.configure(values)
         for path in self._paths:
             data = moved(CaseFile(path, options), lambda name: str(Path(name).absolute()))
             assert isinstance(data, CaseFile)
             case = data.read()
             scan = case.acquisition
-            if obstacle := entry.method.obstacle(scan.lines is not None, scan.volumes):
+            if obstacle := entry.method.obstacle(scan.lines is not None, scan.volumes, scan.slices):
                 raise InputError(f"{path}: {obstacle}")
             geometries.append(Geometry.of(scan))
+            self._masks.append(true_mask(case))
             self._jobs.append(
                 factory.job(data, survey_of_file(data, case, referenced=True), 0, entry, values, None)
             )
@@ -51,6 +59,8 @@ class FolderReconstruction:
         for path in image_files(out):
             check_output(path, factory.footprint.files)
         check_image_output(out, self._geometry)
+        if tensor_maps:
+            check_tensor_files(out, self._geometry, factory.footprint.files)
 
     @property
     def cases(self) -> int:
@@ -77,7 +87,14 @@ class FolderReconstruction:
                 for plane in cache.with_pictures(job, done[job.key]).pictures["image"].swapaxes(0, 1):
                     image[:, next(places)] = plane
             write_image(self._out, image, self._geometry)
+        if self._tensor_maps:
+            write_tensor_files(self._out, image, self._geometry, self._mask())
         return []
+
+    def _mask(self) -> Array | None:
+        """Return the true mask of all slices, if every case has one."""
+        masks = [mask for mask in self._masks if mask is not None]
+        return np.concatenate(masks)[self._order] if len(masks) == len(self._masks) else None
 
 
 def cases_in(folder: Path, options: ReadOptions, outputs: list[Path]) -> list[Path]:

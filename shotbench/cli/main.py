@@ -7,8 +7,10 @@ from typing import Annotated
 import typer
 
 from shotbench._version import __version__
-from shotbench.cli import cases, recon, studies
-from shotbench.cli.common import BAD_INPUT, FAILED, columns
+from shotbench.cli import cases, listing, recon, show, studies
+from shotbench.cli.common import BAD_INPUT, FAILED
+from shotbench.cli.examples import epilog
+from shotbench.cli.notes import warnings_as_notes
 from shotbench.core.errors import OUT_OF_MEMORY, InputError, RunError, raise_if_out_of_memory
 
 app = typer.Typer(
@@ -31,21 +33,9 @@ def _options(
     """Simulate multi-shot diffusion MRI, and measure reconstructions against the truth."""
 
 
-for _command in (*studies.COMMANDS, recon.recon, *cases.COMMANDS):
-    app.command()(_command)
-
-
-@app.command("list")
-def list_names(
-    kind: Annotated[str | None, typer.Argument(metavar="[methods|metrics|phantoms|studies]")] = None,
-) -> None:
-    """List the methods, metrics, phantoms and bundled studies."""
-    from shotbench._api.names import KINDS, available
-
-    if kind is not None:
-        print(columns(available(kind)))
-    else:
-        print("\n\n".join(f"{each}:\n{columns(available(each), indent='  ')}" for each in KINDS))
+for _command in (*studies.COMMANDS, recon.recon, show.show, *cases.COMMANDS):
+    app.command(epilog=epilog(_command.__name__))(_command)
+app.command("list", epilog=epilog("list"))(listing.list_names)
 
 
 def main() -> None:
@@ -63,7 +53,8 @@ def main() -> None:
 
 def _run_command() -> None:
     try:
-        app(prog_name="shotbench")
+        with warnings_as_notes():
+            app(prog_name="shotbench")
     except Exception as error:
         raise_if_out_of_memory(error)
         raise

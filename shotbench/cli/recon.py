@@ -36,6 +36,12 @@ def recon(
     scheduler: Scheduler = None,
     dry_run: DryRun = False,
     trust_cache: TrustCache = False,
+    tensor_maps: Annotated[
+        bool,
+        typer.Option(
+            "--tensor-maps", help="Also write FA, MD, direction and colour FA as NIfTI, beside the image."
+        ),
+    ] = False,
 ) -> None:
     """Reconstruct one case, or a whole brain from a folder of them."""
     from shotbench.formats.containers.toml import parse_assignments
@@ -47,7 +53,7 @@ def recon(
     if not case.is_dir():
         if jobs is not None or scheduler is not None or dry_run:
             raise InputError(f"{case}: is not a folder, so --jobs, --scheduler and --dry-run do not apply")
-        _one_case(data, method, parameters, out)
+        _one_case(data, method, parameters, out, tensor_maps)
         return
 
     from shotbench._api.folder_recon import FolderReconstruction
@@ -58,7 +64,7 @@ def recon(
         raise InputError("tune needs a truth to tune against; use it in a study")
     entry = read_entry(parameters | {"name": method}, Path.cwd())
     resources = Resources(jobs, scheduler, own_runs="trust" if trust_cache else "verify")
-    folder = FolderReconstruction(data, entry, out, resources)
+    folder = FolderReconstruction(data, entry, out, resources, tensor_maps)
     if dry_run:
         print_estimate(folder.estimate(), local=scheduler is None)
     else:
@@ -67,8 +73,10 @@ def recon(
         )
 
 
-def _one_case(data: "CaseFile", name: str, values: dict[str, Any], out: Path) -> None:
+def _one_case(data: "CaseFile", name: str, values: dict[str, Any], out: Path, tensor_maps: bool) -> None:
     from shotbench._api.cases import run_configured
+    from shotbench._api.tensor_files import check_tensor_files, write_tensor_files
+    from shotbench._api.tensor_maps import true_mask
     from shotbench.core.geometry import Geometry
     from shotbench.formats.files import check_output
     from shotbench.formats.images import check_image_output, image_files, write_image
@@ -87,6 +95,10 @@ def _one_case(data: "CaseFile", name: str, values: dict[str, Any], out: Path) ->
     for note in contents.notes:
         print(f"note: {data.path}: {note}", file=sys.stderr)
     check_image_output(out, geometry := Geometry.of(case.acquisition))
+    if tensor_maps:
+        check_tensor_files(out, geometry, inputs)
     with located(data.path):
         result = run_configured(case.acquisition, method, settings, case.truth)
     write_image(out, result.image, geometry)
+    if tensor_maps:
+        write_tensor_files(out, result.image, geometry, true_mask(case))

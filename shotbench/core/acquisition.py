@@ -6,6 +6,7 @@ import numpy as np
 
 from shotbench.core.arrays import Array, Kind, all_finite, checked, require_finite, sparse_zeros
 from shotbench.core.conversion import as_array
+from shotbench.core.display import array_rows, html_block, html_table
 from shotbench.core.errors import InputError
 from shotbench.core.gradients import GradientTable
 from shotbench.core.limits import check_array_size, check_matrix
@@ -58,6 +59,20 @@ class Acquisition:
         ghost_reference: (2, coil, sample), the line ky = 0 read with polarity +1 and with -1.
         noise_covariance: (coil, coil), the mean of n nᴴ over a noise scan.
         affine: (4, 4), from the indices (x, y, slice, 1) to mm towards the subject's right, front and top.
+
+    Example:
+        >>> import numpy as np
+        >>> import shotbench
+        >>> lines = np.arange(16).reshape(8, 2).T  # two shots, with the even and the odd lines
+        >>> shotbench.Acquisition(
+        ...     kspace=np.ones((1, 2, 4, 8, 16), np.complex64),
+        ...     lines=lines[None],
+        ...     matrix=(16, 16),
+        ...     fov_mm=(220, 220),
+        ...     bvals=[1000],
+        ...     bvecs=[[1, 0, 0]],
+        ... )
+        Acquisition(matrix=(16, 16), volumes=1, shots=2, coils=4, slices=1)
     """
 
     kspace: Array
@@ -157,6 +172,9 @@ class Acquisition:
             f"coils={self.coils}, slices={self.slices})"
         )
 
+    def _repr_html_(self) -> str:
+        return html_block("Acquisition", acquisition_table(self))
+
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
@@ -234,6 +252,26 @@ class Acquisition:
             raise InputError("polarity must be +1 or -1 on every acquired line")
         if self.noise_covariance is not None:
             check_covariance("noise_covariance", self.noise_covariance)
+
+
+def acquisition_table(scan: Acquisition) -> str:
+    """Return an HTML table of the scan's sizes and of the arrays that it has."""
+    bvalues, counts = np.unique(scan.bvals.round(-1), return_counts=True)
+    facts = [
+        ("matrix", "{} × {}".format(*scan.matrix)),
+        ("fov_mm", "{:g} × {:g}".format(*scan.fov_mm)),
+        ("slices", str(scan.slices)),
+        ("bvals", ", ".join(f"{n} × {b:g}" for b, n in zip(bvalues, counts, strict=True)) + " s/mm²"),
+    ]
+    axes = {
+        "kspace": ("volume", "shot", "coil", "line", "sample"),
+        "lines": ("volume", "shot", "line"),
+        "trajectory": ("volume", "shot", "line", "sample", "yx"),
+        "slice_phase": ("volume", "shot", "line", "slice"),
+        "coil_maps": ("coil", "slice", "y", "x"),
+        "calibration": ("coil", "slice", "ky", "kx"),
+    }
+    return html_table(facts + array_rows(scan, axes | {name: a for name, (_, a) in EXTRAS_LAYOUT.items()}))
 
 
 def check_sampling_kind(has_lines: bool, has_trajectory: bool, samples: int, matrix: tuple[int, int]) -> None:

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, fields
 
-from shotbench.core.acquisition import Acquisition, check_covariance
+from shotbench.core.acquisition import Acquisition, acquisition_table, check_covariance
 from shotbench.core.arrays import Array, Kind, checked
+from shotbench.core.display import array_rows, html_block, html_table, html_text
 from shotbench.core.errors import InputError
 
 TRUTH_LAYOUT: dict[str, tuple[Kind, tuple[str, ...]]] = {
@@ -41,6 +42,12 @@ class Truth:
         head_mask: (slice, y, x), the whole head with its scalp.
         motion: (volume, shot, 3), the translation along y and x in mm, and the rotation in degrees.
         noise_covariance: (coil, coil), the expectation of n nᴴ in one sample; zero for none.
+
+    Example:
+        >>> import numpy as np
+        >>> import shotbench
+        >>> shotbench.Truth(dwi=np.ones((7, 1, 32, 32)), mask=np.ones((1, 32, 32), bool))
+        Truth(dwi, mask)
     """
 
     dwi: Array | None = None
@@ -64,10 +71,24 @@ class Truth:
     def __repr__(self) -> str:
         return f"Truth({', '.join(f.name for f in fields(self) if getattr(self, f.name) is not None)})"
 
+    def _repr_html_(self) -> str:
+        return html_block("Truth", _truth_table(self))
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """An acquisition and, where it is known, its truth."""
+    """An acquisition and, where it is known, its truth.
+
+    Attributes:
+        acquisition: the scan, which is all that a method may see.
+        truth: what its reconstructions are measured against. It is None for most measured scans.
+
+    Example:
+        >>> import shotbench
+        >>> case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1))
+        >>> shotbench.Case(case.acquisition)
+        Case(matrix=(32, 32), volumes=2, shots=2, coils=8, slices=1, without truth)
+    """
 
     acquisition: Acquisition
     truth: Truth | None = None
@@ -81,6 +102,19 @@ class Case:
             _checked_parts(self.truth, {**sizes, "shot": self.acquisition.shots})
             if self.truth.noise_covariance is not None and self.truth.noise_covariance.any():
                 check_covariance("truth/noise_covariance", self.truth.noise_covariance)
+
+    def __repr__(self) -> str:
+        sizes = repr(self.acquisition).removeprefix("Acquisition(").removesuffix(")")
+        return f"Case({sizes}, {'without' if self.truth is None else 'with'} truth)"
+
+    def _repr_html_(self) -> str:
+        truth = html_text("It is not known.") if self.truth is None else _truth_table(self.truth)
+        parts = html_block(".acquisition", acquisition_table(self.acquisition)), html_block(".truth", truth)
+        return html_block("Case", *parts)
+
+
+def _truth_table(truth: Truth) -> str:
+    return html_table(array_rows(truth, {name: axes for name, (_, axes) in TRUTH_LAYOUT.items()}))
 
 
 def _checked_parts(truth: Truth, known_sizes: dict[str, int]) -> dict[str, Array]:

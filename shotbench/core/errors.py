@@ -25,11 +25,24 @@ _SPARE_BYTES = 64 * 2**20
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and, where there is one, the fix."""
+    """The input cannot be used. The message names the cause and, where there is one, the fix.
+
+    Example:
+        >>> import shotbench
+        >>> try:
+        ...     shotbench.Scenario(shotz=2)
+        ... except shotbench.InputError as error:
+        ...     print(error)
+        unknown key 'shotz'; did you mean 'shots'?
+    """
 
 
 class RunError(InputError):
     """A user's own code failed, or returned what cannot be used."""
+
+
+class DataWarning(UserWarning):
+    """A file was read, but its data looks wrong. The message names the likely cause and the fix."""
 
 
 def out_of_memory(error: BaseException) -> bool:

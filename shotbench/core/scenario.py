@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import field_validator, model_validator
 
 from shotbench.core.arguments import InputTypeError
+from shotbench.core.display import html_block, html_table, html_text
 from shotbench.core.errors import InputError, unknown_name
 from shotbench.core.limits import MAX_VOLUMES, check_matrix
 from shotbench.core.own_code import is_own, registered
@@ -96,6 +97,18 @@ class Scenario(PatientKeys, ImperfectionKeys, ProtocolKeys, SubjectKeys):
 
     A key that does not apply to the chosen source is None, and setting it is an error.
     A scenario cannot be changed, but `replace` makes a copy with other values.
+
+    Parameters:
+        **keys: the keys that differ from their defaults, such as `matrix`, `coils`, `shots`, `snr` or
+            `patient`. `shotbench.available("scenario")` describes every key, with its values and its default.
+
+    Example:
+        >>> import shotbench
+        >>> scenario = shotbench.Scenario(patient="still", shots=2)
+        >>> scenario
+        Scenario(shots=2, patient='still')
+        >>> scenario.phantom
+        'cohort'
     """
 
     def __init__(self, /, **keys: Any) -> None:
@@ -158,6 +171,19 @@ class Scenario(PatientKeys, ImperfectionKeys, ProtocolKeys, SubjectKeys):
     def __delattr__(self, key: str) -> None:
         with as_input_error(f"a Scenario cannot be changed; make a new one without the key {key!r}"):
             super().__delattr__(key)
+
+    def __repr__(self) -> str:
+        return f"Scenario({', '.join(f'{key}={value!r}' for key, value in _written(self).items())})"
+
+    def _repr_html_(self) -> str:
+        usual, written, fields = Scenario(), _written(self), type(self).model_fields
+        rows = [
+            (key, repr(value), fields[key].description)
+            for key, value in self
+            if key in written or value not in (None, getattr(usual, key))
+        ]
+        table = html_table(rows, ("key", "value", "meaning") if rows else ())
+        return html_block("Scenario", table, html_text("Keys that are not listed have their defaults."))
 
     @property
     def source(self) -> Source:
@@ -265,6 +291,16 @@ def shells(scenario: Scenario) -> list[tuple[float, int]]:
             f"bvalue lists {len(bvalues)} shell(s) and directions {len(counts)}; give one of each"
         )
     return list(zip(bvalues, counts, strict=True))
+
+
+def _written(scenario: Scenario) -> dict[str, Any]:
+    """Return the keys that were given. Those with their default values are left out if that is safe."""
+    given, usual = {key: value for key, value in scenario if key in scenario.model_fields_set}, Scenario()
+    fewer = {key: value for key, value in given.items() if value != getattr(usual, key)}
+    with suppress(InputError):
+        if dict(Scenario(**fewer)) == dict(scenario):
+            return fewer
+    return given
 
 
 def _applies(key: str, source: Source) -> bool:

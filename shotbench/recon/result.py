@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from shotbench.core.arrays import Array
+from shotbench.core.display import array_rows, html_block, html_table
 from shotbench.core.trained_network import TrainedNetwork
 from shotbench.recon.method import Method
 
@@ -23,7 +24,7 @@ class RunDetails:
     peak_bytes: int | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result:
     """A reconstruction.
 
@@ -45,6 +46,13 @@ class Result:
         training: for a learned method, the arrays "training_loss", "validation_loss" and "lambda", with one
             entry per epoch.
         details: what shotbench itself needs to repeat and time the run. Its fields may change.
+
+    Example:
+        >>> import shotbench
+        >>> case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1))
+        >>> result = shotbench.reconstruct(case.acquisition, "muse", weight=2)
+        >>> result.method, result.parameters["weight"], result.shot_phase.shape
+        ('muse', 2.0, (2, 2, 1, 32, 32))
     """
 
     image: Array
@@ -61,3 +69,14 @@ class Result:
     @property
     def training(self) -> dict[str, Array] | None:
         return None if self.details.network is None else self.details.network.curves
+
+    def __repr__(self) -> str:
+        return f"Result(method={self.method!r}, shape={self.image.shape}, seconds={self.seconds:.3g})"
+
+    def _repr_html_(self) -> str:
+        shots = ("volume", "shot", "slice", "y", "x")
+        axes = {"image": ("volume", *shots[2:]), "shot_phase": shots, "shot_gain": shots}
+        rows = array_rows(self, axes | {"motion": ("volume", "shot", "pose")})
+        rows.append(("seconds", f"{self.seconds:.3g}"))
+        parameters = f"<details><summary>parameters</summary>{html_table(self.parameters.items())}</details>"
+        return html_block(f"Result of {self.method}", html_table(rows), parameters)

@@ -19,7 +19,7 @@ _LEAST_GAP = 0.08
 
 def score_figures(summary: Summary, looks: dict[str, Look]) -> list[Picture]:
     """One figure if it can show every point; else one for each key, averaged over the others."""
-    if len(summary.record.failures) == len(summary.outcome.table):
+    if summary.outcome.table["seconds"].isna().all():
         return []
     if not summary.swept:
         return [_dots(summary, looks)]

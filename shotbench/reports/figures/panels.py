@@ -44,7 +44,7 @@ def panel_png(views: list[View]) -> bytes:
                     sheet, (x + width // 2, y + top + height + gap // 2), view.notes.get(title, ""), em, "ma"
                 )
             elif title in view.frames:
-                _write(sheet, (x + width // 2, y + top + height // 2), "failed", em, "mm")
+                _write(sheet, (x + width // 2, y + top + height // 2), "no image", em, "mm")
     for view, top, offset in zip(views, tops, offsets, strict=False):
         _colour_bar(sheet, view, offset, (right + gap, top), min(height, width), em)
 

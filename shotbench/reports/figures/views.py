@@ -10,13 +10,12 @@ from PIL import Image
 
 from shotbench.core.arrays import Array
 from shotbench.reports.figures.glyphs import glyph_image
+from shotbench.reports.figures.scales import BRIGHTEST_FA, GREATEST_ERROR, WHITE_PERCENTILE, percentile_inside
 from shotbench.reports.summary import Summary
 from shotbench.reports.wording import describe_point, listed, number, sentences
 from shotbench.studies.analysis.stored_study import CASE_KEY
 
 _GREY_LEVELS, _HEAT_LEVELS, _COLOURS = 128, 64, 224
-_GREATEST_ERROR = 0.25
-_BRIGHTEST_FA = 0.8
 _MOST_SLICES = 3
 _NOISE = {"snr": "SNR", "g_factor": "g-factor"}
 _MODELS = {"qball": "Q-ball", "csd": "CSD"}
@@ -69,7 +68,7 @@ class Example:
         arrays = self._arrays("dwi")
         if not (found := [array for array in arrays.values() if array is not None]):
             return []
-        white = self._percentile(found[:1] if self.reference else found, 99.5)
+        white = self._percentile(found[:1] if self.reference else found, WHITE_PERCENTILE)
         yardstick = "the reference" if self._summary.record.reference else "the truth"
         yardstick = yardstick if self.reference else "all images"
         caption = sentences(
@@ -84,10 +83,10 @@ class Example:
     @cached_property
     def fa(self) -> list[View]:
         colours = {
-            title: None if array is None else array[self._slices].astype(np.float32) / _BRIGHTEST_FA
+            title: None if array is None else array[self._slices].astype(np.float32) / BRIGHTEST_FA
             for title, array in self._arrays("colour_fa").items()
         }
-        key = f"Red is along x, green along y, blue through the slice; full brightness is FA {_BRIGHTEST_FA}."
+        key = f"Red is along x, green along y, blue through the slice; full brightness is FA {BRIGHTEST_FA}."
         return _coloured("Colour FA", colours, self._shape, key)
 
     @cached_property
@@ -120,7 +119,7 @@ class Example:
         assert truth is not None
         errors = {t: None if image is None else np.abs(image - truth) * self._mask for t, image in others}
         caption = "The error is inside the mask, in the same units; its NRMSE is of this volume alone."
-        view = self._scaled("Absolute error", errors, white, _GREATEST_ERROR, "inferno", caption)
+        view = self._scaled("Absolute error", errors, white, GREATEST_ERROR, "inferno", caption)
         norm = np.linalg.norm(truth[self._mask].astype(float)) or np.nan
         for title, error in errors.items():
             if error is not None:
@@ -148,9 +147,7 @@ class Example:
         return {t: np.where(self._mask, a, 0) if masked and a is not None else a for t, a in arrays.items()}
 
     def _percentile(self, arrays: list[Array], percent: float) -> float:
-        inside = np.concatenate([array[self._mask] for array in arrays])
-        inside = inside[np.isfinite(inside)]
-        return (float(np.percentile(inside, percent)) if inside.size else 0) or 1.0
+        return percentile_inside(arrays, self._mask, percent)
 
     def _scaled(
         self, name: str, arrays: dict[str, Array | None], unit: float, top: float, colours: str, caption: str
