@@ -1,6 +1,6 @@
 """Whole studies."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from shotbench._api.study_display import study_html, study_repr
 from shotbench.core.digests import digest, file_digest
 from shotbench.regression.gate import CheckResult
 from shotbench.regression.output import check_junit_output, write_junit
@@ -21,12 +22,14 @@ from shotbench.studies.execution.cache import Cache
 from shotbench.studies.execution.engine import Resources
 from shotbench.studies.execution.job_factory import source_digest
 from shotbench.studies.runner import Runner
-from shotbench.studies.spec.study import DEFAULT_SIZE, load_study
+from shotbench.studies.spec.selection import Names, selected
+from shotbench.studies.spec.study import DEFAULT_SIZE, Written, load_study
 
-Added = Iterable[str | dict[str, Any]]
+Method = str | dict[str, Any] | Callable[..., Any]
+Added = Method | Iterable[Method]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class StudyResult:
     """A finished study.
 
@@ -36,6 +39,13 @@ class StudyResult:
         report: the path of report.html.
         failures: one message for each run that failed.
         claims: the rows of claims.csv.
+
+    Example:
+        >>> import shotbench
+        >>> scenario = {"matrix": 16, "coils": 4, "shots": 2, "directions": 1}
+        >>> study = {"methods": ["muse"], "metrics": ["nrmse"], "scenario": scenario}
+        >>> shotbench.run(study, "results", jobs=1, progress=False)
+        StudyResult(runs=1, failures=0, folder='results')
     """
 
     table: pd.DataFrame
@@ -44,9 +54,12 @@ class StudyResult:
     failures: list[str]
     claims: pd.DataFrame = field(default_factory=pd.DataFrame)
 
+    __repr__ = study_repr
+    _repr_html_ = study_html
+
 
 def run(
-    study: str | PathLike[str],
+    study: Written,
     out: str | PathLike[str] | None = None,
     *,
     jobs: int | None = None,
@@ -54,12 +67,16 @@ def run(
     scheduler: str | None = None,
     size: str | None = None,
     add_methods: Added = (),
+    experiments: Names = None,
+    methods: Names = None,
     trust_cache: bool = False,
 ) -> StudyResult:
     """Run a study, and write its results and its report to a folder.
 
     Parameters:
-        study: the path of a study file, or a name from `available("studies")`.
+        study: the path of a study file, a name from `available("studies")`, or a dictionary with the keys of
+            a study file. In a dictionary, a method or a metric may be any callable, and the scenario may be
+            a Scenario.
         out: the output folder. The default is results/NAME, or results/NAME-SIZE for a preset. Runs that are
             already cached in this folder are not computed again. For each of your own methods, the oldest
             run is repeated first, to check that the method has not changed.
@@ -68,36 +85,39 @@ def run(
         progress: whether to print the progress.
         scheduler: the address of a Dask scheduler, whose workers then compute the runs.
         size: the name of one of the study's presets, which are listed under `sizes` in its file.
-        add_methods: further methods, each a name or a dictionary as in the `methods` of a study file.
-        trust_cache: whether to skip that check, for a method that is slow or random. The report then says
-            which rows were trusted.
+        add_methods: further methods, each a name, a callable, or a dictionary as in the `methods` of a study.
+        experiments: the names of the experiments to run. By default all of them run.
+        methods: the labels of the study's methods to run. By default all of them run.
+        trust_cache: whether to reuse your own methods' cached runs without a check, as for a method that is
+            slow or random. The report then says which rows were trusted.
 
     Returns:
         A StudyResult with the `table` of scores, the `claims`, the `failures`, and the paths of the `folder`
         and the `report`.
 
     Example:
-        >>> from pathlib import Path
         >>> import shotbench
-        >>> _ = Path("study.toml").write_text('''methods = ["sense", "muse"]
-        ... metrics = ["nrmse"]
-        ... scenario = { matrix = 32, coils = 8, shots = 2, directions = 1 }''')
-        >>> result = shotbench.run("study.toml", "results", jobs=1, progress=False)
-        >>> result.table["method"].unique().tolist()
-        ['sense', 'muse']
+        >>> def mine(scan):
+        ...     return shotbench.reconstruct(scan, "muse", denoise="tv")
+        >>> scenario = shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1)
+        >>> study = {"methods": ["muse", mine], "metrics": ["nrmse"], "scenario": scenario}
+        >>> shotbench.run(study, "results", jobs=1, progress=False).table["method"].tolist()
+        ['muse', 'mine']
     """
     resources = Resources(jobs, scheduler, progress, "trust" if trust_cache else "verify")
-    return finish(prepare(study, out, resources, size, add_methods))[0]
+    return finish(prepare(study, out, resources, size, add_methods, experiments, methods))[0]
 
 
 def prepare(
-    study: str | PathLike[str],
+    study: Written,
     out: str | PathLike[str] | None,
     resources: Resources,
     size: str | None,
     added: Added,
+    experiments: Names = None,
+    methods: Names = None,
 ) -> Runner:
-    loaded = load_study(Path(study), size, [added] if isinstance(added, str | dict) else added)
+    loaded = selected(load_study(study, size, added), experiments, methods)
     default = stored_study.default_folder(loaded.name, None if size == DEFAULT_SIZE else size)
     return Runner(loaded, default if out is None else Path(out), resources)
 
@@ -146,7 +166,7 @@ def report(folder: str | PathLike[str]) -> Path:
 
 
 def check(
-    study: str | PathLike[str],
+    study: Written,
     baseline: str | PathLike[str],
     *,
     update: bool = False,
@@ -156,11 +176,13 @@ def check(
     progress: bool = True,
     scheduler: str | None = None,
     size: str | None = None,
+    experiments: Names = None,
+    methods: Names = None,
 ) -> CheckResult:
     """Run a study, and compare its scores with a stored baseline to detect regressions.
 
     Parameters:
-        study: the path of a study file, or a name from `available("studies")`.
+        study: a path, a name or a dictionary, as for `run`.
         baseline: the path of the baseline file.
         update: whether to write the scores to `baseline`, instead of comparing them with it.
         junit: the path of a JUnit XML file to write.
@@ -171,6 +193,8 @@ def check(
         progress: whether to print the progress.
         scheduler: the address of a Dask scheduler, whose workers then compute the runs.
         size: the name of one of the study's presets, which are listed under `sizes` in its file.
+        experiments: the names of the experiments to check. By default all of them are checked.
+        methods: the labels of the methods to check. By default all of them are checked.
 
     Returns:
         A CheckResult. `passed` says whether the check succeeded, and `findings` lists the differences from
@@ -187,7 +211,8 @@ def check(
         >>> shotbench.check("study.toml", "baseline.json", jobs=1, progress=False).passed
         True
     """
-    resources, loaded = Resources(jobs, scheduler, progress), load_study(Path(study), size)
+    resources = Resources(jobs, scheduler, progress)
+    loaded = selected(load_study(study, size), experiments, methods)
     if junit is not None:
         check_junit_output(Path(junit), [loaded.path, Path(baseline)])
     result = check_study(loaded, Path(baseline), update, resources, None if out is None else Path(out))
