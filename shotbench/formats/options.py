@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from shotbench.core.errors import InputError
-from shotbench.core.limits import MAX_MATRIX
+from shotbench.core.limits import MAX_COILS, MAX_MATRIX
 from shotbench.core.settings import Settings, user_path
 
 Counter = Literal[
@@ -17,6 +17,7 @@ Counter = Literal[
 _Index = Annotated[int, Field(ge=0)]
 _Count = Annotated[int, Field(ge=1, le=MAX_MATRIX)]
 _Length = Annotated[float, Field(gt=0, le=1e4)]
+_Time = Annotated[float, Field(ge=0, le=1e6)]
 _BValue = Annotated[float, Field(ge=0)]
 
 
@@ -24,11 +25,12 @@ class ReadOptions(Settings):
     """Options for reading a case. None means that the file decides. PATH_OPTIONS lists the file options."""
 
     group: _Index | None = Field(None, description="which slice, or group of slices excited together")
+    skip_volumes: tuple[_Index, ...] | None = Field(None, description="a list of volumes to leave out")
     shots: _Count | None = Field(None, description="deals the acquired lines to this many shots in turn")
     maps_file: str | None = Field(None, description="coil maps (coil, slice, y, x)")
     bval_file: str | None = Field(None, description="b-values in s/mm²")
     bvec_file: str | None = Field(None, description="directions along the image axes")
-    gradient_file: str | None = Field(None, description="an MRtrix table, in scanner coordinates")
+    gradient_file: str | None = Field(None, description="an MRtrix or HDF5 table, in scanner coordinates")
     bvalue: _BValue | tuple[_BValue, ...] | None = Field(
         None, description="of all volumes, or of each, where directions are not known"
     )
@@ -49,9 +51,43 @@ class ReadOptions(Settings):
     contrast: _Index | None = Field(None, description="the one ISMRMRD contrast to read")
     phase: _Index | None = Field(None, description="the one ISMRMRD phase to read")
     set: _Index | None = Field(None, description="the one ISMRMRD set to read")
+    shot_counter: Counter | None = Field(None, description="the ISMRMRD counter that numbers the shots")
+    measurement: _Count | None = Field(None, description="which of a file's measurements to read, from 1")
+    noise_file: str | None = Field(None, description="an ISMRMRD or .dat file with the noise scan")
+    centre_line: _Index | None = Field(None, description="the number of the line ky = 0, from 0")
+    ramp_times_us: tuple[_Time, _Time, _Time, _Time, _Time] | None = Field(
+        None, description="of the readout: [ramp up, flat top, ramp down, delay, dwell time]"
+    )
+    fourier_sign: Literal["negative", "positive"] | None = Field(
+        None, description="of the exponent that takes the image to the stored k-space"
+    )
+    ghost_fit: Literal["group", "train", "image"] | None = Field(
+        None, description="one fit for the group, one for each echo train, or that refined on the image"
+    )
+    multiband: Annotated[int, Field(ge=1, le=MAX_COILS)] | None = Field(
+        None, description="the number of slices that were excited together"
+    )
+    single_band_reference: Literal["plain", "shifted"] | None = Field(
+        None, description="whether the reference of a multi-band scan carries the CAIPI shift"
+    )
+    navigator_set: _Index | None = Field(None, description="the ISMRMRD set that holds unflagged navigators")
+    navigator_conjugated: bool | None = Field(
+        None, description="whether a further refocusing pulse negates the phase of the navigators"
+    )
+    maps_order: Literal["position", "counter"] | None = Field(
+        None, description="of the slices in maps_file: by position, or by the ISMRMRD counter slice"
+    )
+    keep_unfinished: bool | None = Field(None, description="keeps a last volume that has too few lines")
 
 
-PATH_OPTIONS: tuple[str, ...] = ("maps_file", "bval_file", "bvec_file", "gradient_file", "trajectory_file")
+PATH_OPTIONS: tuple[str, ...] = (
+    "maps_file",
+    "bval_file",
+    "bvec_file",
+    "gradient_file",
+    "trajectory_file",
+    "noise_file",
+)
 
 
 def given(options: ReadOptions) -> list[str]:
