@@ -18,6 +18,16 @@ def calibration_data(acquisition: Acquisition) -> Array:
     """Return (coil, slice, ky, kx): the calibration scan, or the fully sampled centre of a b=0 volume."""
     if acquisition.calibration is not None:
         return acquisition.calibration
+    if (centre := unweighted_centre(acquisition)) is None:
+        raise InputError(
+            "coil maps cannot be estimated: the case has neither calibration data nor a single-band b=0 "
+            "volume whose centre is fully sampled"
+        )
+    return centre[:, None]
+
+
+def unweighted_centre(acquisition: Acquisition) -> Array | None:
+    """Return the fully sampled centre (coil, ky, kx) of a single-band b=0 volume, or None if there is none."""
     if acquisition.slices == 1:
         centre = _of_trajectory if acquisition.lines is None else _of_lines
         for volume in np.flatnonzero(acquisition.bvals <= B0_THRESHOLD).tolist():
@@ -25,11 +35,8 @@ def calibration_data(acquisition: Acquisition) -> Array:
             if acquisition.slice_phase is not None:
                 data = data * np.exp(-1j * acquisition.slice_phase[volume])[..., None]
             if (found := centre(acquisition, volume, data)) is not None:
-                return found[:, None]
-    raise InputError(
-        "coil maps cannot be estimated: the case has neither calibration data nor a single-band b=0 "
-        "volume whose centre is fully sampled"
-    )
+                return found
+    return None
 
 
 def _of_lines(acquisition: Acquisition, volume: int, data: Array) -> Array | None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from shotbench.core.errors import InputError, located, raise_if_out_of_memory
 from shotbench.core.limits import MAX_TEXT_BYTES
+from shotbench.formats.foreign import foreign_format
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -24,12 +25,13 @@ _MARKS = {
 def reading(path: Path, kind: str) -> Iterator[None]:
     """Add `path` to any InputError, and turn a library's errors on a damaged file into InputError.
 
-    A lack of memory is not the file's fault, so it raises MemoryError.
+    A file of another known format is named as that. A lack of memory is not the file's fault, so it raises
+    MemoryError.
     """
     with located(path):
         try:
             if not path.is_file():
-                raise InputError("is not a file" if path.exists() else "no such file")
+                raise InputError(foreign_format(path) or "is not a file" if path.exists() else "no such file")
             with np.errstate(all="ignore"):  # later checks reject any values that overflow
                 yield
         except InputError:
@@ -39,7 +41,8 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         except Exception as error:
             raise_if_out_of_memory(error)
             detail = " ".join(str(error).split()) or type(error).__name__
-            raise InputError(f"cannot be read as {kind}; it may be truncated or damaged ({detail})") from None
+            damaged = f"cannot be read as {kind}; it may be truncated or damaged ({detail})"
+            raise InputError(foreign_format(path) or damaged) from None
 
 
 def check_length(found: int, declared: int) -> None:
@@ -62,7 +65,8 @@ def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
             line = data[: error.start].count(b"\n") + 1
-            raise InputError(f"line {line} is not Unicode text; save the file as UTF-8") from None
+            advice = f"line {line} is not Unicode text; save the file as UTF-8"
+            raise InputError(foreign_format(path) or advice) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

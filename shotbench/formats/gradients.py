@@ -1,18 +1,27 @@
-"""Gradient tables: FSL's .bval and .bvec, and MRtrix's .b."""
+"""Gradient tables: FSL's .bval and .bvec, MRtrix's .b, and the HDF5 tables of NAViEPI and DeepDWI."""
 
 import re
+from math import prod
 from pathlib import Path
 
+import h5py
 import numpy as np
 
-from shotbench.core.arrays import Array
+from shotbench.core.arrays import Array, checked
 from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import B0_THRESHOLD, GradientTable
 from shotbench.core.limits import MAX_VOLUMES
-from shotbench.formats.files import in_any_case, read_text
+from shotbench.formats.containers.hdf5 import open_dataset
+from shotbench.formats.files import in_any_case, read_text, reading
+from shotbench.formats.stored_array import check_shape
 
 _LARGEST_BVALUE = 100_000
 _LENGTH_TOLERANCE = 0.05
+_ROUNDING = 0.01  # two decimals change the length of a unit vector by less
+
+# The axes of a Siemens gradient system run to the left, the front and the feet of a subject who lies head
+# first and on the back. This takes them to the right, the front and the top.
+_FROM_GRADIENT_SYSTEM = np.array([-1, 1, -1])
 
 
 def fsl_files(data: Path) -> list[Path]:
@@ -39,7 +48,7 @@ def sidecar(data: Path, kind: str) -> Path:
 
 
 def _stem(data: Path) -> str:
-    return re.sub(r"\.(nii(\.gz)?|mat|npy|cfl|h5|hdf5|mrd)$", "", data.name, flags=re.IGNORECASE)
+    return re.sub(r"\.(nii(\.gz)?|mat|npy|npz|cfl|h5|hdf5|mrd|dat)$", "", data.name, flags=re.IGNORECASE)
 
 
 def fsl_texts(data: Path, table: GradientTable) -> dict[Path, str]:
@@ -89,15 +98,65 @@ def _are_units(bvals: Array, bvecs: Array) -> bool:
     return bool((np.abs(np.linalg.norm(bvecs[bvals > B0_THRESHOLD], axis=1) - 1) <= _LENGTH_TOLERANCE).all())
 
 
+def read_scanner_table(path: Path, volumes: int | None = None) -> GradientTable:
+    """Read an MRtrix or HDF5 table. The directions are in scanner coordinates: right, anterior, superior."""
+    return _read_hdf5_table(path, volumes) if _is_hdf5(path) else read_mrtrix(path, volumes)
+
+
+def _is_hdf5(path: Path) -> bool:
+    with reading(path, "a gradient table"):
+        return bool(h5py.is_hdf5(path))
+
+
+def _read_hdf5_table(path: Path, volumes: int | None) -> GradientTable:
+    """Read `bvals` (volume) and `bvecs` (volume, 3), which are along the axes of a Siemens gradient system."""
+    stored = [open_dataset(path, (name,), "an HDF5 gradient table") for name in ("bvals", "bvecs")]
+    with located(path):
+        count = prod(stored[0].shape)
+        if count > MAX_VOLUMES:
+            raise InputError(f"has {count} volumes, over the limit of {MAX_VOLUMES}")
+        check_shape("bvals", (count,), volume=volumes)
+        check_shape("bvecs", stored[1].shape, volume=count, xyz=3)
+    bvals, bvecs = (array.read() for array in stored)
+    with located(path):
+        bvecs = checked("bvecs", bvecs, "real", finite=False, volume=count, xyz=3)
+        return checked_table(checked_bvals(bvals.ravel()), bvecs * _FROM_GRADIENT_SYSTEM)
+
+
 def read_mrtrix(path: Path, volumes: int | None = None) -> GradientTable:
-    """Read rows of x y z b. The directions stay in scanner coordinates: right, anterior, superior."""
+    """Read rows of x y z b. The directions stay in scanner coordinates: right, anterior, superior.
+
+    As in MRtrix, a vector that is not of unit length scales its b-value by its squared length.
+    """
     rows = _read_numbers(path)
     rows = rows.T if len(rows) == 4 and rows.shape[1] > 4 else rows
     with located(path):
         if rows.shape != (volumes or len(rows), 4):
             count = f"{volumes} rows" if volumes else "rows"
             raise InputError(f"holds {_size(rows)} values, but {count} of x y z b are needed, one per volume")
-        return checked_table(checked_bvals(rows[:, 3]), rows[:, :3])
+        table = GradientTable(checked_bvals(rows[:, 3]), rows[:, :3])
+        lengths = np.linalg.norm(table.bvecs, axis=1)
+        scales = np.where(_scaled(table) & (lengths <= 1 + _LENGTH_TOLERANCE), lengths, 1)
+        return checked_table(table.bvals * scales**2, table.bvecs / scales[:, None])
+
+
+def length_doubt(table: GradientTable) -> str | None:
+    """Return a note if a direction's length differs from 1 by more than rounding explains."""
+    if not (scaled := _scaled(table)).any():
+        return None
+    volume = int(np.argmax(scaled))
+    length, bvalue = np.linalg.norm(table.bvecs[volume]), table.bvals[volume]
+    return (
+        f"the direction of volume {volume} has length {length:.3g}, and its b-value is taken as {bvalue:g}. "
+        f"If the length scales the gradient, the b-value is {bvalue * length**2:.0f}; then give unit vectors "
+        "and the true b-values as bvec_file and bval_file"
+    )
+
+
+def _scaled(table: GradientTable) -> Array:
+    """Return a mask of the diffusion-weighted volumes whose direction is known but not of unit length."""
+    lengths = np.linalg.norm(table.bvecs, axis=1)
+    return ~table.is_b0 & (lengths > 0) & (np.abs(lengths - 1) > _ROUNDING)
 
 
 def checked_bvals(bvals: Array) -> Array:
@@ -125,6 +184,8 @@ def _size(table: Array) -> str:
 
 
 def _read_numbers(path: Path) -> Array:
+    if _is_hdf5(path):
+        raise InputError(f"{path}: is an HDF5 file; if it holds bvals and bvecs, give it as gradient_file")
     rows: list[list[float]] = []
     for number, line in enumerate(read_text(path).splitlines(), start=1):
         content = line.partition("#")[0].replace("−", "-")

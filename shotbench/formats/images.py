@@ -11,6 +11,7 @@ from shotbench.formats.containers.cfl import header_path, open_cfl_image, write_
 from shotbench.formats.containers.matlab import open_mat, write_mat
 from shotbench.formats.containers.nifti import gradient_texts, open_nifti_image, write_nifti_image
 from shotbench.formats.containers.npy import open_npy, write_npy
+from shotbench.formats.foreign import foreign_format
 from shotbench.formats.gradients import fsl_files
 from shotbench.formats.stored_array import Shape, StoredArray, blank, check_shape
 
@@ -73,4 +74,5 @@ def _suffix(path: Path) -> str:
     for suffix in _SUFFIXES:
         if path.name.lower().endswith(suffix):
             return suffix
-    raise InputError(f"{path}: an image's name must end in one of {', '.join(_SUFFIXES)}")
+    unknown = f"an image's name must end in one of {', '.join(_SUFFIXES)}"
+    raise InputError(f"{path}: {foreign_format(path) or unknown}")

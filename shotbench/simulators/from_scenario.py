@@ -1,5 +1,6 @@
 """From a scenario to its cases: reads the files that it names, and hands arrays to the simulator."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 
 from shotbench.core.arrays import Array
 from shotbench.core.case import Case
-from shotbench.core.errors import InputError, located
+from shotbench.core.errors import DataWarning, InputError, located
 from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
 from shotbench.core.limits import check_matrix
@@ -19,7 +20,7 @@ from shotbench.core.scenario_keys import SMALLEST_MATRIX
 from shotbench.core.settings import user_path
 from shotbench.core.threads import one_thread
 from shotbench.formats.containers.nifti import read_dwi_slices
-from shotbench.formats.gradients import read_fsl, read_mrtrix, sidecar
+from shotbench.formats.gradients import length_doubt, read_fsl, read_scanner_table, sidecar
 from shotbench.formats.raw.measured_kspace import read_kspace
 from shotbench.formats.raw.measured_maps import read_field_map, read_shot_phases
 from shotbench.formats.raw.measured_spiral import read_spiral_kspace, read_trajectory
@@ -188,11 +189,13 @@ def _gradient_files(
     """The table along our axes, and the files that it came from."""
     if scenario.gradient_file is not None:
         files = [user_path(scenario.gradient_file)]
-        table, turn = read_mrtrix(files[0], volumes), from_scanner
+        table, turn = read_scanner_table(files[0], volumes), from_scanner
     else:
         named = {"bval": scenario.bval_file, "bvec": scenario.bvec_file}
         files = [sidecar(data, kind) if name is None else user_path(name) for kind, name in named.items()]
         table, turn = read_fsl(files[0], files[1], volumes), from_fsl
+    if (doubt := length_doubt(table)) is not None:
+        warnings.warn(f"{files[-1]}: {doubt}", DataWarning, stacklevel=1)
     return GradientTable(table.bvals, table.bvecs @ turn.T), files
 
 

@@ -44,6 +44,7 @@ def refusals(path, read):
     return count
 
 
+@pytest.mark.filterwarnings("ignore::shotbench.DataWarning")
 @pytest.mark.parametrize(
     ("name", "victim"),
     [(name, name) for name in ("case-v1-placed.h5", "case-v1.mat", "case-v1.mrd")]

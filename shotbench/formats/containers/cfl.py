@@ -10,7 +10,7 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located
 from shotbench.core.limits import check_array_size
 from shotbench.formats.files import in_any_case, read_text, reading, write_together
-from shotbench.formats.stored_array import StoredArray
+from shotbench.formats.stored_array import Block, StoredArray, block_shape
 
 _COUNT = 16
 DIMENSIONS = {
@@ -46,24 +46,31 @@ def cfl_sizes(path: Path) -> list[int]:
         return [int(word) for word in words] + [1] * (_COUNT - len(words))
 
 
-def open_cfl(path: Path, axes: tuple[str, ...], what: str) -> StoredArray:
-    """Open an array with the given `axes`. All other dimensions must have size 1."""
+def open_cfl(path: Path, axes: tuple[str, ...], what: str, in_blocks: bool = False) -> StoredArray:
+    """Open an array with the given `axes`. All other dimensions must have size 1.
+
+    If it will be read `in_blocks`, the size limit applies to each block.
+    """
     sizes, used = cfl_sizes(path), [DIMENSIONS[axis] for axis in axes]
     with reading(path, "a BART file"):
-        check_array_size(what, sizes)
+        if not in_blocks:
+            check_array_size(what, sizes)
         if others := [d for d, size in enumerate(sizes) if size > 1 and d not in used]:
             known = ", ".join(f"{d} ({axis})" for d, axis in sorted(zip(used, axes, strict=True)))
             raise InputError(f"has size {sizes[others[0]]} along dimension {others[0]}; {what} uses {known}")
         if path.stat().st_size != 8 * prod(sizes):
             raise InputError(f"has {path.stat().st_size} bytes, but its header describes {8 * prod(sizes)}")
 
-    def read() -> Array:
-        stored = sorted(used, reverse=True)
-        with reading(path, "a BART file"):
-            array = np.fromfile(path, "<c8").reshape([sizes[d] for d in stored])
-        return array.transpose([stored.index(d) for d in used])
+    shape, stored = tuple(sizes[d] for d in used), sorted(used, reverse=True)
 
-    return StoredArray(tuple(sizes[d] for d in used), read)
+    def read_block(block: Block) -> Array:
+        with reading(path, "a BART file"):
+            check_array_size(what, part := block_shape(shape, block))
+            values = np.fromfile(path, "<c8") if part == shape else np.memmap(path, "<c8", "r")
+            array = values.reshape([sizes[d] for d in stored]).transpose([stored.index(d) for d in used])
+            return array if part == shape else np.array(array[block])
+
+    return StoredArray.in_blocks(shape, read_block)
 
 
 def cfl_contents(

@@ -9,7 +9,7 @@ import scipy.io
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.limits import check_array_size
-from shotbench.formats.containers.hdf5 import find_dataset, read_dataset, scalar
+from shotbench.formats.containers.hdf5 import find_dataset, open_dataset, read_dataset, scalar
 from shotbench.formats.containers.mat_tags import checked_source, numeric_shapes
 from shotbench.formats.files import reading, replacing
 from shotbench.formats.stored_array import StoredArray
@@ -30,7 +30,8 @@ def mat_shapes(path: Path) -> dict[str, tuple[int, ...]]:
             return {
                 name: dataset.shape[::-1]
                 for name in names
-                if (dataset := find_dataset(file, name)) is not None and _holds_numbers(dataset)
+                if (dataset := find_dataset(file, name, in_blocks=True)) is not None
+                and _holds_numbers(dataset)
             }
 
 
@@ -40,7 +41,7 @@ def read_variables(path: Path, names: list[str]) -> dict[str, Array]:
     with reading(path, _KIND):
         if h5py.is_hdf5(path):
             with h5py.File(path, "r") as file:
-                return {name: read_dataset(file[name]).T for name in names}
+                return {name: read_dataset(find_dataset(file, name)).T for name in names}
         for name in names:
             check_array_size(name, shapes[name])
         found = scipy.io.loadmat(path if _is_v4(path) else checked_source(path, names), variable_names=names)
@@ -51,7 +52,9 @@ def open_mat(path: Path, variable: str | None = None, fallback: str = "") -> Sto
     """Open the array named `variable`, else the one named `fallback`, else the only non-vector array."""
     shapes = mat_shapes(path)
     with located(path):
-        name = _choose(shapes, variable, fallback)
+        name = chosen_array(shapes, variable, fallback)
+    if h5py.is_hdf5(path):
+        return open_dataset(path, (name,), _KIND, in_blocks=True).arranged(range(len(shapes[name]))[::-1])
     return StoredArray(shapes[name], lambda: read_variables(path, [name])[name])
 
 
@@ -90,7 +93,8 @@ def _holds_numbers(dataset: h5py.Dataset) -> bool:
     )
 
 
-def _choose(shapes: dict[str, tuple[int, ...]], variable: str | None, fallback: str) -> str:
+def chosen_array(shapes: dict[str, tuple[int, ...]], variable: str | None, fallback: str) -> str:
+    """Return `variable`, else `fallback` if the file has it, else the name of the only non-vector array."""
     if not shapes:
         raise InputError("holds no numeric array outside structs and cells")
     if variable is not None and variable not in shapes:

@@ -11,7 +11,7 @@ from shotbench.core.gradients import GradientTable
 from shotbench.core.scenario import pair
 from shotbench.formats.cases.array_set import is_cfl, member, with_headers
 from shotbench.formats.files import in_any_case
-from shotbench.formats.gradients import checked_bvals, find_sidecar, read_fsl, read_mrtrix
+from shotbench.formats.gradients import checked_bvals, find_sidecar, read_fsl, read_scanner_table
 from shotbench.formats.options import PATH_OPTIONS, ReadOptions, named_file
 
 GRADIENT_KEYS = ("bval_file", "bvec_file", "gradient_file", "bvalue")
@@ -47,7 +47,7 @@ def given_gradients(options: ReadOptions, volumes: int, axes: Array = USUAL_AXES
     if sum(map(bool, (bval or bvec, table, options.bvalue is not None))) > 1:
         raise InputError(f"the gradients are given twice; {GRADIENT_FIX}")
     if table is not None:
-        scanner = read_mrtrix(table, volumes)
+        scanner = read_scanner_table(table, volumes)
         return GradientTable(scanner.bvals, scanner.bvecs @ axes)
     if bval and bvec:
         return read_fsl(bval, bvec, volumes)

@@ -1,12 +1,13 @@
 """Where a run's case comes from: a scenario, or a file."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from shotbench.core.case import Case
-from shotbench.core.errors import InputError, located
+from shotbench.core.errors import DataWarning, InputError, located
 from shotbench.core.scenario import Scenario, changed
 from shotbench.core.scenario_paths import from_folder, with_paths
 from shotbench.formats.options import PATH_OPTIONS, ReadOptions
@@ -77,4 +78,8 @@ def in_split(data: Scenario, split: str) -> Scenario:
 
 def case_of(data: CaseOrigin, seed: int, repeat: int = 0, loader: Loader = load) -> Case:
     """Return the case. For a scenario, another `repeat` gives the same scan with other noise."""
-    return data.read() if isinstance(data, CaseFile) else simulation_of(data, loader).simulate(seed, repeat)
+    if isinstance(data, CaseFile):
+        return read_any_case(data.path, data.options, checks=False)  # checked once, before the first run
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        simulation = simulation_of(data, loader)
+    return simulation.simulate(seed, repeat)

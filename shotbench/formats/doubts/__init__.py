@@ -1,0 +1,1 @@
+"""Checks of a finished case from any reader. Each one returns a note if the data looks misread."""
