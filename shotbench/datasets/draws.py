@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import exp, floor, isfinite, log
 from numbers import Integral, Real
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 import numpy as np
 
@@ -82,6 +82,17 @@ def read_draw(key: str, table: Mapping[Any, Any]) -> Draw:
         if not values or any(value is None for value in values):
             raise InputError("choices must list at least one value, and None is not a value")
         return Choices(values)
+
+
+def check_not_a_bare_range(key: str, value: Any) -> None:
+    """Explain how to write a draw, if a key that takes one value is given a list."""
+    annotation = Scenario.model_fields[key].annotation
+    takes_lists = any(get_origin(part) is tuple for part in (annotation, *get_args(annotation)))
+    if isinstance(value, tuple) and not takes_lists:
+        raise InputError(
+            f"{key} takes one value, not {list(value)}; to draw it, write "
+            f'{key} = {{"range": [lowest, highest]}} or {{"choices": [...]}}'
+        )
 
 
 def plain(value: Any) -> Any:

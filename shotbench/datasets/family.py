@@ -14,7 +14,7 @@ from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.patient_keys import SPLITS
 from shotbench.core.scenario import PATH_KEYS, Scenario, pair
 from shotbench.core.settings import user_path
-from shotbench.datasets.draws import Choices, Draw, plain, read_draw
+from shotbench.datasets.draws import Choices, Draw, check_not_a_bare_range, plain, read_draw
 from shotbench.simulators.from_scenario import prepare_simulation
 from shotbench.simulators.streams import stream
 
@@ -64,6 +64,8 @@ def scenario_family(keys: Mapping[str, Any], split: str) -> ScenarioFamily:
     _check_subjects(given.pop("phantom", "cohort"), given.pop("cohort_split", split), "kspace" in given)
     fixed = {key: value for key, value in given.items() if not isinstance(value, Mapping)}
     drawn = {key: read_draw(key, value) for key, value in given.items() if key not in fixed}
+    for key, value in fixed.items():
+        check_not_a_bare_range(key, value)
     for key in given.keys() & _FILE_KEYS:
         if key in fixed:
             fixed[key] = _absolute(fixed[key])
