@@ -12,6 +12,7 @@ from shotbench.core.threads import one_thread
 from shotbench.metrics import durations, images, requirements, striping, tensors, two_draws
 from shotbench.metrics.background import background_error
 from shotbench.metrics.comparison import Comparison, NotApplicableError
+from shotbench.metrics.holdout import holdout_error
 from shotbench.metrics.leakage import slice_leakage
 from shotbench.metrics.lesions import lesion_contrast
 from shotbench.metrics.phase import phase_error
@@ -33,7 +34,7 @@ class Metric:
 
     def ruled_out(self, outline: Outline) -> str | None:
         if outline.blind and self.needs_reference:
-            return "the case has no truth/dwi; name a reference, or the metric residual"
+            return "the case has no truth/dwi; name a reference, or the metric residual or holdout_error"
         return self.obstacle(outline)
 
 
@@ -242,6 +243,14 @@ _ALL = (
         needs_reference=False,
     ),
     Metric(
+        "holdout_error",
+        "Hold-out error",
+        "The error with which the method predicts lines of k-space that were withheld from it.",
+        lambda pair: holdout_error(pair.holdout),
+        requirements.needs_lines,
+        needs_reference=False,
+    ),
+    Metric(
         "echo_time",
         "Echo time (ms)",
         "The time of the spin echo, which belongs to the scan and not to the method.",
@@ -269,6 +278,8 @@ METRICS: Registry[Metric] = Registry("metric", {metric.name: metric for metric i
 FROM_ODFS = tuple(metric.name for metric in _ALL if metric.obstacle is requirements.needs_odfs)
 FROM_REPLICAS = tuple(metric.name for metric in _ALL if metric.obstacle is requirements.needs_noise)
 FROM_TWO_DRAWS = tuple(metric.name for metric in _ALL if metric.obstacle is requirements.needs_second_draw)
+HOLDOUT = METRICS["holdout_error"]
+RUN_TWICE = (*FROM_TWO_DRAWS, HOLDOUT.name)
 # What `score` gives by default. Users' programs read this list, so it does not grow with the catalogue.
 QUICK = (
     *("nrmse", "nrmse_dw", "rmse", "rmse_peak_dw", "nsse", "psnr", "ssim", "ghost_ratio", "sharpness"),

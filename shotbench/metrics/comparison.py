@@ -16,6 +16,7 @@ from shotbench.core.grid import Grid
 from shotbench.core.settings import Settings
 from shotbench.core.threads import one_thread
 from shotbench.methods.catalogue import METHODS
+from shotbench.metrics.holdout import HoldoutRun
 from shotbench.metrics.noise import NoiseMaps
 from shotbench.metrics.odf import OdfModel, odf_model
 from shotbench.metrics.peaks import Matches, clear_fibres, match_peaks
@@ -28,6 +29,7 @@ from shotbench.solvers.tensor_fit import Tensors, fit_tensors
 
 FIBRE_FA = 0.2
 _FAINT = 0.2
+_NEEDS_METHOD = "it runs the method again, so it needs a study or a Result, not an image"
 
 
 class NotApplicableError(InputError):
@@ -125,7 +127,8 @@ class Comparison:
 
     Attributes:
         image: the image as it is scored.
-        shot_phase, find_noise, validation_loss: present if the image's method is known, and has them.
+        shot_phase, validation_loss: present if the image's method is known, and has them.
+        find_noise, run_holdout: they run the method again, and are present if it is known.
         unregistered: the image as the method gave it, if registration has moved it.
         second_draw: the same method's image of the same scan with other noise, beside its own reference.
     """
@@ -137,6 +140,7 @@ class Comparison:
     validation_loss: Array | None = None
     unregistered: DwiSeries | None = None
     second_draw: "Comparison | None" = None
+    run_holdout: Callable[[], HoldoutRun] | None = None
 
     @property
     def original(self) -> DwiSeries:
@@ -161,8 +165,14 @@ class Comparison:
     @cached_property
     def noise(self) -> NoiseMaps:
         if self.find_noise is None:
-            raise InputError("it runs the method again, so it needs a study or a Result, not an image")
+            raise InputError(_NEEDS_METHOD)
         return self.find_noise()
+
+    @cached_property
+    def holdout(self) -> HoldoutRun:
+        if self.run_holdout is None:
+            raise InputError(_NEEDS_METHOD)
+        return self.run_holdout()
 
 
 @one_thread()
@@ -187,7 +197,8 @@ def reference_of(case: Case, options: MetricOptions | None = None, image: object
         name, dwi = "the reference", _magnitude("the reference", image, scan.image_shape)
     elif truth is None or truth.dwi is None:
         raise InputError(
-            "the case has no truth/dwi to score against; name a reference, or the metric residual"
+            "the case has no truth/dwi to score against; "
+            "name a reference, or the metric residual or holdout_error"
         )
     else:
         name, dwi = "truth/dwi", np.abs(truth.dwi)

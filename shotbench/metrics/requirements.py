@@ -56,6 +56,15 @@ def needs_bands(outline: Outline) -> str | None:
     return None if outline.slices > 1 and outline.cartesian else "it needs a Cartesian multi-band case"
 
 
+def needs_lines(outline: Outline) -> str | None:
+    if outline.cartesian:
+        return None
+    return (
+        "it withholds Cartesian lines, and this case has a trajectory; without its readout, the phase of a "
+        "spiral shot cannot be known. Use the metric residual, or name a reference"
+    )
+
+
 def needs_shots(outline: Outline) -> str | None:
     return "it needs two shots to compare" if outline.shots < 2 else None
 

@@ -34,7 +34,7 @@ def misfit(scan: Acquisition, maps: Array, dwi: Array) -> Misfit:
         problem = volume.problem
         normal = problem.normal
         magnitude = (dwi[volume.index] / volume.image_scale).astype(problem.rhs.real.dtype)
-        shots = _phased(magnitude, normal, problem.rhs)
+        shots = fitted_shots(magnitude, normal, problem.rhs)
         gradient, energy = normal(shots) - problem.rhs, inner(problem.kspace, problem.kspace)
         left += max(energy + inner(shots, gradient - problem.rhs), 0) * volume.data_scale**2
         total += energy * volume.data_scale**2
@@ -42,7 +42,7 @@ def misfit(scan: Acquisition, maps: Array, dwi: Array) -> Misfit:
     return Misfit(float(left / total) ** 0.5 if total else 0.0, image)
 
 
-def _phased(magnitude: Array, normal: LinearMap, rhs: Array) -> Array:
+def fitted_shots(magnitude: Array, normal: LinearMap, rhs: Array) -> Array:
     """(shot, slice, y, x): the phase of a smooth complex field, refined by Gauss–Newton steps.
 
     The image's scale has no say in it: steps would overshoot for a dark image, and would let the shots

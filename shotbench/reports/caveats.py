@@ -3,6 +3,7 @@
 from collections import Counter
 
 from shotbench.metrics.scale import WrongScale, describe_scale
+from shotbench.reports.summary import Summary
 from shotbench.reports.wording import counted, listed, sentences
 from shotbench.studies.analysis.stored_study import Record, StoredExperiment
 
@@ -46,6 +47,19 @@ def registration_note(record: Record) -> str:
         return ""
     target = "truth" if record.reference is None else "reference"
     return f"Scores and images are after rigid registration of each volume to the {target}."
+
+
+def holdout_note(summary: Summary) -> str:
+    """Return what a ranking by the hold-out error means, or "" if another metric ranks the methods."""
+    if not summary.by_holdout:
+        return ""
+    return sentences(
+        "These data come with no reference image." * summary.record.blind,
+        "Each method ran again without a tenth of the lines of k-space, and the hold-out error says how "
+        "well its result predicts them. An image of zeros scores 1. Noise keeps even a perfect image well "
+        "above 0, so small differences matter. The order only estimates that of the true errors, and it can "
+        "favour smooth images, so look at the images too.",
+    )
 
 
 def unscored_notes(outcome: StoredExperiment) -> list[str]:

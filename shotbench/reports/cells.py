@@ -13,11 +13,8 @@ _MARKS = {"low": "↓", "high": "↑", "one": "→ 1"}
 
 
 def metric_title(summary: Summary, metric: dict[str, Any]) -> str:
-    return (
-        metric["label"]
-        if summary.record.blind
-        else f"{metric['label']}\N{NO-BREAK SPACE}{_MARKS[metric['best']]}"
-    )
+    mark = f"\N{NO-BREAK SPACE}{_MARKS[metric['best']]}"
+    return str(metric["label"]) + mark * summary.is_ranked(metric["name"])
 
 
 def method_cell(summary: Summary, label: str) -> Cell:

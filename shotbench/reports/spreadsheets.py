@@ -48,10 +48,10 @@ def _means(summary: Summary) -> Iterator[list[Any]]:
 
 
 def _differences(summary: Summary) -> Iterator[list[Any]]:
-    """Every metric over the whole experiment, and the first at each point. Without a truth, none."""
-    metrics = [metric["name"] for metric in summary.record.metrics]
+    """Every metric over the whole experiment, and the first at each point, if they are ranked."""
+    metrics = [metric["name"] for metric in summary.record.metrics if summary.is_ranked(metric["name"])]
     pairs = list(combinations(summary.order, 2))
-    for points, place in [] if summary.record.blind else _scopes(summary):
+    for points, place in _scopes(summary) if metrics else []:
         repeats = len(metrics if points is None else summary.points)
         kept = pairs if len(pairs) * repeats <= _MOST_PAIRS else pairs[: len(summary.order) - 1]
         for other, label in kept:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any
 
+from shotbench.metrics.catalogue import HOLDOUT
 from shotbench.reports.wording import as_number, counted, shortened
 from shotbench.studies.analysis.statistics import Estimate, Scores
 from shotbench.studies.analysis.stored_study import CASE_KEY, StoredExperiment
@@ -42,8 +43,20 @@ class Summary:
         return self._mean(metric, label, points)
 
     def ranks(self, metric: str, points: Points = None) -> dict[str, int]:
-        """Without a truth, nothing is ranked."""
-        return {} if self.record.blind else self._ranks(metric, points)
+        return self._ranks(metric, points) if self.is_ranked(metric) else {}
+
+    @property
+    def by_holdout(self) -> bool:
+        """Whether the first metric is the hold-out error. A user's own metric may have the same name."""
+        return (self.metric["name"], self.metric["label"]) == (HOLDOUT.name, HOLDOUT.label)
+
+    @property
+    def has_ranking(self) -> bool:
+        return not self.record.blind or self.by_holdout
+
+    def is_ranked(self, metric: str) -> bool:
+        """Without a truth, only the hold-out error says which method is better, and only if it is first."""
+        return not self.record.blind or (self.by_holdout and metric == HOLDOUT.name)
 
     def best(self, metric: str, points: Points = None) -> list[str]:
         """The best method, then those that tie with it."""

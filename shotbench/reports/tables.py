@@ -40,7 +40,7 @@ def capped(count: int, noun: str, file: str) -> str:
 
 
 def ranking(summary: Summary) -> Table:
-    """Without a truth it has the means alone."""
+    """If nothing is ranked, it has the means alone."""
     record, rows = summary.record, []
     for label in summary.order:
         seconds = estimate_cell(summary.mean("seconds", label), summary.reasons(label))
@@ -50,13 +50,15 @@ def ranking(summary: Summary) -> Table:
     pooled = f"The {len(summary.points):,} points of the sweep count alike." * (
         summary.swept not in ([], [CASE_KEY])
     )
-    if record.blind:
+    if not summary.has_ranking:
         return Table("Means", header, rows, sentences(summary.basis(), pooled))
     caption = sentences(
         summary.basis(),
         pooled,
         f"The rank is one more than the number of methods that beat it in {summary.metric['label']}.",
         _BOLD,
+        "The other metrics are not ranked, because there is no reference image."
+        * (record.blind and len(record.metrics) > 1),
         "An oracle is shown part of the truth, and has no rank." * bool(summary.oracles),
         f"The reference is {record.reference}: scores are against its images, not the truth."
         * (record.reference is not None),
@@ -70,7 +72,8 @@ def differences(summary: Summary) -> Table | None:
     """Each method against the first of the ranking."""
     if not summary.ranks(summary.metric["name"]) or len(summary.labels) < 2:
         return None
-    (leader, *others), metrics, rows = summary.order, summary.record.metrics, []
+    (leader, *others), rows = summary.order, []
+    metrics = [metric for metric in summary.record.metrics if summary.is_ranked(metric["name"])]
     for label in others:
         verdicts = [summary.verdict(metric["name"], label, leader) for metric in metrics]
         cells = [estimate_cell(difference, summary.reasons(label), word) for difference, word in verdicts]
@@ -94,7 +97,7 @@ def by_scenario(summary: Summary) -> Table | None:
     others = [key for key in summary.swept if key != SCENARIO_KEY]
     caption = sentences(
         f"Means over {listed([counted(summary.units, summary.unit), *others])}.",
-        _BOLD * (not summary.record.blind),
+        _BOLD * summary.has_ranking,
         "The tables of each point have the intervals." if summary.units > 1 else summary.basis(),
         capped(len(summary.values(SCENARIO_KEY)), "scenarios", SUMMARY),
     )
@@ -104,13 +107,13 @@ def by_scenario(summary: Summary) -> Table | None:
 
 def by_point(summary: Summary) -> list[Table]:
     """One for each metric, with a row per point of the sweep and a column per method."""
-    caption = sentences(
-        summary.basis(each_case=True),
-        _BOLD * (not summary.record.blind),
-        capped(len(summary.points), "points", SUMMARY),
-    )
+    basis, cap = summary.basis(each_case=True), capped(len(summary.points), "points", SUMMARY)
     return [
-        replace(_by_keys(summary, metric, summary.swept), caption=caption, folded=True)
+        replace(
+            _by_keys(summary, metric, summary.swept),
+            caption=sentences(basis, _BOLD * summary.is_ranked(metric["name"]), cap),
+            folded=True,
+        )
         for metric in summary.record.metrics
         if summary.swept
     ]

@@ -23,7 +23,7 @@ from shotbench.core.scenario import Scenario
 from shotbench.core.threads import one_thread
 from shotbench.core.trained_network import TrainedNetwork
 from shotbench.formats.weights_file import network_store
-from shotbench.metrics.catalogue import FROM_REPLICAS, FROM_TWO_DRAWS, METRICS, Metric, measure
+from shotbench.metrics.catalogue import FROM_REPLICAS, FROM_TWO_DRAWS, HOLDOUT, METRICS, Metric, measure
 from shotbench.metrics.comparison import Comparison, Reference, blind_reference, comparison_of, reference_of
 from shotbench.metrics.rerunning import compare
 from shotbench.metrics.scale import wrong_scale
@@ -129,9 +129,13 @@ class JobRunner:
         limits = [scoring.timeout or DEFAULT_TIMEOUT] * any(name not in METRICS for name in names)
         if set(names) & set(FROM_REPLICAS) and (limit := _limit(job.run.recipe)):
             limits.append(limit * (scoring.options.replicas + 1))
-        self._announce("the metrics", sum(limits) or None)
         maps, _ = self._maps(held, self._method(job.run), self._parameters(job.run))
-        pair = replace(compare(result, reference, job.seed, maps), second_draw=second)
+        self._announce("the metrics", None)
+        pretrained = held.networks.get(job.run.content)
+        pair = replace(compare(result, reference, job.seed, maps, pretrained), second_draw=second)
+        if HOLDOUT.name in names:
+            pair = self._with_holdout(job, pair)
+        self._announce("the metrics", sum(limits) or None)
         self._seed(job)
         unscored: dict[str, str] = {}
         values = {key: self._measure(pair, name, unscored) for key, name in scoring.metrics.items()}
@@ -149,6 +153,14 @@ class JobRunner:
         pictures = pictures | run_pictures(pair, names) | (result.training or {})
         pictures |= shot_pictures(result, reference)
         return replace(done, shown=shown, pictures=pictures)
+
+    def _with_holdout(self, job: Job, pair: Comparison) -> Comparison:
+        """Run the method without the withheld lines. Their gaps can slow it, so it gets twice its time."""
+        self._announce("the method, without the withheld lines,", 2 * (_limit(job.run.recipe) or 0) or None)
+        self._seed(job)
+        with located(f"{HOLDOUT.name} cannot be computed"):
+            run = pair.holdout
+        return replace(pair, run_holdout=lambda: run)
 
     def _second_draw(self, job: Job, scoring: Scoring, held: _Held) -> Comparison:
         """Run the job again on the same scan with other noise. The time that this takes is not recorded.

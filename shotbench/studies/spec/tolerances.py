@@ -22,7 +22,7 @@ _COUNTED = Tolerance(absolute=0.01)
 _OTHER = Tolerance(relative=0.01)
 _DEFAULTS = {
     **dict.fromkeys(("nrmse", "nrmse_dw", "rmse_peak_dw", "ghost_ratio", "residual"), _ERROR),
-    **dict.fromkeys(("noise_error", "background_error"), _ERROR),
+    **dict.fromkeys(("noise_error", "background_error", "holdout_error"), _ERROR),
     **dict.fromkeys(("fa_error", "fa_error_wm", "phase_error", "slice_leakage"), _FITTED),
     **dict.fromkeys(("success_rate", "false_peaks", "missed_peaks", "tract_overlap"), _COUNTED),
     **dict.fromkeys(("direction_error", "angular_error"), Tolerance(relative=0.01, absolute=0.05)),
