@@ -7,6 +7,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from shotbench._version import __version__
+from shotbench.core.notebooks import quieten_progress_bars as _quieten_progress_bars
 
 if _TYPE_CHECKING:
     from shotbench import testing
@@ -93,6 +94,8 @@ _HOMES = {
     "_api.studies": ("StudyResult", "check", "report", "run"),
     "regression.gate": ("CheckResult",),
 }
+
+_quieten_progress_bars()
 
 
 def __getattr__(name: str) -> object:
