@@ -42,7 +42,15 @@ class RunError(InputError):
 
 
 class DataWarning(UserWarning):
-    """A file was read, but its data looks wrong. The message names the likely cause and the fix."""
+    """A file was read, but its data looks wrong. The message names the likely cause and the fix.
+
+    Example:
+        >>> import warnings
+        >>> import shotbench
+        >>> shotbench.save_case(shotbench.simulate(shotbench.Scenario(matrix=32, coils=8)), "case.h5")
+        >>> with warnings.catch_warnings(action="error", category=shotbench.DataWarning):
+        ...     case = shotbench.load_case("case.h5")  # a doubt about the data now stops the program
+    """
 
 
 def out_of_memory(error: BaseException) -> bool:
