@@ -1,18 +1,17 @@
 """What the how-to pages say works with a wheel, away from the checkout."""
 
 import json
-import os
 import re
 import shlex
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests.wheel import ROOT, environment_of, make_home, run
+
 PAGES = {
     "python_method": "python-method.md",
     "octave_method": "octave-method.md",
@@ -22,29 +21,14 @@ PAGES = {
 }
 
 
-def run(command, folder, environment=None):
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=900)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
-    """Holds a copy of the examples, and the installed wheel in site/."""
-    home = tmp_path_factory.mktemp("a user's home")
-    run([sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", home], ROOT)
-    options = ["--no-deps", "--no-index", "--no-compile", "--disable-pip-version-check", "--target", "site"]
-    run([sys.executable, "-m", "pip", "install", *options, *home.glob("*.whl")], home)
-    left_over = shutil.ignore_patterns("results", "baselines", "__pycache__", ".*")
-    shutil.copytree(ROOT / "examples", home / "examples", ignore=left_over)
-    return home
+    return make_home(tmp_path_factory.mktemp("a user's home"))
 
 
 @pytest.fixture(scope="module")
 def environment(home):
-    kept = {key: value for key, value in os.environ.items() if not key.startswith(("PYTEST_", "PYTHON"))}
-    path = os.pathsep.join([str(home / "site" / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]])
-    return kept | {"PATH": path, "PYTHONPATH": str(home / "site"), "OPENBLAS_NUM_THREADS": "1"}
+    return environment_of(home)
 
 
 @pytest.fixture
@@ -64,7 +48,7 @@ def follow(home, environment):
 
 
 def test_every_example_has_a_page():
-    assert {path.name for path in (ROOT / "examples").glob("[!.]*") if path.is_dir()} == set(PAGES)
+    assert {path.name for path in (ROOT / "examples").glob("[!.]*") if path.is_dir()} == {*PAGES, "notebooks"}
 
 
 def test_the_wheel_is_what_runs(home, environment):
