@@ -28,7 +28,7 @@ Jobs = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Count the runs, the cached ones, and the memory.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Count the runs, and estimate the memory and time.")]
 TrustCache = Annotated[
     bool,
     typer.Option("--trust-cache", help="Reuse cached runs of your own code without checking them."),
@@ -40,12 +40,22 @@ def print_estimate(estimate: "Workload", local: bool) -> None:
     memory = f"about {each:.1f} GB per worker"
     memory += f", and {each * estimate.workers:.1f} GB for {estimate.workers} on this machine" * local
     counts = {"runs": estimate.runs, "cached": estimate.cached, "to compute": estimate.runs - estimate.cached}
-    print(columns({name: str(count) for name, count in counts.items()} | {"memory": memory}))
+    workers = max(min(estimate.workers, counts["to compute"]), 1) if local else 1
+    time = f"about {_duration(estimate.seconds / workers)} with {workers} worker{'s' * (workers > 1)}"
+    time += f", plus the time of {', '.join(estimate.untimed)}, which is not known yet" * bool(
+        estimate.untimed
+    )
+    print(columns({name: str(count) for name, count in counts.items()} | {"memory": memory, "time": time}))
     if estimate.unverified:
         print(
             f"{estimate.unverified} of the cached runs involve your own code. "
             "They are reused only if the oldest one gives the same result again."
         )
+
+
+def _duration(seconds: float) -> str:
+    size, unit = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
+    return f"{max(float(f'{seconds / size:.2g}'), 1):.0f} {unit}"
 
 
 def print_failures(failures: list[str], total: str, consequence: str = "") -> None:

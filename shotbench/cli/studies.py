@@ -14,6 +14,13 @@ if TYPE_CHECKING:
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
 Size = Annotated[str | None, typer.Option(metavar="NAME", help="One of the study's sizes.")]
+Experiments = Annotated[
+    list[str] | None, typer.Option("--experiment", metavar="NAME", help="Only this experiment. Repeatable.")
+]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option("--method", metavar="LABEL", help="Only this method of the study. Repeatable."),
+]
 
 
 def run(
@@ -28,6 +35,8 @@ def run(
         list[str] | None,
         typer.Option("--add-method", metavar="METHOD", help="module:function, or a TOML table. Repeatable."),
     ] = None,
+    experiments: Experiments = None,
+    methods: Methods = None,
     trust_cache: TrustCache = False,
 ) -> None:
     """Run a study, and write its results and report. Finished runs are kept, and not computed again."""
@@ -36,9 +45,9 @@ def run(
 
     if full and size not in (None, "full"):
         raise InputError("give either --full or --size")
-    methods = list(map(_method, added or ()))
+    size, extras = "full" if full else size, list(map(_method, added or ()))
     resources = Resources(jobs, scheduler, own_runs="trust" if trust_cache else "verify")
-    runner = studies.prepare(study, out, resources, "full" if full else size, methods)
+    runner = studies.prepare(study, out, resources, size, extras, experiments or None, methods or None)
     if dry_run:
         print_estimate(runner.estimate(), local=scheduler is None)
         return
@@ -64,13 +73,24 @@ def check(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     size: Size = None,
+    experiments: Experiments = None,
+    methods: Methods = None,
 ) -> None:
     """Fail if a study's scores are worse than a baseline."""
     from shotbench._api import studies
     from shotbench.regression.output import summary
 
     result = studies.check(
-        study, baseline, update=update, junit=junit, out=out, jobs=jobs, scheduler=scheduler, size=size
+        study,
+        baseline,
+        update=update,
+        junit=junit,
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        size=size,
+        experiments=experiments or None,
+        methods=methods or None,
     )
     print(summary(result))
     if not result.passed:

@@ -40,6 +40,10 @@ class Footprint:
 
 def of_function(code: Code) -> Footprint:
     """Return the footprint of a function: its module and, recursively, all imports, even local ones."""
+    if code.sent is not None:
+        search = [*sys.path, str(Path.cwd())]
+        used = [pair for name in code.sent.modules - {"__main__", None} for pair in _chain(name, search)]
+        return _of_modules(used, search, "") | Footprint(frozenset([code.sent.file]))
     if code.module is None or code.module.__file__ is None:
         return Footprint()
     search = [str(code.folder or "."), *sys.path, str(Path.cwd())]
@@ -87,7 +91,7 @@ def _of_modules(left: list[tuple[str, Path]], search: list[str], package: str) -
     while left:
         name, file = left.pop()
         file, top = file.resolve(), name.partition(".")[0]
-        if file in files or file.is_relative_to(PACKAGE):
+        if file in files or file.is_relative_to(PACKAGE) or not file.is_file():
             continue
         if is_library(file):
             libraries.add(top)

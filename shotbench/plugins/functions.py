@@ -7,7 +7,7 @@ from shotbench.core.arrays import Array
 from shotbench.core.conversion import as_array
 from shotbench.core.errors import InputError, RunError, located
 from shotbench.plugins.loading import Code
-from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output
+from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output, restrictions
 from shotbench.recon.method import TimedImage
 from shotbench.recon.result import Result
 
@@ -18,7 +18,7 @@ def function_method(name: str, code: Code) -> OwnMethod:
     """Wrap a user's function as a method.
 
     The function's parameters after the first become the method's parameters. Its attribute `takes` may
-    restrict it to Cartesian ("lines") or non-Cartesian ("trajectory") data.
+    restrict the cases that it gets.
     """
 
     def solve(scan: Acquisition, parameters: OwnParameters) -> TimedImage:
@@ -30,16 +30,14 @@ def function_method(name: str, code: Code) -> OwnMethod:
         return TimedImage(*checked_output(image, phase, scan), seconds, peak_bytes)
 
     with located(name):
-        takes = getattr(code.function, "takes", "both")
-        if takes not in ("lines", "trajectory", "both"):
-            raise InputError(f'its attribute takes must be "lines", "trajectory" or "both", not {takes!r}')
+        takes = restrictions("its attribute takes", getattr(code.function, "takes", "both"))
         first, *others = signature(code, "an acquisition", 1)
     named = [p for p in others if p.kind in (_Parameter.POSITIONAL_OR_KEYWORD, _Parameter.KEYWORD_ONLY)]
     return OwnMethod(
         name=name,
         summary=code.summary,
         solve=solve,
-        takes=takes,  # type: ignore[arg-type]
+        **takes,
         arguments=tuple(p.name for p in named),
         required={p.name: "the function has no default for it" for p in named if p.default is p.empty},
         any_argument=any(p.kind is _Parameter.VAR_KEYWORD for p in (first, *others)),
@@ -65,7 +63,7 @@ def _image_and_phase(returned: object) -> tuple[Array | None, Array | None]:
 def signature(code: Code, what: str, count: int) -> list[_Parameter]:
     """Return a function's parameters, after checking that it takes `what` as its first `count` arguments."""
     try:
-        found = inspect.signature(code.function)
+        found = code.signature
     except ValueError:  # a compiled function may have no signature
         return [
             _Parameter("arguments", _Parameter.VAR_POSITIONAL),

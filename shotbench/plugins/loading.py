@@ -2,13 +2,14 @@
 
 import importlib
 import importlib.util
+import inspect
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from importlib.machinery import PathFinder
 from pathlib import Path
 from time import perf_counter
@@ -21,6 +22,7 @@ from shotbench.core.own_code import Kind, registered
 from shotbench.core.settings import user_path
 from shotbench.plugins.from_source import SourceLoader, from_source
 from shotbench.plugins.places import is_library
+from shotbench.plugins.sent_objects import SentObject, is_sent, sent_object
 
 _DEFAULT_FUNCTIONS = {"methods": "reconstruct", "metrics": "metric", "phantoms": "phantom"}
 
@@ -38,16 +40,27 @@ class Returned(NamedTuple):
 
 @dataclass(frozen=True)
 class Code:
-    """A `function`, the `module` that was imported for it, and the `folder` that was searched first."""
+    """A `function`, the `module` that was imported for it, and the `folder` that was searched first.
+
+    A function that a study got as a Python object has `sent` instead of a module.
+    """
 
     function: Callable[..., Any]
     name: str
     module: ModuleType | None = None
     folder: Path | None = None
+    sent: SentObject | None = None
 
     @property
     def summary(self) -> str:
-        return (self.function.__doc__ or "").strip().partition("\n")[0] or f"The user's own {self.name}."
+        function = self.function.func if isinstance(self.function, partial) else self.function
+        return (function.__doc__ or "").strip().partition("\n")[0] or f"The user's own {self.name}."
+
+    @property
+    def signature(self) -> inspect.Signature:
+        """The parameters of the function, or those of a PyTorch module's `forward`."""
+        is_module = "torch.nn" in sys.modules and isinstance(self.function, sys.modules["torch.nn"].Module)
+        return inspect.signature(self.function.forward if is_module else self.function)  # type: ignore[attr-defined]
 
     def call(self, /, *arguments: Any, **keywords: Any) -> Returned:
         """Call the function on copies of the arguments, because it may change them in place."""
@@ -71,6 +84,8 @@ def load(name: str, kind: Kind, directory: Path = Path()) -> Code:
 
     Its module is searched for in `directory`, then on Python's path, then in the working folder.
     """
+    if is_sent(name):
+        return Code((sent := sent_object(name)).function, name.rpartition(":")[2], sent=sent)
     written = registered(kind).get(name, name)
     place, _, function = written.rpartition(":")
     if unnamed := written.lower().endswith(".py") or not place:

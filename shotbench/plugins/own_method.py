@@ -56,6 +56,18 @@ class OwnMethod(AcquisitionMethod[OwnParameters]):
             return OwnParameters(**shared, arguments=arguments)
 
 
+def restrictions(what: str, takes: object) -> dict[str, Any]:
+    """Return the fields of a Method for `takes`, which is a word or a list of words."""
+    words = list(takes) if isinstance(takes, list | tuple) else [takes]
+    kinds = [word for word in words if word != "single-band"] or ["both"]
+    if len(kinds) > 1 or kinds[0] not in ("lines", "trajectory", "both"):
+        raise InputError(
+            f'{what} must be "lines", "trajectory", "both" or "single-band", or a pair such as '
+            f'["lines", "single-band"], not {takes!r}'
+        )
+    return {"takes": kinds[0], "single_band": "single-band" in words}
+
+
 def checked_output(image: object, phase: object, scan: Acquisition) -> tuple[Array, Array | None]:
     """Validate a method's output. Return its magnitude (volume, slice, y, x), and its shot phase or None."""
     axes = dict(zip(("volume", "slice", "y", "x"), scan.image_shape, strict=True))

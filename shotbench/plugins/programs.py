@@ -22,7 +22,7 @@ from shotbench.formats.images import check_image_shape, open_image
 from shotbench.formats.stored_array import StoredArray
 from shotbench.formats.writers import write_any_case
 from shotbench.plugins.bart import check_pics
-from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output
+from shotbench.plugins.own_method import OwnMethod, OwnParameters, checked_output, restrictions
 from shotbench.plugins.processes import run_command
 from shotbench.recon.method import TimedImage
 
@@ -38,9 +38,7 @@ class Program(Settings):
         min_length=1, description='a list of arguments, as in ["my-recon", "{input}", "{output}"]'
     )
     format: Literal["hdf5", "mat", "cfl"] = Field(default="hdf5", description="of the two files")
-    takes: Literal["lines", "trajectory", "both"] = Field(
-        default="both", description="the cases that it takes"
-    )
+    takes: str | tuple[str, ...] = Field(default="both", description="the cases that it takes")
 
     def executable(self, directory: Path) -> Path:
         name = self.command[0]
@@ -89,7 +87,7 @@ def program_method(name: str, program: Program, directory: Path, timeout: float 
         name=name,
         summary=f"The user's own program: {' '.join(program.command)}",
         solve=solve,
-        takes=program.takes,
+        **restrictions("takes", program.takes),
         arguments=tuple(required),
         required=required,
     )

@@ -17,6 +17,7 @@ from shotbench.plugins.footprint import Footprint
 from shotbench.plugins.functions import function_method
 from shotbench.plugins.loading import Code, Loader, load
 from shotbench.plugins.programs import Program, program_method
+from shotbench.plugins.sent_objects import shown
 from shotbench.recon.method import Method
 from shotbench.recon.parameters import Parameters
 
@@ -44,7 +45,7 @@ class Recipe:
         if self.program is not None:
             with located(f"method {self.name}"):
                 return program_method(self.name, self.program, self.directory, self.timeout)
-        return METHODS[self.name] if self.built_in else function_method(self.name, self._code(loader))
+        return METHODS[self.name] if self.built_in else function_method(shown(self.name), self._code(loader))
 
     def footprint(self) -> Footprint:
         if self.program is None:

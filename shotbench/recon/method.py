@@ -42,6 +42,7 @@ class Method(Generic[P]):
         knows: the parts of the truth that it is shown, which make it an oracle. It needs the first.
         least_volumes: the minimum number of volumes that a case must have.
         takes: the kind of sampling that it can reconstruct.
+        single_band: whether it takes only scans of one slice.
         libraries: the optional libraries that it uses. A study records their versions.
         defaults: values that replace the defaults of `parameters`.
         extra_bytes: estimates the memory of large arrays that only this method builds, from its parameters.
@@ -54,6 +55,7 @@ class Method(Generic[P]):
     knows: tuple[str, ...] = ()
     least_volumes: Literal[1, 2] = 1
     takes: Literal["lines", "trajectory", "both"] = "lines"
+    single_band: bool = False
     libraries: tuple[str, ...] = ()
     defaults: dict[str, Any] = field(default_factory=dict)
     extra_bytes: Callable[[ScanSize, P], int] | None = None
@@ -74,10 +76,12 @@ class Method(Generic[P]):
     def takes_key(self, key: str) -> bool:
         return key in self.parameters.model_fields
 
-    def obstacle(self, cartesian: bool, volumes: int = 2) -> str | None:
+    def obstacle(self, cartesian: bool, volumes: int = 2, slices: int = 1) -> str | None:
         """Return the reason why the method cannot reconstruct such a case, or None if it can."""
         if volumes < self.least_volumes:
             return f"method {self.name} draws on what volumes share, so it takes cases of two or more volumes"
+        if self.single_band and slices > 1:
+            return f"method {self.name} takes single-band scans only"
         if self.takes != ("trajectory" if cartesian else "lines"):
             return None
         kind = "non-Cartesian trajectories, such as spirals," if cartesian else "Cartesian lines"

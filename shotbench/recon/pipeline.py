@@ -58,6 +58,8 @@ def run_method(
         )
     if obstacle := method.obstacle(cartesian, acquisition.volumes):
         raise InputError(f"{obstacle}, and this case has one; use muse, tv-muse or joint-phase")
+    if obstacle := method.obstacle(cartesian, acquisition.volumes, acquisition.slices):
+        raise InputError(f"{obstacle}, and this case has {acquisition.slices} slices")
     if method.oracle and getattr(truth, method.knows[0], None) is None:
         raise InputError(
             f"method {method.name} is an oracle: it needs a case with truth/{method.knows[0]}, "

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from shotbench.core.errors import located
+from shotbench.core.errors import InputError, located
 from shotbench.metrics.comparison import MetricOptions
 from shotbench.regression import gate
 from shotbench.regression.baseline import check_baseline_output
@@ -25,6 +25,8 @@ def check_study(
 
     The user's own code always runs again. Other runs come from the cache in `out`, if there is one.
     """
+    if update and study.is_part:
+        raise InputError("a baseline is written from the whole study; leave out --experiment and --method")
     if update:
         check_baseline_output(path, [study.path])
     baseline = None if update else gate.load_baseline(path, "--update")
@@ -36,6 +38,9 @@ def check_study(
             )
         with runner.run(pictures=out is not None) as finished:
             now = _measured(finished)
+    if baseline is not None and study.is_part:
+        run = {row[:2] for row in [*now.rows, *now.failures]}
+        baseline.rows = {row: values for row, values in baseline.rows.items() if row[:2] in run}
     return gate.update(path, now) if baseline is None else gate.compare(now, baseline, study.tolerances)
 
 
@@ -50,7 +55,7 @@ def _measured(finished: StudyRun) -> gate.Measured:
             swept = [f"{key} = {value}" for key, value in sorted(point.labels.items())]
             names.append(", ".join(filter(None, [experiment.name, *swept])) or _ONLY_SCENARIO)
             now.scenarios[names[-1]] = gate.definition(point.data) | _scoring(experiment)
-        for row in rows.rows:
+        for row in (row for row in rows.rows if not row.left_out):
             key = experiment.entries[row.entry].label, names[row.point], row.job.seed
             if (done := rows.done(row, finished.done)).failure:
                 now.failures[key] = done.failure

@@ -48,19 +48,34 @@ def ranks_of_added(results: StoredStudy) -> list[str]:
 
 
 def standing(summary: Summary, label: str) -> str:
+    """Say where a method ranks. It is ranked on the configurations that it takes."""
     metric, where = summary.metric["name"], f" in {summary.record.name}" * bool(summary.record.name)
-    ranks, mean = summary.ranks(metric), summary.mean(metric, label)
+    taken = tuple(p for p, out in enumerate(summary.scores.left_out(label)) if not out.any())
+    if not taken:
+        return f"{label} has no rank{where}, because it takes none of its cases"
+    points = None if len(taken) == len(summary.points) else taken
+    ranks, mean = summary.ranks(metric, points), summary.mean(metric, label, points)
     if label not in ranks:
-        return f"{label} has no rank{where}" + f": {mean.failed} of {mean.runs} runs failed" * bool(
-            mean.failed
-        )
-    equals = [other for other in ranks if other != label and summary.scores.worse(metric, label, other) == 0]
+        failed = f": {mean.failed} of {mean.runs} runs failed" * bool(mean.failed)
+        return f"{label} has no rank{where}{failed}"
+    equals = [m for m in ranks if m != label and summary.scores.worse(metric, label, m, points) == 0]
+    part = f", on the {len(taken)} of {len(summary.points)} configurations that it takes" * bool(points)
+    ties = f", tied with {', '.join(equals)}" * bool(equals)
     return (
-        f"{label} ranks {ranks[label]} of {len(ranks)}{where}, "
-        f"with a mean {summary.metric['label']} of {number(mean.value)}"
-        + f", tied with {', '.join(equals)}"
-        * bool(equals)
+        f"{label} ranks {ranks[label]} of {len(ranks)}{where}{part}, "
+        f"with a mean {summary.metric['label']} of {number(mean.value)}{ties}"
     )
+
+
+def left_out_notes(summary: Summary) -> list[str]:
+    """Return a note for each method that does not take all configurations."""
+    return [
+        f"{label} was left out of {count} of {counted(len(summary.points), 'configuration')}, because it "
+        f"does not take such data. So its means cannot be compared with the others. "
+        f"{standing(summary, label)}."
+        for label in summary.labels
+        if (count := int(summary.scores.left_out(label).any(axis=1).sum()))
+    ]
 
 
 def tally(claims: list[Verdict]) -> str:
@@ -82,19 +97,20 @@ def tally(claims: list[Verdict]) -> str:
 
 
 def headline(summary: Summary) -> str:
-    if summary.record.blind:
+    if not summary.has_ranking:
         return (
             "These data come with no reference image, so no method is ranked. Judge them by their images, "
-            "by how much of the data they leave unexplained, and by how far they agree."
+            "by how much of the data they leave unexplained, and by how far they agree. "
+            "To rank them, list holdout_error as the first metric; it needs Cartesian data."
         )
     cases = len(summary.points) * len(summary.record.seeds)
     unscored = sum(item["metric"] == summary.metric["name"] for item in summary.record.unscored)
     if unscored == cases:
         return f"No method is ranked, because {summary.metric['label']} has no value in any case."
     if not summary.ranks(summary.metric["name"]):
-        return "No method is ranked: each is an oracle or the reference, or has a failed run."
+        return "No method is ranked: each is an oracle or the reference, or has a failed or missing run."
     is_partial = len(summary.ranks(summary.metric["name"])) < len(summary.scores.contenders)
-    among = "Of the methods with no failed run, " * is_partial
+    among = f"Of the methods with no {'failed' if summary.record.failures else 'missing'} run, " * is_partial
     return sentences(
         among + _winner(summary),
         f"This metric applies to {cases - unscored:,} of the {cases:,} cases." * bool(unscored),
@@ -109,7 +125,7 @@ def casualties(summary: Summary) -> str:
     failed = Counter(failure["method"] for failure in summary.record.failures)
     if not failed:
         return ""
-    unranked = "" if summary.record.blind else " A method with a failed run has no rank."
+    unranked = " A method with a failed run has no rank." * summary.has_ranking
     return (
         f"{failed.total():,} of {counted(len(summary.outcome.table), 'run')} failed: "
         f"{listed(f'{count:,} of {label}' for label, count in failed.items())}.{unranked}"

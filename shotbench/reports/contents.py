@@ -38,7 +38,7 @@ def report_of(results: StoredStudy, summaries: list[Summary]) -> Section:
             body.append(Section(summary.record.name, _lead(summary), anchors[summary.record.name], parts))
     else:
         answer: list[Block] = [Text(answers.headline(first))] if results.claims else []
-        ranking = Section("Means" if first.record.blind else "Ranking", answer + _standings(first), "ranking")
+        ranking = Section("Ranking" if first.has_ranking else "Means", answer + _standings(first), "ranking")
         body = [claims, ranking, about, *_findings(first, looks, "", 1)]
     body += [Section("Methods and metrics", [*overview.glossary(summaries)], "methods"), _provenance(results)]
     return Section(results.name, _opening(results, summaries), parts=[part for part in body if part.blocks])
@@ -100,7 +100,9 @@ def _standings(summary: Summary, titled: bool = False) -> list[Block]:
     return _present(
         [
             ranking if titled else replace(ranking, title=""),
+            Text(meaning) if (meaning := caveats.holdout_note(summary)) else None,
             *(Text(note, "note") for note in caveats.unscored_notes(summary.outcome)),
+            *(Text(note, "note") for note in answers.left_out_notes(summary)),
             tables.by_scenario(summary),
             tables.failures(summary),
         ]

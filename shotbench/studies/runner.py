@@ -60,7 +60,7 @@ class Runner:
             rows = Rows(plan, self._factory, choices := tuning.choose(found))
             rows.choose_examples(self._engine.cache)
             known += tuning.jobs
-            for row in rows.rows:
+            for row in (row for row in rows.rows if not row.left_out):
                 waits = (row.point, row.entry) in tuning.trials and (row.point, row.entry) not in choices
                 (unknown if waits else known).append(row.job)
         return self._engine.estimate(known, unknown)

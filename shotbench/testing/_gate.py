@@ -45,7 +45,7 @@ from shotbench.simulators.streams import checked_seed
 from shotbench.studies.execution.case_signature import signature
 from shotbench.studies.execution.engine import Resources
 from shotbench.studies.spec.case_origin import moved
-from shotbench.studies.spec.study import load_study
+from shotbench.studies.spec.study import Written, load_study
 from shotbench.studies.spec.tolerances import read_tolerances
 
 _FLAG = "--shotbench-update"
@@ -149,17 +149,18 @@ class Gate:
 
     def study(
         self,
-        study: str | PathLike[str],
+        study: Written,
         *,
         baseline: str | PathLike[str] | None = None,
         size: str | None = None,
         jobs: int = 1,
     ) -> gate.CheckResult:
-        """As `shotbench check`, for a study file or the name of a bundled study."""
+        """As `shotbench check`, for a study file, the name of a bundled study, or a dictionary."""
         __tracebackhide__ = True
-        path, beside = self._path(baseline), self.folder / study
-        self._known(path)
-        loaded = load_study(beside if beside.suffix or beside.is_file() else Path(study), size)
+        self._known(path := self._path(baseline))
+        if isinstance(study, str | PathLike) and ((beside := self.folder / study).suffix or beside.is_file()):
+            study = beside
+        loaded = load_study(study, size)
         return self._judged(check_study(loaded, path, self.update, Resources(jobs, progress=False)))
 
     def _case(self, data: Scenario | Case, seed: int, repeat: int = 0) -> Case:

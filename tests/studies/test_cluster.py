@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import shotbench
+from shotbench._api.studies import Resources, prepare
 from shotbench.studies.execution import remote
 from tests.workbench import METHOD, SCENARIO, calls, compute, is_gone, scores, wait_for, write
 
@@ -67,6 +68,27 @@ def test_a_worker_is_killed_mid_study_and_the_scores_are_this_machines(cluster, 
 
     compute(study, "here")
     assert scores(study.parent / "out") == scores(study.parent / "here")
+
+
+def test_a_closure_travels_with_the_package_that_it_uses(cluster, tmp_path, monkeypatch):
+    """Only this process has the package on its import path."""
+    write(
+        tmp_path / "code/far_lab",
+        "",
+        __init__="",
+        levels="import numpy\ndef full(s, v): return numpy.full(s, v)",
+    )
+    monkeypatch.syspath_prepend(tmp_path / "code")
+    monkeypatch.chdir(tmp_path / "code")
+    from far_lab.levels import full
+
+    for level in (1, 2):
+        study = {"scenario": {"matrix": 16, "coils": 4, "directions": 1}, "seeds": 2}
+        study["methods"] = [lambda scan: full(scan.image_shape, level)]  # noqa: B023
+        study["metrics"] = [lambda image: image.mean()]
+        with prepare(study, tmp_path / "out", Resources(None, cluster[0], False), None, ()).run() as finished:
+            (outcome,) = finished.results.outcomes
+        assert (outcome.record.failures, outcome.table["lambda"].tolist()) == ([], [level] * 2)
 
 
 def test_a_worker_with_other_software_is_refused():

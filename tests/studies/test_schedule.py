@@ -34,11 +34,12 @@ def test_workers_are_let_go_when_runs_take_more_memory_than_was_estimated():
 def test_a_worker_has_one_thread_and_tells_warm_up_and_memory_from_the_rest(tmp_path, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     code = """
-        import numpy as np, threadpoolctl
+        import sys, numpy as np, threadpoolctl
         from shotbench.plugins import loading
 
         # The clock of the method's calls: the first takes 7 s, and the others 2 s.
-        loading.perf_counter = iter([0, 7, *[0, 2] * 9]).__next__
+        if sys.argv[0].endswith("code_process.py"):
+            loading.perf_counter = iter([0, 7, *[0, 2] * 9]).__next__
 
         def reconstruct(scan, megabytes):
             assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}

@@ -54,8 +54,12 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """A claim to test. It has one or two `sides`, and each side is a term or the ratio of two terms."""
+    """A claim to test. It has one or two `sides`, and each side is a term or the ratio of two terms.
 
+    `table` is the claim as the study has it.
+    """
+
+    table: dict[str, Any]
     keys: ClaimKeys
     sides: list[list[Term]]
 
@@ -66,6 +70,8 @@ class Claim:
         note = ""
         if failed := sum(scores[t.experiment].failed(t.metric, t.method, t.points) for t in terms):
             note = f"{failed} of its runs failed"
+        elif any(scores[t.experiment].left_out(t.method, t.points).any() for t in terms):
+            note = "one of its methods does not take all of its cases"
         else:
             units = np.array(
                 [scores[t.experiment].by_unit(r, t.points) for t, r in zip(terms, runs, strict=True)]
@@ -138,7 +144,9 @@ def read_claims(tables: tuple[dict[str, Any], ...], experiments: list[Experiment
             against = {"method": keys.against} if isinstance(keys.against, str) else keys.against
             sides = [term] if against is None else [term, _changed(term, against)]
             parts = [[side] if keys.over is None else [side, _changed(side, keys.over)] for side in sides]
-            claim = Claim(keys, [[_term(TermKeys(**part), experiments) for part in side] for side in parts])
+            claim = Claim(
+                table, keys, [[_term(TermKeys(**part), experiments) for part in side] for side in parts]
+            )
             if len({_units(experiments[t.experiment], t) for side in claim.sides for t in side}) > 1:
                 raise InputError(
                     "its terms must have the same seeds or cases, so that their runs can be paired"

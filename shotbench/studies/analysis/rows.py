@@ -10,7 +10,14 @@ import pandas as pd
 
 from shotbench.core.arrays import Array
 from shotbench.metrics.catalogue import FROM_REPLICAS
-from shotbench.studies.analysis.stored_study import FAILED, OK, TIMING_COLUMNS, Record, StoredExperiment
+from shotbench.studies.analysis.stored_study import (
+    FAILED,
+    LEFT_OUT,
+    OK,
+    TIMING_COLUMNS,
+    Record,
+    StoredExperiment,
+)
 from shotbench.studies.analysis.tuning import Choice, Tuning, described
 from shotbench.studies.analysis.wrong_scales import wrong_scale_of
 from shotbench.studies.execution.cache import Cache
@@ -25,13 +32,18 @@ _MOST_EXAMPLES = 6
 class Row:
     """One scored run. `point` and `entry` are the indices of its configuration and its method.
 
-    If tuning failed, `failed` gives the reason and the job is not run.
+    The job is not run if tuning `failed`, or if the method does not take such data and is `left_out`.
     """
 
     point: int
     entry: int
     job: Job
     failed: str | None
+    left_out: bool
+
+    @property
+    def runs(self) -> bool:
+        return self.failed is None and not self.left_out
 
 
 class Rows:
@@ -53,11 +65,12 @@ class Rows:
                         choice.values if choice and choice.values else entry.grid()[0]
                     )
                 job = factory.job(point.data, plan.surveys[point.data], seed, entry, values, self.scoring)
-                self.rows.append(Row(place, index, job, choice.failure if choice else None))
+                failure = choice.failure if choice else None
+                self.rows.append(Row(place, index, job, failure, plan.left_out(entry, point.data)))
 
     @property
     def jobs(self) -> list[Job]:
-        return [row.job for row in self.rows if row.failed is None]
+        return [row.job for row in self.rows if row.runs]
 
     def choose_examples(self, cache: Cache) -> None:
         """Choose the runs whose images the report shows.
@@ -68,7 +81,7 @@ class Rows:
         seed, points = min(self.plan.experiment.seeds), len(self.plan.experiment.points)
         at: dict[int, list[int]] = {}
         for index, row in enumerate(self.rows):
-            if row.job.seed == seed and row.failed is None:
+            if row.job.seed == seed and row.runs:
                 at.setdefault(row.point, []).append(index)
 
         def is_free(point: int) -> bool:
@@ -84,7 +97,7 @@ class Rows:
             self.rows[index] = replace(self.rows[index], job=replace(self.rows[index].job, pictured=True))
 
     def done(self, row: Row, finished: dict[str, JobResult]) -> JobResult:
-        return JobResult(failure=row.failed) if row.failed else finished[row.job.key]
+        return finished[row.job.key] if row.runs else JobResult(failure=row.failed)
 
     def outcome(
         self, finished: dict[str, JobResult], cache: Cache, tuning: Tuning, trusted: set[str]
@@ -95,9 +108,8 @@ class Rows:
         for row in self.rows:
             done, label = self.done(row, finished), experiment.entries[row.entry].label
             numbers = [done.timing.get("seconds"), *map(done.values.get, self.scoring.metrics)]
-            table.append(
-                [*labels[row.point].values(), row.job.seed, label, FAILED if done.failure else OK, *numbers]
-            )
+            status = LEFT_OUT if row.left_out else FAILED if done.failure else OK
+            table.append([*labels[row.point].values(), row.job.seed, label, status, *numbers])
             timing.append([done.timing.get(column) for column in TIMING_COLUMNS])
             if done.failure:
                 failures.append(
@@ -178,7 +190,7 @@ class Rows:
     def _wrong_scales(self, finished: dict[str, JobResult]) -> list[dict[str, Any]]:
         entries = self.plan.experiment.entries
         runs: list[list[list[JobResult]]] = [[[] for _ in self.plan.experiment.points] for _ in entries]
-        for row in self.rows:
+        for row in (row for row in self.rows if not row.left_out):
             runs[row.entry][row.point].append(self.done(row, finished))
         return list(filter(None, map(wrong_scale_of, (entry.label for entry in entries), runs)))
 

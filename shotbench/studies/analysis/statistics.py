@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from shotbench.core.arrays import Array
-from shotbench.studies.analysis.stored_study import CASE_KEY, OK, TIMING_COLUMNS, StoredExperiment
+from shotbench.studies.analysis.stored_study import CASE_KEY, LEFT_OUT, OK, TIMING_COLUMNS, StoredExperiment
 
 _RESAMPLES = 4000
 _MOST_RESAMPLED = 500
@@ -28,7 +28,7 @@ class Estimate:
 
     `low` and `high` are NaN if there is no interval, as with one seed. `runs` counts all runs, and `failed`
     counts those that failed and are left out of the mean. `unscored` counts the finished runs that are left
-    out because the metric does not apply to their case.
+    out because the metric or the method does not apply to their case.
     """
 
     value: float
@@ -110,6 +110,12 @@ class Scores:
         if CASE_KEY in record.keys:
             units = np.unique([point[CASE_KEY] for point in self.points], return_inverse=True)[1][:, None]
         self._units: Array = units
+        self._left_out = np.zeros((*units.shape, len(self.labels)), bool)
+        self._left_out[self._places] = table["status"] == LEFT_OUT
+
+    def left_out(self, method: str, points: Points = None) -> Array:
+        """Return which runs (point, seed) were not made, because the method does not take their data."""
+        return self._left_out[slice(None) if points is None else list(points), :, self.labels.index(method)]
 
     def runs(self, metric: str, method: str, points: Points = None) -> Array:
         """Return the values as (point, seed), with NaN for failed or unscored runs.
@@ -126,11 +132,11 @@ class Scores:
         ]
 
     def unscored(self, metric: str, method: str, points: Points = None) -> Array:
-        """Return which runs (point, seed) finished on a case to which the metric does not apply."""
-        lacking = np.isnan(self.runs(metric, method, points))
+        """Return which runs (point, seed) have a case to which the metric or the method does not apply."""
+        lacking, left_out = np.isnan(self.runs(metric, method, points)), self.left_out(method, points)
         if metric not in self._partial:
-            return np.zeros_like(lacking)
-        return np.asarray(lacking & ~np.isnan(self.runs("seconds", method, points)))
+            return left_out
+        return np.asarray(left_out | lacking & ~np.isnan(self.runs("seconds", method, points)))
 
     def failed(self, metric: str, method: str, points: Points = None) -> int:
         """Return the number of runs that have no value because they failed."""
@@ -154,6 +160,7 @@ class Scores:
         """Estimate `method` minus `other`, pairing the runs that had the same data."""
         ours, theirs = (self.runs(metric, label, points) for label in (method, other))
         unscored = self.unscored(metric, method, points) & self.unscored(metric, other, points)
+        unscored = unscored | self.left_out(method, points) | self.left_out(other, points)
         return self._estimate(_less(ours, theirs), points, unscored)
 
     def worse(self, metric: str, method: str, other: str, points: Points = None) -> int:
@@ -167,7 +174,8 @@ class Scores:
         """Return each method's rank, best first: 1 plus the number of methods that beat it.
 
         Oracles and the reference have no rank. A method with a failed run has none either, because its mean
-        leaves out its hardest cases. Cases to which the metric does not apply are left out for all methods.
+        leaves out its hardest cases. Nor has a method that was left out of one of these `points`. Cases to
+        which the metric does not apply are left out for all methods.
         """
         runs = {label: self.runs(metric, label, points) for label in self.contenders}
         best = self.best.get(metric, "low")
@@ -175,6 +183,7 @@ class Scores:
             label: badness(own[~np.isnan(own)], best).mean()
             for label, own in runs.items()
             if not (np.isnan(own).all() or self.failed(metric, label, points))
+            and not self.left_out(label, points).any()
         }
         order = sorted(means, key=means.__getitem__)
         ranks = {

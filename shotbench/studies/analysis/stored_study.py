@@ -9,7 +9,7 @@ import pandas as pd
 
 from shotbench.core.arrays import Array
 
-OK, FAILED = "ok", "failed"
+OK, FAILED, LEFT_OUT = "ok", "failed", "left out"
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
 
 RECORD, TABLE, IMAGES, RESOLVED = "run.json", "results.csv", "images.npz", "study.resolved.toml"
@@ -81,7 +81,7 @@ class StoredExperiment:
 
     Attributes:
         table: a row per run: the swept keys as text, `seed`, `method`, `status`, `seconds` and the metrics.
-            A metric is NaN in a failed run, and in the cases that `record.unscored` lists.
+            A metric is NaN unless the status is OK, and in the cases that `record.unscored` lists.
         timing: TIMING_COLUMNS for the same rows. Results of version 1 have none.
         images: named "example/method/kind" or "example/truth/kind", where example and method are indices.
         used: a row per run and volume, with the values that the method used. It is not read back.

@@ -55,7 +55,7 @@ class Tuning:
             ]
             for place, point in enumerate(experiment.points)
             for index, entry in enumerate(experiment.entries)
-            if entry.keys.tune
+            if entry.keys.tune and not plan.left_out(entry, point.data)
         }
 
     @property

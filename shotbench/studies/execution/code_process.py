@@ -5,17 +5,20 @@ an InputError, or else a pair of the result and the processor time that it took.
 """
 
 import os
+import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from inspect import Signature, signature
+from inspect import Signature
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from shotbench.core.conversion import as_array
 from shotbench.core.errors import InputError, RunError
 from shotbench.core.own_code import Kind
+from shotbench.plugins.from_source import from_source
 from shotbench.plugins.loading import Code, Returned, describe, load
+from shotbench.plugins.sent_objects import is_sent
 from shotbench.studies.execution import meters, pipes
 from shotbench.studies.execution.seeding import seed_globals
 
@@ -27,7 +30,7 @@ class Description(NamedTuple):
 
     name: str
     signature: Signature | None
-    attributes: dict[str, str]
+    attributes: dict[str, str | list[str]]
 
 
 class _Server:
@@ -35,17 +38,17 @@ class _Server:
 
     def load(self, name: str, kind: Kind, directory: Path) -> Description:
         seed_globals(0)
-        self.code = load(name, kind, directory)
+        self.code = _unpickled(name) if is_sent(name) else load(name, kind, directory)
         function, plain = self.code.function, None
         with suppress(ValueError):  # a compiled function may have no signature
             plain = Signature(
                 [
                     p.replace(annotation=p.empty, default=p.empty if p.default is p.empty else None)
-                    for p in signature(function).parameters.values()
+                    for p in self.code.signature.parameters.values()
                 ]
             )
         found = {
-            key: str(value) for key in _ATTRIBUTES if (value := getattr(function, key, None)) is not None
+            key: _words(value) for key in _ATTRIBUTES if (value := getattr(function, key, None)) is not None
         }
         return Description(self.code.name, plain, found)
 
@@ -55,6 +58,20 @@ class _Server:
         meters.reset_peak()
         value, seconds, _ = self.code.call_in_place(arguments, keywords)
         return Returned(_plain(value), seconds, meters.peak_bytes())
+
+
+def _unpickled(name: str) -> Code:
+    """Load a Python object that the process which runs the study has pickled."""
+    file, _, own = name.rpartition(":")
+    try:
+        with from_source(), Path(file).open("rb") as content:
+            return Code(pickle.load(content), own)
+    except Exception as error:
+        raise RunError(f"{own} was sent to a worker, but cannot be loaded there: {describe(error)}") from None
+
+
+def _words(attribute: object) -> str | list[str]:
+    return list(map(str, attribute)) if isinstance(attribute, list | tuple) else str(attribute)
 
 
 def _plain(value: Any) -> Any:

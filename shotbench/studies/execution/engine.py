@@ -14,6 +14,7 @@ from shotbench.studies.execution.cluster import Cluster
 from shotbench.studies.execution.job import Job, JobResult
 from shotbench.studies.execution.local import Local
 from shotbench.studies.execution.schedule import Executor, schedule
+from shotbench.studies.execution.time_estimate import duration, remember
 from shotbench.studies.execution.verification import Verifier
 
 
@@ -46,6 +47,8 @@ class Workload:
         memory_bytes: the estimated memory of one worker.
         workers: the number of workers that would run on this machine.
         unverified: the number of cached runs that are reused only if the user's code proves unchanged.
+        seconds: the estimated time of the other runs on one worker.
+        untimed: the labels of the user's methods whose time is not known, and is missing from `seconds`.
     """
 
     runs: int
@@ -53,6 +56,8 @@ class Workload:
     memory_bytes: int
     workers: int
     unverified: int
+    seconds: float
+    untimed: list[str]
 
 
 class Engine:
@@ -78,11 +83,12 @@ class Engine:
 
     def estimate(self, jobs: list[Job], unknown: list[Job]) -> Workload:
         """Estimate the workload. The `unknown` jobs are placeholders for jobs that still wait for tuning."""
-        need = max(job.need for job in jobs + unknown)
-        cached = [job for job in jobs if self.cached(job) is not None]
+        need = max((job.need for job in jobs + unknown), default=1)
+        cached = {job for job in jobs if self.cached(job) is not None}
         unverified = sum(bool(job.own_code) for job in cached) * (self._resources.own_runs == "verify")
         workers = len(Local(self._resources.jobs).slots(need))
-        return Workload(len(jobs) + len(unknown), len(cached), need, workers, unverified)
+        time = duration(self.cache, [job for job in jobs + unknown if job not in cached])
+        return Workload(len(jobs) + len(unknown), len(cached), need, workers, unverified, *time)
 
     def finish(self, jobs: Iterable[Job], title: str = "runs") -> dict[str, JobResult]:
         """Run the jobs that are not cached, and return all results by job key, without pictures.
@@ -110,6 +116,7 @@ class Engine:
         except KeyboardInterrupt:
             self.tell("stopped; the same command goes on from the finished runs")
             raise
+        remember(self.cache, [(job, finished[job.key]) for job in missing if not finished[job.key].failure])
         return finished
 
     def _computed(self, jobs: list[Job], title: str) -> Generator[tuple[Job, JobResult], None, None]:

@@ -11,6 +11,7 @@ from shotbench.core.own_code import names_code
 from shotbench.core.scenario import Scenario
 from shotbench.metrics.catalogue import METRICS
 from shotbench.metrics.comparison import MetricOptions
+from shotbench.metrics.requirements import Outline
 from shotbench.plugins.recipes import Recipe
 from shotbench.studies.spec.case_origin import CaseOrigin, moved
 
@@ -98,6 +99,7 @@ class Job:
         files: the digest of each file that entered the key.
         roots: the folders from which the user's modules are imported.
         need: the estimated memory, in bytes.
+        size: the size of the case.
         from_source: whether programs that are written in Python must ignore their stored bytecode too.
     """
 
@@ -111,6 +113,7 @@ class Job:
     files: dict[str, str | None]
     roots: tuple[str, ...]
     need: int
+    size: Outline
     from_source: bool = False
 
     @cached_property

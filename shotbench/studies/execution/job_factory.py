@@ -11,7 +11,7 @@ from typing import Any
 from shotbench._version import __version__
 from shotbench.core.digests import digest, file_digest
 from shotbench.core.settings import user_path
-from shotbench.metrics.catalogue import FROM_TWO_DRAWS
+from shotbench.metrics.catalogue import RUN_TWICE
 from shotbench.metrics.comparison import MetricOptions
 from shotbench.plugins.footprint import Footprint, of_function
 from shotbench.plugins.metrics import metric_code
@@ -108,7 +108,7 @@ class JobFactory:
             self._footprints[found] = found.footprint
             whole = found.footprint | self._footprints[run] | self._footprints.get(scoring, Footprint())
             files = {str(path): file_digest(path) for path in whole.files}
-            twice = scoring is not None and not scoring.metrics.keys().isdisjoint(FROM_TWO_DRAWS)
+            twice = scoring is not None and not scoring.metrics.keys().isdisjoint(RUN_TWICE)
             self._shared[known] = (
                 files,
                 tuple(sorted(map(str, whole.roots))),
@@ -116,7 +116,7 @@ class JobFactory:
             )
         case = f"{found.content} {seed}"
         key = digest(f"{self._libraries} {case} {run.content} {scoring and scoring.content}")
-        return Job(key, case, data, seed, run, scoring, scoring is None, *self._shared[known])
+        return Job(key, case, data, seed, run, scoring, scoring is None, *self._shared[known], found.outline)
 
 
 def _run(entry: Entry, values: dict[str, Any]) -> tuple[Run, Footprint]:

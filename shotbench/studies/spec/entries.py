@@ -58,7 +58,7 @@ class Entry:
 
 @settings_restored()
 def read_entry(written: str | dict[str, Any], folder: Path, timeout: float | None = None) -> Entry:
-    table = {"name": written} if isinstance(written, str) else written
+    table = written if isinstance(written, dict) else {"name": written}
     with located(f"method {table.get('label') or table.get('name') or 'without a name'}"):
         own, values = split(MethodKeys, table)
         keys = MethodKeys(**own)

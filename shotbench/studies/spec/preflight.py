@@ -23,6 +23,7 @@ from shotbench.plugins.phantoms import phantom_code, simulation_of
 from shotbench.simulators.protocol import Protocol
 from shotbench.studies.analysis.stored_study import COLUMNS, TIMING_COLUMNS
 from shotbench.studies.spec.case_origin import CaseFile, CaseOrigin, training_scenario
+from shotbench.studies.spec.entries import Entry
 from shotbench.studies.spec.experiment import Experiment
 
 _DEFAULT_METRICS = ("nrmse", "nrmse_dw", "ssim", "fa_error")
@@ -50,6 +51,10 @@ class Plan:
     metrics: dict[str, Metric]
     surveys: dict[CaseOrigin, Survey]
     blind: bool
+
+    def left_out(self, entry: Entry, data: CaseOrigin) -> bool:
+        """Return whether this is a user's method that has declared that it does not take such data."""
+        return not entry.recipe.built_in and _obstacle(entry, self.surveys[data].outline) is not None
 
 
 @settings_restored()
@@ -83,14 +88,20 @@ def preflight(experiment: Experiment, further_defaults: tuple[str, ...] = ()) ->
         with located(data.path) if isinstance(data, CaseFile) else located("scenario"):
             require_computable([*metrics.values(), *tuning], found.outline)
     _check_scoring(experiment, outlines)
-    # A method that supports only some of the data is accepted. Its runs on the other data fail later.
+    # A built-in method fails on the data that it does not support. A user's method is left out there.
     for entry in filter(None, (*experiment.entries, experiment.reference)):
-        obstacles = [entry.method.obstacle(o.cartesian, len(o.gradients.bvals)) for o in outlines]
-        if all(obstacles):
+        obstacles = [_obstacle(entry, outline) for outline in outlines]
+        if entry is experiment.reference and experiment.single_band:
+            obstacles = [_obstacle(entry, replace(outline, slices=1)) for outline in outlines]
+        if all(obstacles) and (entry.recipe.built_in or not experiment.name):
             raise InputError(f"{obstacles[0]}, and the study has none")
     _check_weights(experiment)
     _check_training_scans(experiment)
     return Plan(experiment, metrics, surveys, any(surveys[data].outline.blind for data in scored))
+
+
+def _obstacle(entry: Entry, outline: Outline) -> str | None:
+    return entry.method.obstacle(outline.cartesian, len(outline.gradients.bvals), outline.slices)
 
 
 def survey_of_file(data: CaseFile, case: Case, referenced: bool) -> Survey:

@@ -11,6 +11,7 @@ from shotbench.core.own_code import names_code
 from shotbench.core.scenario import Scenario
 from shotbench.core.scenario_paths import from_folder, with_paths
 from shotbench.metrics.comparison import MetricOptions
+from shotbench.plugins.sent_objects import is_sent, shown
 from shotbench.studies.analysis.stored_study import CASE_KEY
 from shotbench.studies.spec.case_origin import CaseFile
 from shotbench.studies.spec.entries import Entry, with_method_paths
@@ -24,6 +25,8 @@ def resolved_toml(study: Study, plans: list[Plan], folder: Path) -> str:
     """Return the text of a study file that gives the same runs when it is saved in `folder`."""
 
     def relative(path: str) -> str:
+        if is_sent(path):
+            return shown(path)
         whole = Path(from_folder(study.path.parent)(path)).resolve()
         try:
             return Path(os.path.relpath(whole, folder.resolve())).as_posix()
@@ -37,7 +40,7 @@ def resolved_toml(study: Study, plans: list[Plan], folder: Path) -> str:
     }
     tables = {plan.experiment.name: _experiment(plan, relative) for plan in plans}
     document |= tables.get("") or {"experiments": tables}
-    document |= {"claims": study.keys.claims, "tolerances": study.keys.tolerances}
+    document |= {"claims": [claim.table for claim in study.claims], "tolerances": study.keys.tolerances}
     return tomli_w.dumps(_filled(document))
 
 
@@ -82,7 +85,7 @@ def _method(
     recorded = [
         method.configure(own | entry.placed(tuned)).recorded() for own in distinct for tuned in entry.grid()
     ]
-    table: dict[str, Any] = {"name": recipe.name, "label": entry.label}
+    table: dict[str, Any] = {"name": shown(recipe.name), "label": entry.label}
     table |= {"timeout": keys.timeout, "train_on": keys.train_on}
     table["tune"] = {
         key: [_own_paths(entry, {key: v}, relative)[key] for v in keys.tune[key]] for key in keys.tune

@@ -1,14 +1,17 @@
 """Reads a study file, with its presets (`sizes`), experiments and claims."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from shotbench.core.arguments import InputTypeError
 from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.scenario import Scenario
 from shotbench.formats.containers.toml import read_toml
+from shotbench.plugins.sent_objects import Outbox
 from shotbench.studies.analysis.claims import Claim, read_claims
 from shotbench.studies.spec.entries import Entry, read_entry, require_one_line
 from shotbench.studies.spec.experiment import (
@@ -18,12 +21,17 @@ from shotbench.studies.spec.experiment import (
     read_entries,
     read_experiment,
 )
+from shotbench.studies.spec.from_python import plain_methods, plain_study
 from shotbench.studies.spec.schema import ExperimentKeys, StudyKeys, split
 from shotbench.studies.spec.tolerances import Tolerance, read_tolerances
 
 _BUNDLED = Path(__file__).parents[1] / "bundled"
 _MERGED = ("scenario", "scenarios", "parameters", "sweep")
 DEFAULT_SIZE = "default"
+# A dictionary counts as a file of this name in the working folder.
+_DICTIONARY = Path("study")
+
+Written = str | PathLike[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +39,8 @@ class Study:
     """A validated study.
 
     `size` is the chosen preset, or None if the study has no presets. `added` has the labels of the methods
-    that were added from outside the file.
+    that were added from outside the file. `outbox` keeps the files of its Python objects. `is_part` says
+    whether experiments or methods have been left out on request.
     """
 
     path: Path
@@ -43,22 +52,27 @@ class Study:
     claims: list[Claim]
     tolerances: dict[str, Tolerance]
     added: list[str]
+    outbox: Outbox
+    is_part: bool = False
 
 
 def bundled_studies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUNDLED.glob("*.toml"))}
 
 
-def load_study(
-    name_or_path: str | Path, size: str | None = None, added: Iterable[str | dict[str, Any]] = ()
-) -> Study:
-    """Read and validate a study file or a bundled study.
+def load_study(study: Written, size: str | None = None, added: object = ()) -> Study:
+    """Read and validate a study file, a bundled study or a dictionary.
 
     The `added` methods are looked up from the working folder, and join each experiment that they support.
     """
-    path = _find(Path(name_or_path))
-    extras = [(method, read_entry(method, Path.cwd())) for method in added]
-    values = read_toml(path)
+    outbox = Outbox()
+    if isinstance(study, Mapping):
+        path, values = _DICTIONARY, plain_study(study, outbox)
+    elif isinstance(study, str | PathLike):
+        values = read_toml(path := _find(Path(study)))
+    else:
+        raise InputTypeError(f"study must be a path, a name or a dictionary, not {type(study).__name__}")
+    extras = [(method, read_entry(method, Path.cwd())) for method in plain_methods(added, outbox)]
     with located(path):
         _check_places(values)
         own, shared = split(StudyKeys, values)
@@ -85,6 +99,7 @@ def load_study(
             claims=read_claims(keys.claims, experiments),
             tolerances=read_tolerances(keys.tolerances),
             added=[entry.label for _, entry in extras],
+            outbox=outbox,
         )
 
 
