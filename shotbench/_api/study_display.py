@@ -49,7 +49,12 @@ def _means(table: pd.DataFrame) -> pd.DataFrame:
     """Return, as text, a row for each configuration and method. The scores follow the column `status`."""
     position = list(table.columns).index("status")
     keys, scores = [key for key in table.columns[:position] if key != "seed"], table.columns[position + 1 :]
-    labels = [table[key].astype(object).where(table[key].notna(), "").map(str) for key in keys]
+    labels = [table[key].astype(object).where(table[key].notna(), "").map(_label) for key in keys]
     means = table[scores].apply(pd.to_numeric, errors="coerce").groupby(labels, sort=False).mean().map(number)
     means.insert(0, "successful runs", (table["status"] == "ok").groupby(labels, sort=False).sum())
     return means.reset_index(allow_duplicates=True)
+
+
+def _label(value: object) -> str:
+    """A column of whole numbers holds floats if some of its cells are empty."""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -35,10 +35,28 @@ def assert_matches_dft(
 ) -> None:
     """Raise AssertionError, with the probable cause, unless `forward` computes `exact_dft` for random x.
 
-    `trajectory` and `ndim` are those of `exact_dft`, and the samples may also come back along one axis.
-    `rtol` is relative to the norm of the exact transform; a NUFFT needs the accuracy that it promises.
     The input and the output may store complex numbers as two real channels, along any axis.
-    The other arguments are those of `assert_adjoint`.
+
+    Parameters:
+        forward: the transform, in any of the forms that `assert_adjoint` takes.
+        input_shape: the shape that `forward` takes. The default is the shape that it declares.
+        trajectory: (..., ndim), as for `exact_dft`. `forward` may also return its samples along one axis.
+        ndim: the number of axes that are transformed, as for `exact_dft`.
+        dtype: the type of x, as for `assert_adjoint`.
+        rtol: the largest difference, relative to the norm of the exact transform. For a NUFFT, give the
+            accuracy that it promises.
+        trials: the number of random inputs.
+        seed: the seed of the random inputs.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import numpy as np
+        >>> from shotbench.testing import assert_matches_dft
+        >>> def centred_fft(x):
+        ...     return np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(x), norm="ortho"))
+        >>> assert_matches_dft(centred_fft, (6, 5))
     """
     __tracebackhide__ = True
     check_settings(rtol, trials, seed)

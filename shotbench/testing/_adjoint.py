@@ -26,20 +26,29 @@ def assert_adjoint(
 ) -> None:
     """Raise AssertionError, with the probable cause, unless ⟨A x, y⟩ = ⟨x, Aᴴ y⟩ for random x and y.
 
-    Args:
+    Parameters:
         forward: A, from an array of `input_shape` to an array, or to a tuple or list of arrays of any
             shapes. It is a function on NumPy arrays or on tensors, a sigpy Linop, a SciPy LinearOperator,
             a torch Module, or an object with a method `forward`.
-        adjoint: what should be Aᴴ. It takes what `forward` returns. By default that of `forward`.
-        input_shape: the shape that `forward` takes. By default the one that it declares.
+        adjoint: what should be Aᴴ. It takes what `forward` returns. The default is the adjoint that
+            `forward` itself has.
+        input_shape: the shape that `forward` takes. The default is the shape that it declares.
         dtype: the type of x: by default that of `forward`, or else complex64. A function on tensors that
             refuses complex64 gets the first type that it accepts. Complex numbers may be stored as two
             real channels, along any axis.
-        real_linear: compare real parts only, for operators that conjugate or take a real part.
-        rtol: the largest difference, relative to the typical size of the products. By default
+        real_linear: whether to compare only real parts, for operators that conjugate or take a real part.
+        rtol: the largest difference, relative to the typical size of the products. The default is
             1000 rounding errors of the least precise array involved: 1.2e-4 in single precision.
-        trials: how many pairs of probes.
-        seed: of the probes.
+        trials: the number of random pairs x and y.
+        seed: the seed of the random pairs.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import numpy as np
+        >>> from shotbench.testing import assert_adjoint
+        >>> assert_adjoint(lambda x: np.fft.fft(x, norm="ortho"), lambda y: np.fft.ifft(y, norm="ortho"), 8)
     """
     __tracebackhide__ = True
     check_settings(rtol, trials, seed, real_linear)

@@ -14,13 +14,24 @@ _CHUNK_ENTRIES = 2**21
 
 
 def exact_dft(images: ArrayLike, trajectory: ArrayLike | None = None, *, ndim: int | None = None) -> Array:
-    """Σₚ x[p] exp(−2πi k · (p − n // 2) / n) / √N over the last axes of `images`, in double precision.
+    """Compute Σₚ x[p] exp(−2πi k · (p − n // 2) / n) / √N over the last axes, in double precision.
 
-    Args:
+    Parameters:
         images: (..., y, x). Leading axes are kept.
-        trajectory: (..., ndim), as (ky, kx) in cycles per field of view. Its leading axes take the
-            place of the image's. Without it, k runs over the grid, with k = 0 at index n // 2.
-        ndim: how many axes are transformed. By default the trajectory's last axis says; on the grid, two.
+        trajectory: (..., ndim), as (ky, kx) in cycles per field of view. Without it, k runs over the grid,
+            with k = 0 at index n // 2.
+        ndim: the number of axes that are transformed. The default is the size of the trajectory's last
+            axis, or 2 on the grid.
+
+    Returns:
+        The complex samples. On the grid they have the shape of `images`. With a trajectory, its leading axes
+        take the place of the transformed axes.
+
+    Example:
+        >>> import numpy as np
+        >>> from shotbench.testing import exact_dft
+        >>> abs(exact_dft(np.ones((4, 4)), [[0, 0], [1, 0]])).round(6).tolist()
+        [4.0, 0.0]
     """
     result = as_array("images", images)
     if result.dtype.kind not in "biufc" or result.size == 0:

@@ -29,9 +29,26 @@ def assert_linear(
 ) -> None:
     """Raise AssertionError, with the probable cause, unless A(a x + z) = a A(x) + A(z) for random x and z.
 
-    Input a million times smaller and larger must scale the output alike. With `real_linear` or a real
-    `dtype`, a is real. `rtol` is relative to the norm of the right side. The other arguments are those
-    of `assert_adjoint`.
+    Input that is a million times smaller or larger must scale the output by the same factor.
+
+    Parameters:
+        forward: A, in any of the forms that `assert_adjoint` takes.
+        input_shape: the shape that `forward` takes. The default is the shape that it declares.
+        dtype: the type of x, as for `assert_adjoint`. If it is real, a is real too.
+        real_linear: whether a is real, for operators that conjugate or take a real part.
+        rtol: the largest difference, relative to the norm of the right side. The default follows the
+            precision, as for `assert_adjoint`.
+        trials: the number of random inputs.
+        seed: the seed of the random inputs.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import numpy as np
+        >>> from shotbench.testing import assert_linear
+        >>> assert_linear(np.fft.fft2, (6, 5))
+        >>> assert_linear(np.conj, (6, 5), real_linear=True)
     """
     __tracebackhide__ = True
     check_settings(rtol, trials, seed, real_linear)

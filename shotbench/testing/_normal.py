@@ -29,8 +29,28 @@ def assert_normal(
 ) -> None:
     """Raise AssertionError, with the probable cause, unless `normal` computes AᴴA x for random x.
 
-    The dot test comes first, since a wrong adjoint would make a wrong reference. `normal` is by default
-    that of `forward`, and `rtol` is relative to ‖AᴴA x‖. The other arguments are those of `assert_adjoint`.
+    The adjoint is tested first, since a wrong adjoint would make a wrong reference.
+
+    Parameters:
+        forward: A, in any of the forms that `assert_adjoint` takes.
+        adjoint: Aᴴ. The default is the adjoint that `forward` itself has.
+        normal: what should be AᴴA. The default is the normal operator that `forward` itself has.
+        input_shape: the shape that `forward` takes. The default is the shape that it declares.
+        dtype: the type of x, as for `assert_adjoint`.
+        real_linear: whether the operator conjugates or takes a real part, as for `assert_adjoint`.
+        rtol: the largest difference, relative to ‖AᴴA x‖. The default follows the precision, as for
+            `assert_adjoint`.
+        trials: the number of random inputs.
+        seed: the seed of the random inputs.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import numpy as np
+        >>> from shotbench.testing import assert_normal
+        >>> w = np.arange(8) * 1j
+        >>> assert_normal(lambda x: w * x, lambda y: w.conj() * y, lambda x: abs(w) ** 2 * x, 8)
     """
     __tracebackhide__ = True
     check_settings(rtol, trials, seed, real_linear)

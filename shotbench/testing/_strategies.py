@@ -22,7 +22,24 @@ _SEEDS = st.integers(0, 2**16)
 
 
 def shapes(ndim: int = 2, *, min_side: int = 2, max_side: int = 16) -> SearchStrategy[Shape]:
-    """Tuples of `ndim` sides: odd and even, equal and not."""
+    """Generate the shapes of arrays, with odd and even sides that may differ.
+
+    Parameters:
+        ndim: the number of sides.
+        min_side: the smallest side.
+        max_side: the largest side.
+
+    Returns:
+        A strategy of tuples.
+
+    Example:
+        >>> from hypothesis import given
+        >>> from shotbench.testing import strategies
+        >>> @given(strategies.shapes(3, min_side=4))
+        ... def test_shape(shape):
+        ...     assert len(shape) == 3 and min(shape) >= 4
+        >>> test_shape()
+    """
     side = st.integers(checked_count("min_side", min_side), checked_count("max_side", max_side, min_side))
     return st.tuples(*[side] * checked_count("ndim", ndim))
 
@@ -30,26 +47,93 @@ def shapes(ndim: int = 2, *, min_side: int = 2, max_side: int = 16) -> SearchStr
 def coil_maps(
     matrix: Matrix = None, *, coils: Count = None, slices: Count = None, dtype: Any = None
 ) -> SearchStrategy[Array]:
-    """(coil, slice, y, x), smooth or rough. The sum of squares is one, or in some zero along two edges."""
+    """Generate smooth or rough coil maps. Their sum of squares is one, but may be zero along two edges.
+
+    Parameters:
+        matrix: n or (ny, nx), or a strategy of these. The default is small matrices.
+        coils: the number of coils, or a strategy of numbers. The default is 1 to 4.
+        slices: the number of slices, or a strategy of numbers. The default is 1 to 3.
+        dtype: complex64 or complex128, or a strategy of these. The default is both.
+
+    Returns:
+        A strategy of complex arrays (coil, slice, y, x).
+
+    Example:
+        >>> from hypothesis import given
+        >>> from shotbench.testing import strategies
+        >>> @given(strategies.coil_maps(8, coils=4, slices=1))
+        ... def test_shape(maps):
+        ...     assert maps.shape == (4, 1, 8, 8)
+        >>> test_shape()
+    """
     return _coil_maps(
         _matrices(matrix), _counts("coils", coils, 4), _counts("slices", slices, 3), _dtypes(dtype)
     )
 
 
 def masks(matrix: Matrix = None, *, shots: Count = None) -> SearchStrategy[Array]:
-    """(shot, ky, kx), boolean, of whole lines: interleaved, accelerated, partial Fourier or random."""
+    """Generate sampling masks of whole lines: interleaved, accelerated, partial Fourier or random.
+
+    Parameters:
+        matrix: n or (ny, nx), or a strategy of these. The default is small matrices.
+        shots: the number of shots, or a strategy of numbers. The default is 1 to 4.
+
+    Returns:
+        A strategy of boolean arrays (shot, ky, kx).
+
+    Example:
+        >>> from hypothesis import given
+        >>> from shotbench.testing import strategies
+        >>> @given(strategies.masks((8, 6), shots=2))
+        ... def test_shape(mask):
+        ...     assert mask.shape == (2, 8, 6)
+        >>> test_shape()
+    """
     return _masks(_matrices(matrix), _counts("shots", shots, 4))
 
 
 def caipi_patterns(matrix: Matrix = None, *, slices: Count = None) -> SearchStrategy[Array]:
-    """(ky, slice), in radians: the phase that moves slice b by b / R of the field of view along y."""
+    """Generate CAIPI phases, which move slice b by b / R of the field of view along y.
+
+    Parameters:
+        matrix: n or (ny, nx), or a strategy of these. The default is small matrices.
+        slices: the number of slices, or a strategy of numbers. The default is 1 to 3.
+
+    Returns:
+        A strategy of arrays (ky, slice), in radians.
+
+    Example:
+        >>> from hypothesis import given
+        >>> from shotbench.testing import strategies
+        >>> @given(strategies.caipi_patterns(8, slices=2))
+        ... def test_shape(phase):
+        ...     assert phase.shape == (8, 2)
+        >>> test_shape()
+    """
     return _caipi_patterns(_matrices(matrix), _counts("slices", slices, 3))
 
 
 def trajectories(
     matrix: Matrix = None, *, shots: Count = None, samples: Count = None
 ) -> SearchStrategy[Array]:
-    """(shot, sample, 2), as (ky, kx) in cycles per field of view: on the grid, radial, spiral or random."""
+    """Generate trajectories that are on the grid, radial, spiral or random.
+
+    Parameters:
+        matrix: n or (ny, nx), or a strategy of these. The default is small matrices.
+        shots: the number of shots, or a strategy of numbers. The default is 1 to 4.
+        samples: the number of samples in a shot, or a strategy of numbers. The default is 1 to 32.
+
+    Returns:
+        A strategy of arrays (shot, sample, 2), as (ky, kx) in cycles per field of view.
+
+    Example:
+        >>> from hypothesis import given
+        >>> from shotbench.testing import strategies
+        >>> @given(strategies.trajectories(8, shots=2, samples=10))
+        ... def test_shape(trajectory):
+        ...     assert trajectory.shape == (2, 10, 2)
+        >>> test_shape()
+    """
     kinds, counts = (
         st.sampled_from(_patterns.PATHS),
         (_counts("shots", shots, 4), _counts("samples", samples, 32)),
@@ -67,7 +151,28 @@ def acquisitions(
     cartesian: bool | SearchStrategy[bool] | None = None,
     dtype: Any = None,
 ) -> SearchStrategy[Acquisition]:
-    """Valid acquisitions with coil maps and a b=0 volume first, some with padding. K-space is noise."""
+    """Generate valid acquisitions, with coil maps and a b=0 volume first. Their k-space is noise.
+
+    Parameters:
+        matrix: n or (ny, nx), or a strategy of these. The default is small matrices.
+        volumes: the number of volumes, or a strategy of numbers. The default is 1 to 3.
+        shots: the number of shots, or a strategy of numbers. The default is 1 to 4.
+        coils: the number of coils, or a strategy of numbers. The default is 1 to 4.
+        slices: the number of slices, or a strategy of numbers. The default is 1 to 3.
+        cartesian: True for lines, False for a trajectory, or a strategy of these. The default is both.
+        dtype: complex64 or complex128, or a strategy of these. The default is both.
+
+    Returns:
+        A strategy of Acquisitions. Some of them have padding.
+
+    Example:
+        >>> from hypothesis import given
+        >>> from shotbench.testing import strategies
+        >>> @given(strategies.acquisitions(8, shots=2))
+        ... def test_shape(scan):
+        ...     assert scan.kspace.shape[1] == 2
+        >>> test_shape()
+    """
     return _acquisitions(
         coil_maps(matrix, coils=coils, slices=slices, dtype=dtype),
         _counts("volumes", volumes, 3),
