@@ -16,7 +16,7 @@ from shotbench.recon.cartesian_problem import CartesianProblem
 from shotbench.recon.least_squares import least_squares, moving_least_squares
 from shotbench.recon.result import Result
 from shotbench.recon.volumes import Volume
-from shotbench.solvers.cg import conjugate_gradient
+from shotbench.solvers.cg import conjugate_gradient, inner
 
 _WINDOW = 12
 # The prior of the refinement: its RMS in radians, and the cycles per field of view beyond which it falls.
@@ -48,7 +48,11 @@ def shot_images(result: Result, volume: Volume) -> Array:
             rough = factors * least_squares(problem, factors, 1, real=False).image
         else:
             rough = factors * moved(moving_least_squares(problem, factors, poses, 1, real=False).image)
-    return _refined(problem, magnitudes * _smooth_phases(rough)) * volume.image_scale
+    shots = magnitudes * _smooth_phases(rough)
+    # The phase is refined at the scale that fits best. Otherwise it would hide a wrong scale, by letting
+    # the shots of a bright image cancel.
+    scale = max(inner(shots, problem.rhs), 0) / (inner(shots, problem.normal(shots)) or 1)
+    return shots * _refinement(problem, scale * shots) * volume.image_scale
 
 
 def _smooth_phases(shots: Array) -> Array:
@@ -63,8 +67,8 @@ def _smooth_phases(shots: Array) -> Array:
     return ramps.conj() * unit_phase(low_pass(ramps * shots, (_WINDOW, _WINDOW)))
 
 
-def _refined(problem: CartesianProblem, shots: Array) -> Array:
-    """Return shots · exp(iWu), where u minimises ‖A (shots · exp(iWu)) − y‖² + σ²‖u‖² / 2.
+def _refinement(problem: CartesianProblem, shots: Array) -> Array:
+    """Return exp(iWu), where u minimises ‖A (shots · exp(iWu)) − y‖² + σ²‖u‖² / 2.
 
     The filter W makes the phase smooth, and the noise variance σ² sets how much detail the data can add.
     """
@@ -75,11 +79,11 @@ def _refined(problem: CartesianProblem, shots: Array) -> Array:
     curvature = float(np.mean(np.abs(shots) ** 2)) * problem.sampled_share / len(shots)
     inverse = 1 / (curvature * window**2 + noise)
 
-    def turned(weights: Array) -> Array:
-        return shots * phasor(filtered(weights, window), shots.dtype)
+    def turns(weights: Array) -> Array:
+        return phasor(filtered(weights, window), shots.dtype)
 
     def gauss_newton_step(weights: Array) -> Array:
-        current = turned(weights)
+        current = shots * turns(weights)
 
         def back(images: Array) -> Array:
             return filtered((current.conj() * images).imag, window)
@@ -95,4 +99,4 @@ def _refined(problem: CartesianProblem, shots: Array) -> Array:
     weights = np.zeros(shots.shape, precision)
     for _ in range(_REFINEMENTS):
         weights += gauss_newton_step(weights)
-    return turned(weights)
+    return turns(weights)

@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
+import pytest
 
 import shotbench
 from shotbench.reports.render import render
@@ -81,7 +82,9 @@ def test_data_without_truth_is_not_ranked(rendered):
     report = rendered(outcome(methods, {"case": ["a.h5"]}, 1, ["residual"], examples=1, blind=True))
     files = report.files()
     texts = b"".join(content for name, content in files.items() if not name.endswith(".png")).decode()
-    assert re.findall("(?i)truth|error", re.sub('base64,[^"]*', "", texts)) == []
+    assert (
+        re.findall("(?i)truth|(?<!holdout_)(?<!holdout\\\\_)error", re.sub('base64,[^"]*', "", texts)) == []
+    )
     assert report.html.tables[0] == [
         ["Method", "Residual", "Time (s)"],
         ["a", "0.100", "1.00"],
@@ -92,6 +95,28 @@ def test_data_without_truth_is_not_ranked(rendered):
     assert report.says("The residual is the data that an image leaves unexplained")
     assert {row["method_rank"] for row in read_rows(report.folder / "summary.csv")} == {""}
     assert read_rows(report.folder / "differences.csv") == []
+
+
+def test_data_without_truth_is_ranked_by_the_holdout_error_alone(rendered):
+    methods, metrics = {"a": steady(0.2), "b": steady(0.1)}, ["holdout_error", "residual"]
+    report = rendered(outcome(methods, {"case": ["a.h5"]}, 1, metrics, blind=True))
+    assert report.html.tables[0] == [
+        ["Rank", "Method", "Hold-out error ↓", "Residual", "Time (s)"],
+        ["1", "b", "0.100", "0.100", "1.00"],
+        ["2", "a", "0.200", "0.200", "1.00"],
+    ]
+    assert report.says("b has the lowest mean Hold-out error") and report.says("An image of zeros scores 1")
+    ranked = {row["metric"] for row in read_rows(report.folder / "summary.csv") if row["method_rank"]}
+    assert ranked == {row["metric"] for row in read_rows(report.folder / "differences.csv")} == {metrics[0]}
+
+
+@pytest.mark.parametrize("reason", ["it is second", "it is a user's metric"])
+def test_the_holdout_error_does_not_rank_if(rendered, reason):
+    metrics = ["residual", "holdout_error"] if reason == "it is second" else ["holdout_error"]
+    made = outcome({"a": steady(0.2), "b": steady(0.1)}, {"case": ["a.h5"]}, 1, metrics, blind=True)
+    if reason == "it is a user's metric":
+        made.record.metrics[0]["label"] = "holdout_error"
+    assert rendered(made).says("so no method is ranked")
 
 
 def test_a_study_in_which_everything_failed_says_why(rendered):
