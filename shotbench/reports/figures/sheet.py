@@ -20,7 +20,7 @@ from shotbench.reports.figures.window import ShownFigure
 
 MOST_TILES = 9
 _MOST_COLUMNS = 6
-_SIDE, _GAP, _HEADING, _BAR, _TOP = 2.2, 0.1, 0.42, 0.95, 0.3  # in inches
+_SIDE, _GAP, _HEADING, _BAR, _TOP = 2.2, 0.1, 0.42, 1.15, 0.3  # in inches
 _SETTINGS = {"font.size": 9, "axes.titlesize": 9, "axes.labelsize": 8, "text.parse_math": False}
 _BADGE = {"color": "white", "fontsize": 7, "bbox": {"facecolor": "black", "linewidth": 0, "pad": 1}}
 
