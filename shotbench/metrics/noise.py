@@ -8,6 +8,7 @@ import numpy as np
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array, sparse_zeros
 from shotbench.core.case import Case
+from shotbench.core.display import array_rows, html_block, html_table
 from shotbench.core.errors import InputError
 from shotbench.recon.pipeline import estimated_noise
 from shotbench.simulators.streams import complex_noise, stream
@@ -16,7 +17,7 @@ from shotbench.simulators.streams import complex_noise, stream
 _DOSE = 0.25
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class NoiseMaps:
     """Each is (volume, slice, y, x), and zero where the method returns nothing.
 
@@ -25,11 +26,24 @@ class NoiseMaps:
         snr: the magnitude over `noise`.
         g_factor: `noise` over that of an ideal fully sampled single-band scan, and over the root of
             the undersampling.
+
+    Example:
+        >>> import shotbench
+        >>> case = shotbench.simulate(shotbench.Scenario(matrix=32, coils=8, shots=2, directions=1))
+        >>> shotbench.noise_maps(case, "sense", replicas=2)
+        NoiseMaps(shape=(2, 1, 32, 32))
     """
 
     noise: Array
     snr: Array
     g_factor: Array
+
+    def __repr__(self) -> str:
+        return f"NoiseMaps(shape={self.noise.shape})"
+
+    def _repr_html_(self) -> str:
+        axes = dict.fromkeys(("noise", "snr", "g_factor"), ("volume", "slice", "y", "x"))
+        return html_block("NoiseMaps", html_table(array_rows(self, axes)))
 
 
 def replica_maps(

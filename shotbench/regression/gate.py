@@ -13,6 +13,7 @@ from shotbench.core.errors import InputError, unknown_name
 from shotbench.core.scenario import Scenario
 from shotbench.core.scenario_paths import with_paths
 from shotbench.regression.baseline import Baseline, RowKey, read_baseline, write_baseline
+from shotbench.regression.display import check_html, check_repr
 from shotbench.studies.analysis.statistics import badness
 from shotbench.studies.execution.case_signature import alike
 from shotbench.studies.spec.case_origin import CaseFile, CaseOrigin
@@ -54,7 +55,7 @@ class Finding:
     value: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CheckResult:
     """The verdict of a check.
 
@@ -65,6 +66,13 @@ class CheckResult:
         updated: whether the baseline was written.
         unscored: for each metric that does not apply to some cases, the number of rows without a value.
         unwatched: the default metrics that were not compared, because the baseline is older than they are.
+
+    Example:
+        >>> import shotbench
+        >>> scenario = {"matrix": 16, "coils": 4, "shots": 2, "directions": 1}
+        >>> study = {"methods": ["muse"], "metrics": ["nrmse"], "scenario": scenario}
+        >>> shotbench.check(study, "baseline.json", update=True, jobs=1, progress=False)
+        CheckResult(passed=True, updated=True, rows=1, findings=0)
     """
 
     rows: list[RowKey]
@@ -76,6 +84,9 @@ class CheckResult:
     @property
     def passed(self) -> bool:
         return self.updated or all(finding.kind == BETTER for finding in self.findings)
+
+    __repr__ = check_repr
+    _repr_html_ = check_html
 
 
 def definition(data: CaseOrigin) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import pytest
 
 import shotbench
 from shotbench import Scenario
+from shotbench.regression.gate import BETTER, WORSE, Finding
 
 MARKUP = "<script>a & b</script>"
 
@@ -30,6 +31,7 @@ def test_arrays_are_described_and_not_printed(small_case):
         (small_case.acquisition, ["bvals", "1 × 0, 6 × 1000 s/mm²"]),
         (small_case.truth, ["mask", "(slice=1, y=33, x=30), bool"]),
         (result, ["image", image]),
+        (shotbench.NoiseMaps(noise=result.image, snr=result.image, g_factor=result.image), ["snr", image]),
         (shotbench.tensor_maps(small_case, result), ["fa", "(slice=1, y=33, x=30), float32"]),
     ]:
         assert len(repr(value)) < 110 and "\n" not in repr(value)
@@ -78,3 +80,11 @@ def test_a_study_shows_its_means_claims_and_failures():
         ["holds", MARKUP],
         [MARKUP],
     ]
+
+
+def test_a_check_shows_its_failures_first():
+    findings = [Finding(kind, MARKUP, "a", 0, "", "nrmse", 0.1, 0.2) for kind in (BETTER, WORSE)]
+    check = shotbench.CheckResult([(MARKUP, "a", 0)], findings)
+    assert repr(check) == "CheckResult(passed=False, updated=False, rows=1, findings=2)"
+    assert [row[:2] for row in rows(check)[1:]] == [[WORSE, MARKUP], [BETTER, MARKUP]]
+    assert "CheckResult: failed" in check._repr_html_()
