@@ -34,6 +34,7 @@ def convert(
     if format == _IMAGE or (format is None and not folder and _is_image(source, target, values)):
         return _convert_image(source, target, values)
     if is_nifti(target):
+        readers.reader_of(source)  # a file of another format gets its own message
         raise InputError(f"{source}: holds k-space, and {target.name} names an image; use `shotbench recon`")
     if format is None and not folder and target.suffix.lower() not in (*writers.FORMATS.values(), ".hdf5"):
         raise InputError(
@@ -47,15 +48,22 @@ def _is_image(source: Path, target: Path, values: dict[str, Any]) -> bool:
     """An array of either kind is an image, unless it or the command shows it to be k-space."""
     if is_nifti(source) or "case" in values:
         return True
-    if (
-        values
-        or not (is_nifti(target) or target.suffix.lower() in _EITHER)
-        or readers.reader_of(source) is not readers.PLAIN_KSPACE
-    ):
+    return (is_nifti(target) or target.suffix.lower() in _EITHER) and holds_image(source, values)
+
+
+def holds_image(path: Path, values: dict[str, Any]) -> bool:
+    """Tell whether a file is NIfTI, or a bare array that neither it nor the options show to be k-space."""
+    if is_nifti(path):
+        return True
+    if values or path.suffix.lower() not in _EITHER or readers.reader_of(path) is not readers.PLAIN_KSPACE:
         return False
-    if is_cfl(source):
-        return all(cfl_sizes(source)[DIMENSIONS[axis]] == 1 for axis in ("coil", "shot", "readout"))
-    return source.suffix.lower() == ".npy" or "kspace" not in mat_shapes(source)
+    if is_cfl(path):
+        return all(cfl_sizes(path)[DIMENSIONS[axis]] == 1 for axis in ("coil", "shot", "readout"))
+    if path.suffix.lower() == ".npy":
+        return True
+    shapes = mat_shapes(path)
+    arrays = [shape for shape in shapes.values() if sum(n > 1 for n in shape) > 1]
+    return "kspace" not in shapes and ("image" in shapes or len(arrays) < 2)
 
 
 def _convert_cases(

@@ -13,9 +13,10 @@ from shotbench.core.errors import InputError, located
 from shotbench.core.geometry import Geometry, stacked
 from shotbench.core.limits import check_array_size
 from shotbench.formats.files import check_output
+from shotbench.formats.foreign import foreign_format
 from shotbench.formats.images import check_image_output, image_files, write_image
 from shotbench.formats.options import ReadOptions
-from shotbench.formats.readers import SUFFIXES, case_files
+from shotbench.formats.readers import SUFFIXES, case_files, may_be_case
 from shotbench.studies.analysis.stored_study import CACHE
 from shotbench.studies.execution.cache import Cache
 from shotbench.studies.execution.engine import Engine, Resources, Workload
@@ -99,11 +100,12 @@ class FolderReconstruction:
 
 def cases_in(folder: Path, options: ReadOptions, outputs: list[Path]) -> list[Path]:
     """Return the case files by name, with slice2 before slice10. Skip files that belong to another case."""
-    files = [p for p in folder.iterdir() if p.is_file() and p.suffix.lower() in SUFFIXES and p.name[0] != "."]
+    files = [p for p in folder.iterdir() if p.is_file() and may_be_case(p, options)]
     others = {path.resolve() for path in outputs}
     for path in files:
         with suppress(InputError):  # the error is reported later, when the file is read
             others |= {part.resolve() for part in case_files(path, options)} - {path.resolve()}
     if not (cases := [path for path in files if path.resolve() not in others]):
-        raise InputError(f"{folder}: holds no case file; their names end in {', '.join(SUFFIXES)}")
+        none = f"holds no case file; their names end in {', '.join(SUFFIXES)}"
+        raise InputError(f"{folder}: {foreign_format(folder) or none}")
     return sorted(cases, key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path.name))

@@ -86,7 +86,7 @@ class CoilFit:
 
 
 def rough_maps(calibration: Array, matrix: tuple[int, int]) -> Array:
-    """Return maps (coil, slice, y, x) of `calibration` (coil, slice, ky, kx), which are weak outside the head."""
+    """Return maps (coil, slice, y, x) of `calibration` (coil, slice, ky, kx), weak outside the head."""
     size = [min(n, 32) for n in calibration.shape[2:]]
     centre = resize(calibration / np.abs(calibration).max(), size).astype(np.complex64)
     images = ifft(resize(centre * hann_window(size, [n + 1 for n in size]), matrix))

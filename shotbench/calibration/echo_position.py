@@ -32,11 +32,13 @@ class Echo:
 
 
 def echo_of(scan: Acquisition) -> Echo | None:
-    """Locate the echo of a scan, or return None if the data does not show it.
+    """Locate the echo of a Cartesian scan, or return None if the data does not show it.
 
     The echo of a b=0 volume lies at the centre. Motion moves that of a diffusion-weighted shot at random,
     so without a b=0 volume only an offset that many shots share counts.
     """
+    if scan.lines is None:
+        return None
     if len(unweighted := np.flatnonzero(scan.bvals <= B0_THRESHOLD)):
         peaks, spread = [_peak_of(scan, int(unweighted[0]), slice(None))], False
     else:
@@ -52,6 +54,19 @@ def echo_of(scan: Acquisition) -> Echo | None:
     return Echo(positions.mean(axis=0), tolerance)
 
 
+def misplaced_radius(scan: Acquisition) -> float | None:
+    """Return how far from the centre the echo of a non-Cartesian b=0 volume lies, if that is too far.
+
+    A position would not do, because interleaves that are misread alike put their echoes on a ring.
+    """
+    if scan.trajectory is None or scan.bvals[volume := int(np.argmin(scan.bvals))] > B0_THRESHOLD:
+        return None
+    radius = np.linalg.norm(scan.trajectory[volume], axis=-1)
+    acquired = ~np.isnan(radius)
+    found = _peak(coil_power(scan.kspace[volume], axis=1)[acquired], radius[acquired])
+    return None if found is None or found <= radius[acquired].min() + 2 * _TOLERANCE else float(found)
+
+
 def echo_on_grid(power: Array, ky: Array) -> Echo | None:
     """Locate the echo in `power` (line, sample), whose lines lie at `ky`, counted from the centre."""
     points = np.stack(np.meshgrid(ky, centred(power.shape[1]), indexing="ij"), axis=-1)
@@ -63,22 +78,15 @@ def echo_on_grid(power: Array, ky: Array) -> Echo | None:
 
 
 def coil_power(kspace: Array, axis: int) -> Array:
-    """Return the squared magnitude, summed over the coils on `axis`, and scaled so that it cannot overflow."""
+    """Return the squared magnitude, summed over the coils on `axis`, in a scale that cannot overflow."""
     magnitude = np.abs(kspace)
     return ((magnitude / (magnitude.max(initial=0) or 1)) ** 2).sum(axis=axis)
 
 
 def _peak_of(scan: Acquisition, volume: int, shots: slice) -> Echo | None:
-    power = coil_power(scan.kspace[volume, shots], axis=1)
-    if scan.lines is not None:
-        lines = scan.lines[volume, shots]
-        return echo_on_grid(power[lines != PADDING], lines[lines != PADDING] - scan.matrix[0] // 2)
-    assert scan.trajectory is not None
-    points = scan.trajectory[volume, shots]
-    acquired = ~np.isnan(points).any(axis=-1)
-    if (position := _peak(power[acquired], points[acquired])) is None:
-        return None
-    return Echo(position, np.full(2, _TOLERANCE + np.hypot(*points[acquired].T).min()))
+    assert scan.lines is not None
+    power, lines = coil_power(scan.kspace[volume, shots], axis=1), scan.lines[volume, shots]
+    return echo_on_grid(power[lines != PADDING], lines[lines != PADDING] - scan.matrix[0] // 2)
 
 
 def _peak(power: Array, points: Array) -> Array | None:

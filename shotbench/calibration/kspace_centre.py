@@ -27,7 +27,7 @@ def calibration_data(acquisition: Acquisition) -> Array:
 
 
 def unweighted_centre(acquisition: Acquisition) -> Array | None:
-    """Return the fully sampled centre (coil, ky, kx) of a single-band b=0 volume, or None if there is none."""
+    """Return the fully sampled centre (coil, ky, kx) of a single-band b=0 volume, if there is one."""
     if acquisition.slices == 1:
         centre = _of_trajectory if acquisition.lines is None else _of_lines
         for volume in np.flatnonzero(acquisition.bvals <= B0_THRESHOLD).tolist():

@@ -25,6 +25,10 @@ EXAMPLES = {
         ),
         "Draw the colour FA.": "show dwi.nii.gz --quantity colour_fa --out fa.svg",
     },
+    "info": {
+        "Print the matrix, the shots, the gradients and the orientation of a case.": "info case.h5",
+        "Describe an image.": "info dwi.nii.gz",
+    },
     "score": {
         "Print all quick metrics.": "score case.h5 muse.npy",
         "Print two metrics as JSON.": "score case.h5 muse.npy --metric nrmse --metric fa_error --json",

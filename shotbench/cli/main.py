@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from shotbench._version import __version__
-from shotbench.cli import cases, listing, recon, show, studies
+from shotbench.cli import cases, info, listing, recon, show, studies
 from shotbench.cli.common import BAD_INPUT, FAILED
 from shotbench.cli.examples import epilog
 from shotbench.cli.notes import warnings_as_notes
@@ -33,7 +33,7 @@ def _options(
     """Simulate multi-shot diffusion MRI, and measure reconstructions against the truth."""
 
 
-for _command in (*studies.COMMANDS, recon.recon, show.show, *cases.COMMANDS):
+for _command in (*studies.COMMANDS, recon.recon, show.show, info.info, *cases.COMMANDS):
     app.command(epilog=epilog(_command.__name__))(_command)
 app.command("list", epilog=epilog("list"))(listing.list_names)
 

@@ -127,8 +127,9 @@ def foreign_format(path: Path) -> str | None:
     """Return a message that names the format of a file or folder and its converter, or None if unknown."""
     with suppress(OSError):
         if not path.is_dir():
-            found = _format_of(path)
-            return found and f"is {found.name}, which shotbench does not read. {found.advice}"
+            if (found := _format_of(path)) is None:
+                return None
+            return f"is {found.name}, which shotbench does not read. {found.advice}"
         for entry in sorted(islice(path.iterdir(), _MOST_ENTRIES)):
             if found := _format_of(entry):
                 return (

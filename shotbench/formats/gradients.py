@@ -109,7 +109,7 @@ def _is_hdf5(path: Path) -> bool:
 
 
 def _read_hdf5_table(path: Path, volumes: int | None) -> GradientTable:
-    """Read `bvals` (volume) and `bvecs` (volume, 3), which are along the axes of a Siemens gradient system."""
+    """Read `bvals` (volume) and `bvecs` (volume, 3), along the axes of a Siemens gradient system."""
     stored = [open_dataset(path, (name,), "an HDF5 gradient table") for name in ("bvals", "bvecs")]
     with located(path):
         count = prod(stored[0].shape)

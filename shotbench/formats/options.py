@@ -36,12 +36,26 @@ class ReadOptions(Settings):
     )
     fov_mm: _Length | tuple[_Length, _Length] | None = Field(None, description="a size, or [y, x]")
     slice_spacing_mm: _Length | None = Field(None, description="between neighbouring slices")
-    axes: tuple[str, ...] | None = Field(None, description="of volume, shot, coil, slice, y and x")
-    variable: str | None = Field(None, description="the k-space in a .mat file")
-    trajectory_file: str | None = Field(None, description="a BART trajectory")
+    axes: tuple[str, ...] | None = Field(None, description="of an array, such as coil, y and x")
+    variable: str | None = Field(None, description="the k-space in a file that holds several arrays")
+    maps_variable: str | None = Field(None, description="the coil maps in a file that holds several arrays")
+    maps_axes: tuple[str, ...] | None = Field(None, description="of coil, slice, y and x")
+    calibration_file: str | None = Field(None, description="the single-band centre of k-space")
+    calibration_variable: str | None = Field(None, description="the name of that array")
+    calibration_axes: tuple[str, ...] | None = Field(None, description="of coil, slice, y and x")
+    backward_lines: Literal["odd", "even"] | None = Field(
+        None, description="which lines of each shot were read backwards, counted from 0"
+    )
+    flip_backward: bool | None = Field(None, description="whether those lines are still in the order of time")
+    ghost_file: str | None = Field(None, description="the reference lines for the ghost correction")
+    ghost_variable: str | None = Field(None, description="the name of that array")
+    ghost_axes: tuple[str, ...] | None = Field(None, description="by default those of the k-space")
+    navigator_file: str | None = Field(None, description="the navigators of a NAViEPI file")
+    trajectory_variable: str | None = Field(None, description="the trajectory among several arrays")
+    trajectory_file: str | None = Field(None, description="the trajectory of an array")
     matrix: _Count | tuple[_Count, _Count] | None = Field(None, description="a size, or [ny, nx]")
     trajectory_units: Literal["cycles/fov", "cycles/pixel", "radians/pixel"] | None = Field(
-        None, description="of an ISMRMRD trajectory"
+        None, description="of the trajectory"
     )
     caipi_shift: Annotated[float, Field(ge=-1, le=1)] | None = Field(
         None, description="towards larger y from one slice to the next, in fields of view"
@@ -86,6 +100,9 @@ PATH_OPTIONS: tuple[str, ...] = (
     "bvec_file",
     "gradient_file",
     "trajectory_file",
+    "calibration_file",
+    "ghost_file",
+    "navigator_file",
     "noise_file",
 )
 

@@ -24,10 +24,13 @@ from shotbench.formats.files import reading
 from shotbench.formats.foreign import foreign_format
 from shotbench.formats.images import is_nifti
 from shotbench.formats.options import ReadOptions, allow_only
-from shotbench.formats.raw.mrd.reader import open_ismrmrd, scans_in
-from shotbench.formats.raw.naviepi import open_naviepi
-from shotbench.formats.raw.plain_kspace import open_plain
+from shotbench.formats.raw.arrays.reader import open_arrays
+from shotbench.formats.raw.mrd.reader import scans_in
+from shotbench.formats.raw.naviepi.file_names import with_own_files
+from shotbench.formats.raw.naviepi.reader import open_naviepi
+from shotbench.formats.raw.scanner_files import open_scanner_file, scanner_files
 from shotbench.formats.raw.supplements import option_files, with_sidecars
+from shotbench.formats.raw.twix.layout import is_twix
 from shotbench.formats.volume_choice import without_volumes
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
@@ -82,12 +85,13 @@ def _whole_case(read: Callable[[Path], Case], kind: str) -> Callable[[Path, Read
 
 
 def _raw_files(path: Path, options: ReadOptions) -> list[Path]:
-    return [*array_set.with_headers([path]), *option_files(options)]
+    return list(dict.fromkeys([*array_set.with_headers([path]), *option_files(options)]))
 
 
 def _is_case_file(file: Candidate) -> bool:
-    marked = file.hdf5 is not None and "format" in file.hdf5.attrs
-    return marked or (file.has("kspace") and file.path.suffix.lower() != ".mat")
+    marks = () if file.hdf5 is None else file.hdf5.attrs
+    unmarked = file.has("kspace") and ("matrix" in marks or file.has("lines"))
+    return "format" in marks or (unmarked and file.path.suffix.lower() != ".mat")
 
 
 CASE_FILE = Reader(
@@ -106,38 +110,57 @@ MAT_CASE = Reader(
 )
 ARRAY_SET = Reader(
     suffixes=(".cfl", ".npy"),
-    recognises=lambda file: file.container == "array" and array_set.list_path(file.path).exists(),
+    recognises=lambda file: (
+        file.path.suffix.lower() != ".npz"
+        and file.container == "array"
+        and array_set.list_path(file.path).exists()
+    ),
     read=_whole_case(array_set.read_array_set, "a case that has its _case.json file"),
     files=lambda path, _: array_set.set_files(path),
     name="case as a set of arrays",
 )
 PLAIN_KSPACE = Reader(
-    suffixes=(".mat", ".cfl", ".npy"),
+    suffixes=(".mat", ".cfl", ".npy", ".npz"),
     recognises=lambda file: file.container in ("array", "matlab") or file.has("kspace"),
-    read=lambda path, options: open_plain(path, with_sidecars(path, options)),
+    read=lambda path, options: open_arrays(path, with_sidecars(path, options)),
     files=lambda path, options: _raw_files(path, with_sidecars(path, options)),
     name="array of k-space",
 )
 NAVIEPI = Reader(
     suffixes=(".h5",),
     recognises=lambda file: file.has("kdat"),
-    read=lambda path, options: open_naviepi(path, with_sidecars(path, options)),
-    files=PLAIN_KSPACE.files,
+    read=lambda path, options: open_naviepi(path, with_own_files(path, options)),
+    files=lambda path, options: _raw_files(path, with_own_files(path, options)),
     name="NAViEPI or DeepDWI",
 )
 ISMRMRD = Reader(
     suffixes=(".mrd", ".h5"),
     recognises=lambda file: file.hdf5 is not None and bool(scans_in(file.hdf5)),
-    read=open_ismrmrd,
-    files=_raw_files,
+    read=open_scanner_file,
+    files=scanner_files,
     name="ISMRMRD",
 )
-READERS = (CASE_FILE, MAT_CASE, ARRAY_SET, PLAIN_KSPACE, NAVIEPI, ISMRMRD)
+TWIX = Reader(
+    suffixes=(),  # many programs write .dat files, and one may lie in a folder of cases
+    recognises=lambda file: file.container == "other" and is_twix(file.path),
+    read=open_scanner_file,
+    files=scanner_files,
+    name="Siemens .dat",
+)
+READERS = (CASE_FILE, MAT_CASE, ARRAY_SET, PLAIN_KSPACE, NAVIEPI, ISMRMRD, TWIX)
 SUFFIXES = tuple(dict.fromkeys(suffix for reader in READERS for suffix in reader.suffixes))
 
 
+def may_be_case(path: Path, options: ReadOptions) -> bool:
+    """Tell by its name whether a file in a folder counts as a case. A .npz file often holds other things."""
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES or path.name[0] == "." or array_set.is_convenience(path):
+        return False
+    return suffix != ".npz" or options.axes is not None
+
+
 def reader_of(path: Path) -> Reader:
-    """Find the reader of a file. If none recognises it, the case file's reader will say what it lacks."""
+    """Find the reader of a file. An HDF5 file that none recognises is taken for bare arrays."""
     suffix = path.suffix.lower()
     with ExitStack() as stack:
         stack.enter_context(reading(path, "an HDF5 case file"))
@@ -148,7 +171,7 @@ def reader_of(path: Path) -> Reader:
         with path.open("rb") as stream:
             start = stream.read(len(_HDF5_MARK))
         # A case file may have any name. MATLAB's HDF5 files start with a line of text.
-        if start != _HDF5_MARK and suffix in (".cfl", ".npy"):
+        if start != _HDF5_MARK and suffix in (".cfl", ".npy", ".npz"):
             file = Candidate(path, "array")
         elif start != _HDF5_MARK and (suffix == ".mat" or start.startswith(b"MATLAB")):
             file = Candidate(path, "matlab")
@@ -160,7 +183,7 @@ def reader_of(path: Path) -> Reader:
         if reader := next((reader for reader in READERS if reader.recognises(file)), None):
             return reader
         if (foreign := foreign_format(path)) is None and file.hdf5 is not None:
-            return CASE_FILE
+            return PLAIN_KSPACE
         raise InputError(
             foreign or f"is not in a format that shotbench reads; their names end in {', '.join(SUFFIXES)}"
         )

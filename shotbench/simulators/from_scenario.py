@@ -31,6 +31,7 @@ from shotbench.phantoms.crossings import crossings
 from shotbench.phantoms.directions import even_shells, subset_of_shells
 from shotbench.phantoms.measured_dwi import measured_dwi
 from shotbench.phantoms.phantom import Phantom
+from shotbench.simulators.falling_slices import falls, with_falling_slices
 from shotbench.simulators.protocol import Protocol, plan
 from shotbench.simulators.scan import scan, single_band_scans
 from shotbench.simulators.streams import checked_seed
@@ -53,12 +54,16 @@ class Simulation:
     files: list[Path]
     coils: int
     subject: Callable[[int], Subject]
+    falling_mm: tuple[float, ...] | None = None
+    """The heights of the slices, if each one lies below the one before it."""
 
     @one_thread()
     def simulate(self, seed: int, repeat: int = 0) -> Case:
         """Return the case of this seed. Another `repeat` gives the same scan with other noise."""
         seed, gradients = self._number(seed), self.protocol.gradients
         case = scan(self.subject(seed), self.protocol, seed, repeat)
+        if self.falling_mm is not None:
+            case = replace(case, acquisition=with_falling_slices(case.acquisition, self.falling_mm))
         truth = case.truth
         assert truth is not None and truth.dwi is not None and truth.mask is not None
         if tensor_obstacle(gradients) is not None:
@@ -149,7 +154,10 @@ def _user_dwi(scenario: Scenario) -> Simulation:
         check_matrix(grid.matrix, SMALLEST_MATRIX)
         protocol = plan(scenario, grid, gradients, coils)
         phantom = measured_dwi(grid.finer(scenario.oversampling), gradients, data.dwi[order], data.heights_mm)
-    return Simulation(protocol, [path, *files], coils, lambda _: phantom_subject(phantom, protocol, coils))
+    falling = data.heights_mm if falls(data.heights_mm) else None
+    return Simulation(
+        protocol, [path, *files], coils, lambda _: phantom_subject(phantom, protocol, coils), falling
+    )
 
 
 def _measured(scenario: Scenario) -> Simulation:

@@ -36,6 +36,7 @@ def test_the_samples_hold_every_dataset_between_them():
 def test_padding_takes_no_room(tmp_path):
     case = simulate(trajectory="spiral", shots=22, acceleration=22, directions=40, coils=16, matrix=96)
     shotbench.save_case(case, tmp_path / "case.h5")
+    shotbench.load_case(tmp_path / "case.h5")  # the checks of the data load their libraries
     before = psutil.Process().memory_info().rss
     loaded = shotbench.load_case(tmp_path / "case.h5")
     size = loaded.acquisition.kspace.nbytes + loaded.truth.shot_phase.nbytes

@@ -105,8 +105,9 @@ def test_plain_bart_kspace(here, monkeypatch):
 def test_bart_kspace_off_the_grid(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     bart("phantom -x 16 -k -s 2 grid", "traj -x 16 -y 16 t", "phantom -k -s 2 -t t k")
+    bart("traj -r -x 16 -y 16 radial", "phantom -k -s 2 -t radial spokes")
     with pytest.raises(InputError, match="give trajectory_file"):
-        load_case("k.cfl")
+        load_case("spokes.cfl")
     scan = load_case("k.cfl", trajectory_file="t.cfl", matrix=16, shots=2, bvalue=0).acquisition
     ky, kx = np.moveaxis(np.round(scan.trajectory[0]).astype(int) + 8, -1, 0)
     expected = load_case("grid.cfl").acquisition.kspace[0, 0][:, ky, kx]

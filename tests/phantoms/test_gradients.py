@@ -49,3 +49,14 @@ def test_bad_mrtrix_tables_are_named(tmp_path, text, message):
 def test_a_subset_takes_its_share_of_each_shell():
     table = even_shells([(1000, 15), (2000, 30), (3000, 45)])
     assert table.bvals[subset_of_shells(table, 30)].tolist() == [1000] * 5 + [2000] * 10 + [3000] * 15
+
+
+def test_the_length_of_a_vector_scales_its_b_value_in_mrtrix_and_is_doubted_in_fsl(tmp_path):
+    (tmp_path / "a.b").write_text("0.58 0.58 0.58 1000\n0 0.96 0 1000\n0 0 0.5 2000")
+    scan = simulate(directions=None, gradient_file=tmp_path / "a.b").acquisition
+    assert np.allclose(scan.bvals, [0, 1000, 921.6, 500])
+    assert np.allclose(np.abs(scan.bvecs[2:]), [[0, 1, 0], [0, 0, 1]])
+    (tmp_path / "a.bval").write_text("0 1000")
+    (tmp_path / "a.bvec").write_text("0 0\n0 0.96\n0 0")
+    with pytest.warns(shotbench.DataWarning, match=r"a\.bvec: .*length 0.96.*b-value is 922"):
+        simulate(directions=None, bval_file=tmp_path / "a.bval", bvec_file=tmp_path / "a.bvec")

@@ -1,3 +1,5 @@
+from itertools import permutations, product
+
 import nibabel
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ from dipy.data import get_fnames
 
 import shotbench
 from shotbench.core.gradients import GradientTable
+from shotbench.formats.images import read_image
 from shotbench.phantoms.directions import even_shells
 from shotbench.solvers.tensor_fit import fit_tensors
 
@@ -51,3 +54,36 @@ def test_dipys_real_files_load(name):
     case = shotbench.simulate(shotbench.Scenario(**keys))
     assert case.acquisition.volumes == nibabel.load(image).shape[3]
     assert 0.1 < np.median(case.truth.fa[case.truth.mask]) < 0.9
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))), ids=str)
+@pytest.mark.parametrize("signs", list(product((1, -1), repeat=3)), ids=str)
+def test_directions_follow_the_slices_in_all_48_orders_of_axes(tmp_path, order, signs):
+    """Each volume gets brighter along its own gradient, so the images show where each direction points."""
+    axes, gradients = (
+        np.eye(3)[:, order] * signs,
+        np.array([[0, 0, 0], [2, 3, 6], [6, -2, 3], [-3, 6, 2]]) / 7,
+    )
+    points = (np.moveaxis(np.indices((9, 9, 5)), 0, -1) - (4, 4, 2)) @ (5 * axes).T
+    image = nibabel.Nifti1Image(
+        (100 + points @ gradients.T).astype("f4"), nibabel.affines.from_matvec(5 * axes)
+    )
+    nibabel.save(image, tmp_path / "a.nii")
+    np.savetxt(tmp_path / "a.bvec", (gradients @ axes * (-np.linalg.det(axes), 1, 1)).T)
+    np.savetxt(tmp_path / "a.bval", [[0, 1000, 1000, 1000]])
+    np.savetxt(tmp_path / "a.b", np.c_[gradients, [0, 1000, 1000, 1000]])
+    keys = {"phantom": tmp_path / "a.nii", "coils": 1, "shots": 1, "multiband": 2, "oversampling": 1}
+    for more in ({"slice_index": [1, 3]}, {"slice_index": [3, 1], "gradient_file": tmp_path / "a.b"}):
+        case = shotbench.simulate(shotbench.Scenario(**keys, **more))
+        scan, dwi = case.acquisition, case.truth.dwi
+        slopes = [np.diff(dwi, axis=axis).mean(axis=(1, 2, 3)) / mm for axis, mm in ((3, 5), (2, 5), (1, 10))]
+        assert np.allclose(np.transpose(slopes), scan.bvecs, atol=1e-3)
+        assert np.allclose(np.linalg.norm(scan.affine[:3, :3], axis=0), (5, 5, 10))
+        if order[2] == 2:
+            assert np.allclose(scan.bvecs @ (scan.affine[:3, :3] / (5, 5, 10)).T, gradients, atol=1e-6)
+
+
+def test_an_image_that_is_stored_from_top_to_bottom_is_read_upwards(tmp_path):
+    heights = np.broadcast_to(np.arange(3.0), (4, 4, 3))
+    nibabel.save(nibabel.Nifti1Image(heights[..., ::-1], np.diag([-1, -1, -1, 1.0])), tmp_path / "a.nii")
+    assert read_image(tmp_path / "a.nii")[0, :, 0, 0].tolist() == [0, 1, 2]

@@ -52,6 +52,12 @@ def member(path: Path, name: str) -> Path:
     return path.with_name(f"{path.stem}_{_SHORT_NAMES.get(name, flat_name(name))}{path.suffix}")
 
 
+def is_convenience(path: Path) -> bool:
+    """Tell whether a file is one that a set of arrays has only for other programs."""
+    owner = path.with_stem(path.stem.rpartition("_")[0] or path.stem)
+    return path in (member(owner, "coil_maps"), member(owner, "caipi")) and list_path(owner).exists()
+
+
 def with_headers(paths: list[Path]) -> list[Path]:
     return [file for path in paths for file in ([path, header_path(path)] if is_cfl(path) else [path])]
 

@@ -46,12 +46,12 @@ def cfl_sizes(path: Path) -> list[int]:
         return [int(word) for word in words] + [1] * (_COUNT - len(words))
 
 
-def open_cfl(path: Path, axes: tuple[str, ...], what: str, in_blocks: bool = False) -> StoredArray:
-    """Open an array with the given `axes`. All other dimensions must have size 1.
+def open_cfl(path: Path, axes: tuple[str | int, ...], what: str, in_blocks: bool = False) -> StoredArray:
+    """Open an array with the given `axes`, as names or dimensions. All other dimensions must have size 1.
 
     If it will be read `in_blocks`, the size limit applies to each block.
     """
-    sizes, used = cfl_sizes(path), [DIMENSIONS[axis] for axis in axes]
+    sizes, used = cfl_sizes(path), [DIMENSIONS[axis] if isinstance(axis, str) else axis for axis in axes]
     with reading(path, "a BART file"):
         if not in_blocks:
             check_array_size(what, sizes)

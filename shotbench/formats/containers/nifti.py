@@ -83,7 +83,10 @@ def _check_whole(path: Path, image: Any) -> None:
 
 
 def _radiological(data: Array, affine: Array) -> tuple[Array, Array]:
-    """Return axial `data` (i, j, ...) as (x, y, ...), and the matrix from the file's axes to ours."""
+    """Return axial `data` (i, j, ...) as (x, y, ...), and the matrix from the file's axes to ours.
+
+    The slices keep their order, also where the matrix reverses their axis.
+    """
     turn, codes = np.eye(3), nibabel.aff2axcodes(affine)
     if codes[2] in ("S", "I"):
         for axis in (0, 1):
@@ -109,26 +112,32 @@ def open_nifti_image(path: Path, geometry: Geometry | None = None, placeholders:
             turn = nibabel.io_orientation(np.linalg.solve(geometry.affine, affine))
             turned = nibabel.apply_orientation(data.T, turn).T
             return turned if turn[2, 0] == 2 or turned.shape[1:] == geometry.shape[1:] else data
-        return _radiological(data.T, affine)[0].T
+        turned, turn = _radiological(data.T, affine)
+        return turned[:, :, :: int(turn[2, 2])].T
 
     with reading(path, "NIfTI"):
         return stored.viewed(oriented)
 
 
-def open_as_stored(path: Path, placeholders: bool = False) -> tuple[StoredArray, Array | None]:
+def open_as_stored(
+    path: Path, placeholders: bool = False, any_size: bool = False
+) -> tuple[StoredArray, Array | None]:
     """Return the image (volume, slice, y, x) as stored, and its affine in mm.
 
-    A missing or placeholder affine is returned as None, unless `placeholders` is true.
+    A missing or placeholder affine is returned as None, unless `placeholders` is true. With `any_size`,
+    the size limit applies only when the values are read.
     """
 
     def read() -> Array:
         with reading(path, "NIfTI"):
+            check_array_size("the image", image.shape)
             _check_whole(path, image)
             return np.asarray(image.dataobj).reshape(image.shape)
 
     with reading(path, "NIfTI"):
         image: Any = nibabel.load(path)
-        check_array_size("the image", image.shape)
+        if not any_size:
+            check_array_size("the image", image.shape)
         if len(image.shape) > 4 and max(image.shape[4:]) > 1:
             raise InputError(f"has shape {image.shape}, but an image has the axes (x, y, slice, volume)")
         data = StoredArray(image.shape, read).viewed(lambda a: a.reshape((*a.shape, 1, 1, 1)[:4]).T)

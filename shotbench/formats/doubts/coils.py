@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from shotbench.core.arrays import Array
 # Motion and distortion leave up to about a quarter of the signal unexplained. Below _WRONG, a note
 # therefore needs a simple change of the maps that fits _BETTER times as well.
 _WRONG, _SUSPECT, _BETTER = 0.3, 0.06, 3.0
+_ALIKE = 0.02
 
 
 def unfitting_maps(scan: Acquisition) -> str | None:
@@ -23,8 +25,11 @@ def unfitting_maps(scan: Acquisition) -> str | None:
         return None
     if (fit := CoilFit.of(scan)) is None or not (share := fit.unexplained(maps)) > _SUSPECT:
         return None
-    trials = [(other_fit.unexplained(other), cause) for cause, other_fit, other in _changes(fit, maps)]
-    best, cause = min(trials, key=lambda trial: trial[0])
+    changes = chain(_multiband_changes(fit, maps) if scan.slices > 1 else (), _changes(fit, maps))
+    trials = [(other_fit.unexplained(other), cause) for cause, other_fit, other in changes]
+    # Different mistakes can have the same effect. The more likely one comes first.
+    best = min(left for left, _ in trials)
+    cause = next(cause for left, cause in trials if left <= best + _ALIKE)
     if best * _BETTER > share:
         if share < _WRONG:
             return None
@@ -36,7 +41,7 @@ def _general_cause(scan: Acquisition) -> str:
     if scan.coil_maps is not None:
         cause = (
             "The maps probably belong to another slice or scan. The slices of maps_file must be in the order "
-            "of their position, not of their acquisition; check group too"
+            "of their position; for a scanner's file, maps_order=counter takes them as they were acquired"
         )
     else:
         cause = "It probably belongs to another slice or has another field of view; maps_file replaces it"
@@ -56,13 +61,15 @@ def _changes(fit: CoilFit, maps: Array) -> Iterator[tuple[str, CoilFit, Array]]:
         "shifted by half of the field of view (fftshift)": lambda: np.roll(maps, (ny // 2, nx // 2), (2, 3)),
     }
     if ny == nx:
-        changed["transposed, so check maps_axes"] = lambda: maps.swapaxes(2, 3)
+        changed["transposed"] = lambda: maps.swapaxes(2, 3)
     if slices > 1:
-        changed["in the opposite order of slices"] = lambda: maps[:, ::-1]
+        changed = {"in the opposite order of slices": lambda: maps[:, ::-1]} | changed
     for name, change in changed.items():
         yield f"The maps fit if they are {name}; give corrected maps as maps_file", fit, change()
-    if slices == 1:
-        return
+
+
+def _multiband_changes(fit: CoilFit, maps: Array) -> Iterator[tuple[str, CoilFit, Array]]:
+    _, slices, ny, _ = maps.shape
     opposite = replace(fit, slice_phase=-fit.slice_phase)
     yield "The slices are shifted in the opposite direction; change the sign of caipi_shift", opposite, maps
     cause = (

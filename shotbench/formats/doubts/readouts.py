@@ -1,6 +1,6 @@
 """Checks that the readouts lie where the case puts them in k-space."""
 
-from shotbench.calibration.echo_position import echo_of
+from shotbench.calibration.echo_position import echo_of, misplaced_radius
 from shotbench.calibration.line_reversal import has_reversed_lines
 from shotbench.core.acquisition import Acquisition
 
@@ -16,14 +16,14 @@ def reversed_lines(scan: Acquisition) -> str | None:
 
 
 def misplaced_echo(scan: Acquisition) -> str | None:
+    if (radius := misplaced_radius(scan)) is not None:
+        return (
+            f"the echo lies {radius:.0f} cycles per field of view from the centre of k-space. The trajectory "
+            "probably does not belong to these samples, or its order differs; check trajectory_file and axes"
+        )
     if (echo := echo_of(scan)) is None or not echo.misplaced.any():
         return None
     ky, kx = (round(k) for k in echo.position)
-    if scan.lines is None:
-        return (
-            f"the echo lies at (ky, kx) = ({ky}, {kx}) and not at the centre of k-space. The trajectory "
-            "probably does not belong to these samples, or its order differs; check trajectory_file and axes"
-        )
     if echo.misplaced[0]:
         return (
             f"the echo lies {abs(ky)} lines {'after' if ky > 0 else 'before'} the stated centre of k-space. "

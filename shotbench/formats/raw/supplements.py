@@ -29,6 +29,9 @@ def with_sidecars(path: Path, options: ReadOptions) -> ReadOptions:
         found["maps_file"] = in_any_case(member(path, "coil_maps"))
     if is_cfl(path):
         found["trajectory_file"] = in_any_case(member(path, "trajectory"))
+    # An array that is named without a file lies in the file of the k-space.
+    sides = [key for key in PATH_OPTIONS if getattr(options, key.replace("_file", "_variable"), None)]
+    found |= dict.fromkeys(sides, path)
     return options.model_copy(
         update={k: str(p) for k, p in found.items() if p and p.is_file() and getattr(options, k) is None}
     )

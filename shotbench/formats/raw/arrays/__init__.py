@@ -1,0 +1,1 @@
+"""K-space as bare arrays, in the layouts in which laboratories keep it."""
