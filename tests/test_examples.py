@@ -18,6 +18,7 @@ PAGES = {
     "bart_command": "bart-command.md",
     "regression_test": "regression-test.md",
     "adjoint_test": "test-an-operator.md",
+    "train_network": "train-a-network.md",
 }
 
 
@@ -96,3 +97,12 @@ def test_the_regression_test(follow):
 
 def test_the_adjoint_test(follow):
     assert re.search(r"= \d+ passed in", follow("adjoint_test")[1])
+
+
+@pytest.mark.slow
+def test_the_trained_network_beats_muse_from_which_it_starts(follow, environment, monkeypatch):
+    monkeypatch.setitem(environment, "SHOTBENCH_TINY", "1")
+    folder, out = follow("train_network")
+    table = pd.read_csv(folder / "results" / "tiny" / "study" / "results.csv", index_col="method")
+    assert len(table) == 6 and table["artefact_error"].notna().all() and "muse + TV denoising" in out
+    assert table["nrmse_dw"]["network"] < 0.97 * table["nrmse_dw"]["muse"]

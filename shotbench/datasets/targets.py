@@ -62,4 +62,4 @@ def shot_images(case: Case) -> Array:
 
 def _present(case: Case) -> Array:
     """Return a mask (volume, shot, 1, 1, 1) of the shots that were acquired."""
-    return case.acquisition.acquired.any(axis=(2, 3))[..., None, None, None]
+    return np.expand_dims(case.acquisition.acquired.any(axis=(2, 3)), (2, 3, 4))
