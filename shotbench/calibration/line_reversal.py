@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shotbench.calibration.echo_position import coil_power
 from shotbench.core.acquisition import PADDING, Acquisition
+from shotbench.core.arrays import Array
 from shotbench.operators.fourier import hann_window, ifft
 
 _BINS, _MOST_LINES, _FEWEST_LINES, _MOST_SHOTS = 8, 48, 8, 8
@@ -19,20 +19,13 @@ def has_reversed_lines(scan: Acquisition) -> bool:
     """
     if scan.lines is None or scan.matrix[1] < 2 * _BINS:
         return False
-    volume, (ny, nx) = int(np.argmin(scan.bvals)), scan.matrix
+    volume, ny = int(np.argmin(scan.bvals)), scan.matrix[0]
     acquired = scan.lines[volume] != PADDING
     lines, ky = scan.kspace[volume].swapaxes(1, 2)[acquired], scan.lines[volume][acquired]
     central = np.sort(np.argsort(np.abs(ky - ny // 2), kind="stable")[:_MOST_LINES])
     if len(central) < _FEWEST_LINES:
         return False
-    # Pixel nx // 2 is its own mirror image, so an even width has one pixel without a partner.
-    smooth = ifft(lines[central] * hann_window((1, nx), (1, _WIDTH)), axes=(-1,))
-    power = coil_power(smooth[None, ..., 1 - nx % 2 :], axis=0)
-    starts = np.linspace(0, power.shape[2] // 2, _BINS // 2, endpoint=False).astype(int)
-    excess = np.add.reduceat((power - power[..., ::-1])[..., : power.shape[2] // 2], starts, axis=2)
-    excess = excess.reshape(len(central), -1)
-    lengths = np.linalg.norm(excess, axis=1, keepdims=True)
-    directions = excess / np.maximum(lengths, 1e-3 * power.sum(axis=(1, 2))[:, None] + 1e-30)
+    directions = _lopsidedness(lines[central])
 
     # Where the shots are not known, the echoes of several interleaved shots lie next to each other.
     echoes, rank = (acquired.cumsum(axis=1) - 1)[acquired], np.unique(ky, return_inverse=True)[1]
@@ -45,3 +38,20 @@ def has_reversed_lines(scan: Acquisition) -> bool:
         if alternating > needed and np.linalg.norm(directions.mean(axis=0)) < alternating / 2:
             return True
     return False
+
+
+def _lopsidedness(lines: Array) -> Array:
+    """Return a vector for each of `lines` (line, coil, sample), which a reversal of the line negates.
+
+    It is each coil's power in a few parts of one half of x, minus that in the mirrored parts. Its length is
+    1, unless the line is almost symmetric.
+    """
+    nx = lines.shape[2]
+    profiles = ifft(lines / (np.abs(lines).max() or 1) * hann_window((1, nx), (1, _WIDTH)), axes=(-1,))
+    # Pixel nx // 2 is its own mirror image, so an even width has one pixel without a partner.
+    power = np.abs(profiles[..., 1 - nx % 2 :]) ** 2
+    half = power.shape[2] // 2
+    starts = np.linspace(0, half, _BINS // 2, endpoint=False).astype(int)
+    excess = np.add.reduceat((power - power[..., ::-1])[..., :half], starts, axis=2).reshape(len(lines), -1)
+    lengths = np.maximum(np.linalg.norm(excess, axis=1), 1e-3 * power.sum(axis=(1, 2)) + 1e-30)
+    return excess / lengths[:, None]

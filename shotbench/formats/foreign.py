@@ -64,6 +64,11 @@ _FORMATS = (
         lambda file: file.marked(b"NRRD000") or file.named(r".*\.(nrrd|nhdr|mgh|mgz|mnc|img)"),
     ),
     _Format(
+        "a MATLAB or NumPy file under another suffix",
+        "Give it a name that ends in .mat or .npy",
+        lambda file: file.marked(b"MATLAB", b"\x93NUMPY") and not file.named(r".*\.(mat|npy)"),
+    ),
+    _Format(
         "a Python pickle or a PyTorch file",
         f"Such a file can run code. Load it yourself if you trust it, {_TO_ARRAY}",
         lambda file: file.named(r".*\.(pkl|pickle|pt|pth)"),

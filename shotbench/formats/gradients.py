@@ -188,6 +188,8 @@ def _read_numbers(path: Path) -> Array:
         raise InputError(f"{path}: is an HDF5 file; if it holds bvals and bvecs, give it as gradient_file")
     rows: list[list[float]] = []
     for number, line in enumerate(read_text(path).splitlines(), start=1):
+        if error_value := re.search(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)", line):
+            raise InputError(f"{path}: line {number} holds a spreadsheet's error value, {error_value[0]}")
         content = line.partition("#")[0].replace("−", "-")
         if number == 1 and re.fullmatch(
             r'"?sep=.\W*', content

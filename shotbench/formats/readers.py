@@ -129,7 +129,7 @@ PLAIN_KSPACE = Reader(
 NAVIEPI = Reader(
     suffixes=(".h5",),
     recognises=lambda file: file.has("kdat"),
-    read=lambda path, options: open_naviepi(path, with_own_files(path, options)),
+    read=open_naviepi,
     files=lambda path, options: _raw_files(path, with_own_files(path, options)),
     name="NAViEPI or DeepDWI",
 )

@@ -51,6 +51,7 @@ def tarred(path):
         ),
         ("scan.h5", b"\n<!DOCTYPE html><html>404</html>", "web page.*download"),
         ("kspace.pt", zipped, "PyTorch"),
+        ("kspace.bin", b"\x93NUMPY" + NOISE, "NumPy file under another suffix"),
         ("scan.bin", NOISE, "not in a format that shotbench reads"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

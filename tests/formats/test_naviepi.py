@@ -89,3 +89,11 @@ def test_what_does_not_fit_is_named(record, tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             load_case(path, **options)
+
+
+def test_navigators_that_were_only_found_by_name_never_stop_the_reading(tmp_path):
+    files.write(tmp_path / "kdat_slice_000.h5", 1, 1, kdat=files.kdat([0], 1))
+    files.write(tmp_path / "navi_slice_000.h5", 1, 1, navi=np.ones((2, 2), "c8"))
+    files.write_maps(tmp_path / "coils_reord.h5", 1)
+    scan = load_case(tmp_path / "kdat_slice_000.h5", bvalue=1000).acquisition
+    assert (scan.navigator, scan.coil_maps.shape) == (None, (24, 1, 32, 32))

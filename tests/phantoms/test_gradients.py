@@ -38,7 +38,13 @@ def test_a_subset_of_a_table_that_sweeps_the_sphere_is_well_spread():
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("1 0 0", "x y z b"), ("2 0 0 1000", "length 2"), ("1 0 0 1\n0 1 0 1", "s/mm²"), ("", "empty")],
+    [
+        ("1 0 0", "x y z b"),
+        ("2 0 0 1000", "length 2"),
+        ("1 0 0 1\n0 1 0 1", "s/mm²"),
+        ("", "empty"),
+        ("1 0 0 1000\n#N/A 0 1 1000", "error value"),
+    ],
 )
 def test_bad_mrtrix_tables_are_named(tmp_path, text, message):
     (tmp_path / "a.b").write_text(text)

@@ -75,6 +75,8 @@ class CartesianArray:
         parts = {"kspace": kspace, "lines": lines}
         if backward is not None:
             parts["polarity"] = np.where(backward, -1, 1)
+            if options.flip_backward is None:
+                notes.append("the backward lines are taken to be in the order of kx; see flip_backward")
         if self.ghost_lines is not None:
             parts["ghost_reference"] = ghost_reference(self.ghost_lines, group, options, self.readout)
         elif backward is not None:

@@ -14,7 +14,7 @@ from shotbench.formats.contents import Contents
 from shotbench.formats.files import reading
 from shotbench.formats.options import ReadOptions, allow_only, named_file
 from shotbench.formats.raw.maps_file import given_maps, maps_of_group
-from shotbench.formats.raw.naviepi.file_names import group_in_name
+from shotbench.formats.raw.naviepi.file_names import group_in_name, with_own_files
 from shotbench.formats.raw.naviepi.navigators import navigator_parts, open_navigators
 from shotbench.formats.raw.naviepi.protocol import AXES, Protocol
 from shotbench.formats.raw.supplements import GRADIENT_FIX, GRADIENT_KEYS, field_of_view, given_gradients
@@ -26,6 +26,7 @@ _KIND = "a NAViEPI file"
 
 
 def open_naviepi(path: Path, options: ReadOptions) -> Contents:
+    asked_for_navigators, options = options.navigator_file is not None, with_own_files(path, options)
     with reading(path, _KIND), open_hdf5(path) as file:
         allow_only(options, _KEYS, _KIND)
         protocol = Protocol.of(file)
@@ -52,9 +53,14 @@ def open_naviepi(path: Path, options: ReadOptions) -> Contents:
     if navigator_file is not None and maps is None:
         notes.append("the navigators are left out, since they need coil maps; give maps_file")
     elif navigator_file is not None:
-        if stored_groups > 1 and options.group is None:
-            raise InputError(f"{path}: holds all groups, but navigator_file belongs to one; give group")
-        navigators = open_navigators(navigator_file, volumes, protocol.shots, coils)
+        try:
+            if stored_groups > 1 and options.group is None:
+                raise InputError(f"{path}: holds all groups, but navigator_file belongs to one; give group")
+            navigators = open_navigators(navigator_file, volumes, protocol.shots, coils)
+        except InputError as error:
+            if asked_for_navigators:
+                raise
+            notes.append(f"the navigators are left out ({error})")
 
     def read(group: int) -> Case:
         slices = protocol.slices_of(group)
