@@ -1,73 +1,19 @@
-"""What an ISMRMRD header says about the encoding.
+"""Parses the XML header of an ISMRMRD file.
 
 The XML is not validated against the schema, because converters break it in parts that do not matter here.
 """
 
-from dataclasses import dataclass
+import re
 from math import isfinite
 from xml.etree import ElementTree
 
 import numpy as np
 
-from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
+from shotbench.formats.raw.readouts.header import EncodingHeader, Header, Multiband, Space, checked_space
 
 MARK, VERSION = "shotbench_version", 1
 """The user parameter that marks files written by shotbench. They hold extra arrays, some per readout."""
-
-
-@dataclass(frozen=True)
-class Space:
-    """An encoded or reconstructed space. `matrix` and `fov_mm` are both in the order (y, x, z)."""
-
-    matrix: tuple[int, ...]
-    fov_mm: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Multiband:
-    factor: int
-    spacings_mm: list[list[float]]
-    delta_kz: float
-    calibration: str
-
-
-@dataclass(frozen=True)
-class EncodingHeader:
-    """One encoding space. `centre` is the number of the line ky = 0; `timing` has trajectory parameters."""
-
-    encoded: Space
-    recon: Space
-    centre: int
-    trajectory: str
-    timing: dict[str, float]
-    calibration_mode: str
-    multiband: Multiband | None
-
-    @property
-    def cartesian(self) -> bool:
-        return self.trajectory in ("cartesian", "epi")
-
-
-@dataclass(frozen=True, eq=False)
-class Header:
-    """The parsed header. `diffusion` has rows (rl, ap, fh, b). `own` is true if shotbench wrote the file."""
-
-    encodings: list[EncodingHeader]
-    diffusion_counter: str | None
-    diffusion: Array
-    echo_times_ms: list[float]
-    noise_bandwidth: float
-    own: bool
-
-    def encoding(self, references: Array) -> EncodingHeader:
-        """Return the one encoding that all these values of `encoding_space_ref` refer to."""
-        used = np.unique(references).tolist()
-        if len(used) > 1:
-            raise InputError(f"mixes the encoding spaces {used} in one scan, which is not supported")
-        if used[0] >= len(self.encodings):
-            raise InputError(f"has readouts in encoding space {used[0]}, which its header does not describe")
-        return self.encodings[used[0]]
 
 
 def parse_header(xml: bytes) -> Header:
@@ -90,6 +36,7 @@ def parse_header(xml: bytes) -> Header:
         echo_times_ms=[_number(element, ".") for element in root.findall("sequenceParameters/TE")],
         noise_bandwidth=_number(root, "acquisitionSystemInformation/relativeReceiverNoiseBandwidth", 1) or 1,
         own=version is not None,
+        vendor=re.split(r"\W", _text(root, "acquisitionSystemInformation/systemVendor").lower())[0],
     )
 
 
@@ -104,10 +51,16 @@ def _encoding(element: ElementTree.Element) -> EncodingHeader:
         recon=_space(element, "reconSpace"),
         centre=int(_number(element, "encodingLimits/kspace_encoding_step_1/center", encoded.matrix[0] // 2)),
         trajectory=_text(element, "trajectory").lower(),
-        timing=_parameters(element.find("trajectoryDescription")),
+        ramps=_ramps(_parameters(element.find("trajectoryDescription"))),
         calibration_mode=_text(element, "parallelImaging/calibrationMode"),
         multiband=None if multiband is None else _multiband(multiband),
     )
+
+
+def _ramps(timing: dict[str, float]) -> tuple[float, ...] | None:
+    """Return the times of the readout gradient. Converters give no flat top if there is no ramp sampling."""
+    names = ("rampUpTime", "flatTopTime", "rampDownTime", "acqDelayTime", "dwellTime")
+    return tuple(timing.get(name, 0) for name in names) if timing.get("flatTopTime") else None
 
 
 def _multiband(element: ElementTree.Element) -> Multiband | None:
@@ -122,9 +75,7 @@ def _space(element: ElementTree.Element, name: str) -> Space:
         int(_number(element, f"{name}/matrixSize/{axis}", 1 if axis == "z" else None)) for axis in "yxz"
     ]
     fov_mm = [_number(element, f"{name}/fieldOfView_mm/{axis}", 0 if axis == "z" else None) for axis in "yxz"]
-    if min(*matrix[:2], *fov_mm[:2]) <= 0 or max(matrix) >= 2**16:
-        raise InputError(f"its header's {name} has the matrix {matrix[1::-1]} over {fov_mm[1::-1]} mm")
-    return Space(tuple(matrix), tuple(fov_mm))
+    return checked_space(name, matrix, fov_mm)
 
 
 def _parameters(parent: ElementTree.Element | None) -> dict[str, float]:

@@ -1,30 +1,26 @@
-"""Opens an ISMRMRD file, and rejects data that would be read incorrectly."""
+"""Opens the measurements of an ISMRMRD file."""
 
-from dataclasses import replace
+import re
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from shotbench.core.arrays import Array
-from shotbench.core.case import Case
-from shotbench.core.errors import InputError, located
-from shotbench.formats.containers.hdf5 import find_dataset, open_hdf5
+from shotbench.core.errors import InputError
+from shotbench.formats.containers.hdf5 import find_dataset, open_hdf5, read_dataset
 from shotbench.formats.containers.hdf5_damage import check_heaps
-from shotbench.formats.contents import Contents
 from shotbench.formats.files import reading
-from shotbench.formats.options import ReadOptions, allow_only
-from shotbench.formats.raw.maps_file import given_maps, maps_of_group
-from shotbench.formats.raw.mrd.counters import PICKS, picked
-from shotbench.formats.raw.mrd.group import Group, Index
-from shotbench.formats.raw.mrd.header import Header, parse_header
-from shotbench.formats.raw.mrd.records import counter, read_heads, sort_roles
-from shotbench.formats.raw.mrd.slices import placement
-from shotbench.formats.raw.supplements import GRADIENT_KEYS
-from shotbench.formats.stored_array import read_if_given
+from shotbench.formats.raw.mrd.header import parse_header
+from shotbench.formats.raw.mrd.records import read_heads, read_samples
+from shotbench.formats.raw.readouts.header import Header
+from shotbench.formats.raw.readouts.measurement import Measurement
+from shotbench.formats.raw.readouts.raw_file import RawFile
+from shotbench.formats.stored_array import StoredArray
 
 _KIND = "an ISMRMRD file"
-_KEYS = ("group", "shots", "maps_file", *GRADIENT_KEYS, "volume_counter", *PICKS)
 _READ = {"xml", "data"}
 _MOST_HEADER_BYTES = 64 * 2**20
 
@@ -35,75 +31,70 @@ def scans_in(file: h5py.File) -> list[str]:
     return [name for name in linked if isinstance(file[name], h5py.Group) and "xml" in file[name]]
 
 
-def open_ismrmrd(path: Path, options: ReadOptions) -> Contents:
+def ismrmrd_file(path: Path) -> RawFile:
     with reading(path, _KIND), open_hdf5(path) as file:
         check_heaps(file)
-        name = _scan_name(file)
-        index = _index(file, name, options)
-    maps = given_maps(options)
-
-    def read(number: int) -> Case:
-        with reading(path, _KIND), open_hdf5(path) as file:
-            scan = Group(index, file[name], number).acquisition()
-            if maps is None:
-                return Case(scan)
-            total, chosen = len(index.groups) * scan.slices, options.group is not None
-            own = maps_of_group(
-                maps, (scan.coils, *scan.matrix), _slice_numbers(index, number), total, chosen
-            )
-        coil_maps = read_if_given(own)
-        with located(path):
-            return Case(replace(scan, coil_maps=coil_maps))
-
-    return Contents(index.groups, read, index.notes)
+        names = _measurement_names(file)
+        others = [name for name in scans_in(file) if name not in names]
+    notes: list[str] = []
+    return RawFile(path, _KIND, [partial(_measurement, path, name, others, notes) for name in names], notes)
 
 
-def _scan_name(file: h5py.File) -> str:
-    names = scans_in(file)
-    if len(names) > 1 and "dataset" not in names:
+def lists_gradients(path: Path, measurement: int | None) -> bool:
+    """Tell whether the header of a measurement has diffusion gradients. None means the last measurement."""
+    with reading(path, _KIND), open_hdf5(path) as file:
+        check_heaps(file)
+        return bool(len(_header(file, _measurement_names(file)[:measurement][-1]).diffusion))
+
+
+def _measurement_names(file: h5py.File) -> list[str]:
+    """Return the groups to read. siemens_to_ismrmrd numbers them if it converts several measurements."""
+    if not (names := scans_in(file)):
+        raise InputError("is neither an ISMRMRD file nor a Siemens .dat file")
+    if "dataset" in names or len(names) == 1:
+        return ["dataset" if "dataset" in names else names[0]]
+    if (
+        not all(re.fullmatch(r".*_\d{1,3}", name) for name in names)
+        or len({n.rpartition("_")[0] for n in names}) > 1
+    ):
         raise InputError(
-            f"holds the scans {', '.join(names)}; only a single one, or that named dataset, is read"
+            f"holds the scans {', '.join(names)}; only a single one, that named dataset, or numbered ones "
+            "such as dataset_1 and dataset_2 are read"
         )
-    return "dataset" if "dataset" in names else names[0]
+    return sorted(names, key=lambda name: int(name.rpartition("_")[2]))
 
 
-def _index(file: h5py.File, name: str, options: ReadOptions) -> Index:
-    xml, data = (find_dataset(file, f"{name}/{part}") for part in ("xml", "data"))
-    if xml is None or data is None:
-        raise InputError("holds no readouts; ISMRMRD images are not read")
+def _header(file: h5py.File, name: str) -> Header:
+    xml = find_dataset(file, f"{name}/xml")
+    assert xml is not None
     if xml.size != 1 or xml.dtype.itemsize > _MOST_HEADER_BYTES:
         raise InputError(f"{name}/xml has shape {xml.shape} and type {xml.dtype}, but must be one XML header")
     text = np.ravel(xml[()])[0]
-    header, heads = parse_header(text if isinstance(text, bytes) else text.encode()), read_heads(data)
-    others = [other for other in scans_in(file) if other != name]
-    others += [] if header.own else [other for other in file[name] if other not in _READ]
-    notes = [f"the further contents {', '.join(others)} are left out"] if others else []
-    roles = sort_roles(heads, notes)
-    if not roles.imaging.any():
-        raise InputError("holds no imaging readouts")
-    chosen = picked(heads, roles.imaging, options)
-    _check_supported(header, heads[roles.imaging & chosen], options)
-    groups = np.unique(counter(heads, "slice")[roles.imaging & chosen]).tolist()
-    return Index(header, heads, roles, chosen, groups, options, notes)
+    return parse_header(text if isinstance(text, bytes) else text.encode())
 
 
-def _check_supported(header: Header, heads: Array, options: ReadOptions) -> None:
-    encoding = header.encoding(heads["encoding_space_ref"])
-    keys = [*_KEYS, *([] if encoding.cartesian else ["trajectory_units"])]
-    keys += ["caipi_shift"] if encoding.multiband and not header.own else []
-    allow_only(options, keys, "this ISMRMRD file")
-    if np.ptp(counter(heads, "kspace_encode_step_2")) or (
-        encoding.encoded.matrix[2] > 1 and not encoding.multiband
-    ):
-        raise InputError("encodes along kz (kspace_encode_step_2), and 3D encoding is not supported")
+def _measurement(path: Path, name: str, others: list[str], notes: list[str]) -> Measurement:
+    with open_hdf5(path) as file:
+        if (data := find_dataset(file, f"{name}/data")) is None:
+            raise InputError("holds no readouts; ISMRMRD images are not read")
+        header, heads = _header(file, name), read_heads(data)
+        if left := others + ([] if header.own else [part for part in file[name] if part not in _READ]):
+            notes.append(f"the further contents {', '.join(left)} are left out")
+
+    def fetch(rows: Array) -> Iterator[tuple[Array, Array]]:
+        with open_hdf5(path) as file:
+            yield from read_samples(file[f"{name}/data"], rows)
+
+    return Measurement(header, heads, fetch, stored=lambda part: _extra_array(path, f"{name}/{part}"))
 
 
-def _slice_numbers(index: Index, number: int) -> list[int]:
-    """Return the indices of a group's slices among all slices, sorted by position and then by group."""
-    imaging, numbers, places = index.roles.imaging & index.picked, counter(index.heads, "slice"), {}
-    for rank, group in enumerate(index.groups):
-        heads = index.heads[imaging & (numbers == group)]
-        places[group] = placement(heads, index.header.encoding(heads["encoding_space_ref"]), rank)
-    normal = places[number].known_axes[:, 2]
-    heights = [(round(h, 2), n) for n, place in places.items() for h in place.centres_mm() @ normal]
-    return [rank for rank, (_, owner) in enumerate(sorted(heights)) if owner == number]
+def _extra_array(path: Path, name: str) -> StoredArray | None:
+    """Open an extra array, or return None. ISMRMRD stores an array as the first item of a list."""
+
+    def read() -> Array:
+        with open_hdf5(path) as file:
+            return read_dataset(file[name], slice(1))[0]
+
+    with open_hdf5(path) as file:
+        found = find_dataset(file, name)
+        return None if found is None else StoredArray(found.shape[1:], read)

@@ -9,7 +9,7 @@ from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
 from shotbench.core.geometry import unit_axes, voxel_mm
 from shotbench.formats.raw.mrd.header import MARK, VERSION
-from shotbench.formats.raw.mrd.slices import FROM_PATIENT
+from shotbench.formats.raw.readouts.slices import FROM_PATIENT
 
 
 def header_xml(scan: Acquisition, affine: Array, side_scans: list[tuple[int, int]]) -> str:

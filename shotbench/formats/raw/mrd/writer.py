@@ -15,9 +15,9 @@ from shotbench.core.case import Case
 from shotbench.core.errors import InputError, located
 from shotbench.core.geometry import Geometry, unit_axes
 from shotbench.formats.files import replacing
-from shotbench.formats.raw.mrd.records import Flag
-from shotbench.formats.raw.mrd.slices import FROM_PATIENT
 from shotbench.formats.raw.mrd.write_header import header_xml
+from shotbench.formats.raw.readouts.records import Flag
+from shotbench.formats.raw.readouts.slices import FROM_PATIENT
 
 _AT_ONCE, _LARGEST_COUNT, _NOISE_SAMPLES = 256, 2**16 - 1, 256
 

@@ -1,30 +1,39 @@
-"""Reads the auxiliary (side) scans: noise, calibration, phase correction and navigators."""
+"""Turns the readouts of the auxiliary (side) scans into arrays."""
 
 import numpy as np
 
-from shotbench.core.acquisition import check_covariance
+from shotbench.calibration.regridding import Trapezoid
+from shotbench.core.acquisition import Acquisition, check_covariance
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
-from shotbench.core.limits import check_array_size
-from shotbench.formats.raw.mrd.cartesian import centred_lines, line_offsets, narrowed
-from shotbench.formats.raw.mrd.header import EncodingHeader, Header
-from shotbench.formats.raw.mrd.records import Records
-from shotbench.operators.fourier import resize
+from shotbench.formats.raw.readouts.cartesian import (
+    centred_lines,
+    image_grid,
+    line_offsets,
+    narrowed,
+    regridded,
+    resized,
+)
+from shotbench.formats.raw.readouts.header import EncodingHeader
+from shotbench.formats.raw.readouts.measurement import Measurement
+from shotbench.formats.raw.readouts.records import Records
 
 
 class Unusable(Exception):
     """An auxiliary scan cannot be used, for the reason given. The images can be read without it."""
 
 
-def noise_covariance(records: Records, header: Header, coils: int, dwell_us: float) -> Array:
+def noise_covariance(source: Measurement, rows: Array, coils: int, dwell_us: float) -> Array:
     """Return the noise covariance, scaled to the imaging bandwidth and the receiver filter's passband."""
+    channels = source.heads["active_channels"][rows]
+    if not (channels == coils).any():
+        raise Unusable(f"it has {channels[0]} channels, and the images have {coils}")
+    records = source.read(rows[channels == coils])  # an adjustment scan may also measure the body coil
     dwells = records.heads["sample_time_us"].astype(float)
     gains = dwells / dwell_us if dwell_us > 0 and (dwells > 0).all() else np.ones(len(records))
     parts = [samples[:, records.kept(i)] * np.sqrt(gains[i]) for i, samples in enumerate(records.samples)]
     noise = np.concatenate(parts, axis=1).astype(complex)
-    if len(noise) != coils:
-        raise Unusable(f"it has {len(noise)} channels, and the images have {coils}")
-    covariance = noise @ noise.conj().T / noise.shape[1] / header.noise_bandwidth
+    covariance = noise @ noise.conj().T / noise.shape[1] / source.header.noise_bandwidth
     try:
         check_covariance("", covariance)
     except InputError:
@@ -33,27 +42,32 @@ def noise_covariance(records: Records, header: Header, coils: int, dwell_us: flo
 
 
 def central_lines(
-    records: Records, encoding: EncodingHeader, matrix: tuple[int, int], fov_mm: tuple[float, float]
+    records: Records, encoding: EncodingHeader, timing: Trapezoid | None, scan: Acquisition
 ) -> tuple[Array, Array]:
-    """Return the lines (readout, coil, kx) at the image's field of view, and their ky from the centre."""
-    height, width = encoding.encoded.fov_mm[:2]
+    """Return the lines (readout, coil, kx) at the field of view of `scan`, and their ky from the centre."""
+    (height, width), fov_mm = encoding.encoded.fov_mm[:2], scan.fov_mm
+    offsets = line_offsets(records.heads, encoding)
     if not encoding.cartesian:
         raise Unusable("it is not Cartesian")
     if abs(height / fov_mm[0] - 1) > 1e-3 or width < 0.999 * fov_mm[1]:
         raise Unusable(f"its field of view is {height:g} × {width:g} mm, not the images'")
     try:
-        lines = centred_lines(records, encoding)
+        if timing is None:
+            lines = centred_lines(records.heads)[0].lines(records)
+        else:
+            (_, nx), (_, width) = image_grid(encoding, offsets)
+            lines = regridded(records.heads, timing, nx, width).lines(records)
     except InputError as error:
         raise Unusable(f"it {error}") from None
+    if lines.shape[1] != scan.coils:
+        raise Unusable(f"it has {lines.shape[1]} channels, and the images have {scan.coils}")
     # The samples must span a whole number of the image's steps along kx.
     spans = {n: n * fov_mm[1] / width for n in range(lines.shape[-1], 0, -1)}
     count = next((n for n, span in spans.items() if span > 0.5 and abs(span - round(span)) < 0.02), None)
     if count is None:
         raise Unusable("its samples do not fit the images' grid")
-    lines = narrowed(resize(lines, (lines.shape[1], count)), round(spans[count]))
-    return resize(lines, (lines.shape[1], min(lines.shape[2], matrix[1]))), line_offsets(
-        records.heads, encoding
-    )
+    lines = narrowed(resized(lines, count), round(spans[count]))
+    return resized(lines, min(lines.shape[2], scan.matrix[1])), offsets
 
 
 def central_block(lines: Array, offsets: Array, ny: int) -> Array:
@@ -64,24 +78,6 @@ def central_block(lines: Array, offsets: Array, ny: int) -> Array:
     if size < 2:
         raise Unusable("it does not cover the centre of k-space without gaps")
     return np.stack([lines[offsets == ky].mean(axis=0) for ky in np.arange(size) - size // 2], axis=1)
-
-
-def navigators(lines: Array, offsets: Array, owners: Array, acquired: Array, ny: int) -> Array:
-    """Return the navigators as (volume, shot, coil, ky, kx).
-
-    `owners` (readout, 2) has each readout's volume and shot. `acquired` is a mask (volume, shot).
-    """
-    blocks = {}
-    for volume, shot in np.argwhere(acquired).tolist():
-        if not (own := (owners == (volume, shot)).all(axis=1)).any():
-            raise Unusable(f"shot {shot} of volume {volume} has none")
-        blocks[volume, shot] = central_block(lines[own], offsets[own], ny)
-    size = (min(block.shape[1] for block in blocks.values()), lines.shape[2])
-    check_array_size("the navigators", (*acquired.shape, lines.shape[1], *size))
-    array = np.zeros((*acquired.shape, lines.shape[1], *size), lines.dtype)
-    for index, block in blocks.items():
-        array[index] = resize(block, size)
-    return array
 
 
 def ghost_reference(lines: Array, backwards: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Where the slices of a group lie, and their CAIPI phase."""
+"""Where the slices of a group lie."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,12 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.geometry import USUAL_AXES, even_spacing, placed
 from shotbench.core.limits import MAX_COILS
-from shotbench.formats.raw.mrd.header import EncodingHeader, Multiband
+from shotbench.formats.raw.readouts.header import EncodingHeader, Multiband
 
 FROM_PATIENT = np.diag([-1.0, -1.0, 1.0])
 """Converts ISMRMRD's patient coordinates (left, posterior, superior) to an affine's (RAS)."""
+
+SAME_PLACE_MM = 0.1
 
 _DIRECTIONS = ("read_dir", "phase_dir", "slice_dir")
 
@@ -67,16 +69,6 @@ def placement(heads: Array, encoding: EncodingHeader, rank: int) -> Placement:
         offsets_mm=np.zeros(1) if encoding.multiband is None else _offsets(encoding.multiband, rank),
         thickness_mm=max(encoding.recon.fov_mm[2], 0) or 1.0,
     )
-
-
-def caipi_shift(multiband: Multiband, given: float | None) -> float:
-    if given is None and multiband.delta_kz:
-        raise InputError(
-            f"is multi-band with deltaKz = {multiband.delta_kz:g}, whose unit and sign ISMRMRD leaves open; "
-            "give caipi_shift, the share of the field of view by which each slice is moved towards larger y "
-            "against the one below, such as 0.5 or -0.25"
-        )
-    return given or 0.0
 
 
 def _offsets(multiband: Multiband, rank: int) -> Array:

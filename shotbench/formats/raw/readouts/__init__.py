@@ -1,0 +1,1 @@
+"""The one path from a scanner's readouts to a case, which ISMRMRD and Siemens .dat files share."""
