@@ -14,6 +14,7 @@ _NAMES = (
     "accuracy robustness joint_robust robust_limits robust_constants "
     "weights solvers irls muse bart paths speed whole_brain espirit "
     "spiral spiral_operator kq joint llr spa_llr baseline_defaults simulate realism floors study scale "
+    "raw_files "
     "dataset holdout holdout_pattern"
 )
 BENCHMARKS = {name: import_module(f"benchmarks.{name}") for name in _NAMES.split()}
