@@ -41,14 +41,17 @@ class Footprint:
 def of_function(code: Code) -> Footprint:
     """Return the footprint of a function: its module and, recursively, all imports, even local ones."""
     if code.sent is not None:
-        search = [*sys.path, str(Path.cwd())]
-        used = [pair for name in code.sent.modules - {"__main__", None} for pair in _chain(name, search)]
-        return _of_modules(used, search, "") | Footprint(frozenset([code.sent.file]))
+        return of_module_names(code.sent.modules) | Footprint(frozenset([code.sent.file]))
     if code.module is None or code.module.__file__ is None:
         return Footprint()
     search = [str(code.folder or "."), *sys.path, str(Path.cwd())]
     file, name = Path(code.module.__file__), code.module.__name__
     return _of_modules([(name, file), *_chain(name, search)], search, name.partition(".")[0])
+
+
+def of_module_names(names: set[str]) -> Footprint:
+    search = [*sys.path, str(Path.cwd())]
+    return _of_modules([pair for name in names - {"__main__"} for pair in _chain(name, search)], search, "")
 
 
 def of_program(command: Iterable[str], directory: Path) -> Footprint:

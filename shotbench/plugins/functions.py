@@ -30,7 +30,7 @@ def function_method(name: str, code: Code) -> OwnMethod:
         return TimedImage(*checked_output(image, phase, scan), seconds, peak_bytes)
 
     with located(name):
-        takes = restrictions("its attribute takes", getattr(code.function, "takes", "both"))
+        takes = restrictions("its attribute takes", code.attribute("takes", "both"))
         first, *others = signature(code, "an acquisition", 1)
     named = [p for p in others if p.kind in (_Parameter.POSITIONAL_OR_KEYWORD, _Parameter.KEYWORD_ONLY)]
     return OwnMethod(

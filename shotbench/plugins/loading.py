@@ -54,7 +54,14 @@ class Code:
     @property
     def summary(self) -> str:
         function = self.function.func if isinstance(self.function, partial) else self.function
-        return (function.__doc__ or "").strip().partition("\n")[0] or f"The user's own {self.name}."
+        return (function.__doc__ or "").strip().partition("\n")[0] or "The user's own function."
+
+    def attribute(self, name: str, default: Any) -> Any:
+        """Return an attribute of the function. A partial also has those of the function that it wraps."""
+        function = self.function
+        while isinstance(function, partial) and not hasattr(function, name):
+            function = function.func
+        return getattr(function, name, default)
 
     @property
     def signature(self) -> inspect.Signature:

@@ -59,9 +59,10 @@ def _own_metric(code: Code) -> Metric:
     with located(f"metric {code.name}"):
         if _RESERVED.fullmatch(code.name):
             raise InputError("has the name of a built-in metric; rename the function")
-        if (best := getattr(code.function, "best", "low")) not in ("low", "high", "one"):
+        if (best := code.attribute("best", "low")) not in ("low", "high", "one"):
             raise InputError(f'its attribute best must be "low", "high" or "one", not {best!r}')
         compares, wanted = _arguments(signature(code, "an image", 1))
+        wanted = [key for key in wanted if key not in code.attribute("keywords", ())]  # those of a partial
 
     def compute(pair: Comparison) -> float:
         extras = {"mask": pair.reference.mask, "case": pair.reference.case}
@@ -75,8 +76,8 @@ def _own_metric(code: Code) -> Metric:
         except (TypeError, ValueError):
             raise RunError(f"it must return one real number, not {type(value).__name__}") from None
 
-    label = str(getattr(code.function, "label", code.name))
-    return Metric(code.name, label, code.summary, compute, best=best, needs_reference=compares)  # type: ignore[arg-type]
+    label = str(code.attribute("label", code.name))
+    return Metric(code.name, label, code.summary, compute, best=best, needs_reference=compares)
 
 
 def _arguments(parameters: list[Parameter]) -> tuple[bool, list[str]]:

@@ -1,117 +1,128 @@
-"""Pickles a user's callable, so that one of shotbench's own processes can call it.
+"""Sends a user's callable to one of shotbench's own processes, with all that it uses.
 
-The pickle holds the code and the variables of a notebook, of a script, of the function's own module, and of
-any module that is a single file. So the worker calls what the user has in memory. It imports all other
-modules from their files.
+The code and the variables of a notebook or script are pickled. The worker imports the user's other modules
+from their files, and then sets those of their variables that have another value in the sender's memory.
 """
 
-import dis
 import inspect
 import io
+import pickle
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
-from functools import lru_cache, partial
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from importlib import import_module
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, BinaryIO
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
 
 import cloudpickle
 
 from shotbench.core.errors import InputError, raise_if_out_of_memory
+from shotbench.plugins.footprint import of_module_names
+from shotbench.plugins.pickler import Pickler
 from shotbench.plugins.places import is_library
 
-_CACHED = type(lru_cache(print))
 _DEEPEST = 8
-
-
-class _Pickler(cloudpickle.Pickler):
-    """Notes the names of all `modules` that the pickled code comes from or imports."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        super().__init__(file)
-        self.modules: set[str] = set()
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, ModuleType):
-            self.modules.add(value.__name__)
-        elif isinstance(value, CodeType):
-            self.modules |= {
-                step.argval for step in dis.get_instructions(value) if step.opname == "IMPORT_NAME"
-            }
-        elif isinstance(value, FunctionType | type | _CACHED):
-            self.modules.add(value.__module__)
-        # A cached function is pickled by its name alone, which the worker could not look up.
-        if isinstance(value, _CACHED) and value.__module__ in (
-            "__main__",
-            *cloudpickle.list_registry_pickle_by_value(),
-        ):
-            return _with_cache, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
-
-
-def _with_cache(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return lru_cache(**options)(function)
 
 
 def pickled(function: Callable[..., Any], name: str) -> tuple[bytes, set[str]]:
     """Return the pickle of `function`, and the names of the modules that it uses."""
-    inner = function.func if isinstance(function, partial) else function
-    home = inner.__module__ if isinstance(inner, FunctionType) else None
-    whole = [module for module in list(sys.modules.values()) if _goes_whole(module, home)]
-    try:
-        return _dump(function, whole)
-    except Exception as error:
-        raise_if_out_of_memory(error)
-    try:  # a module may hold what cannot be pickled, such as a lock, and the worker can import it instead
-        return _dump(function, needed := [module for module in whole if not _can_be_imported(module)])
-    except Exception as error:
-        raise_if_out_of_memory(error)
-        path, culprit = _culprit(function, needed)
-        subject = f"it uses `{path}`, which" if path else "it"
-        raise InputError(
-            f"{name} cannot be sent to the workers, because {subject} is of type {type(culprit).__name__} "
-            f"({error}). Create that object inside the function, or define the function in a file"
-        ) from None
+    with _importable_modules() as importable:
+        pickler = Pickler(classes := dict[type, str]())
+        try:
+            pickler.dump(function)
+        except Exception as error:
+            raise_if_out_of_memory(error)
+            path, culprit = _culprit(function)
+            subject = f"it uses `{path}`, which" if path else "it"
+            raise InputError(
+                f"{name} cannot be sent to the workers, because {subject} is of type "
+                f"{type(culprit).__name__} ({error}). Create that object inside the function, or put the "
+                'function into a file and name it as "file.py:function"'
+            ) from None
+        pickler.dump(dict(pickler.main))
+        files, variables = of_module_names(pickler.modules).files, {}
+        for module in importable:
+            if Path(str(module.__file__)).resolve() in files:
+                variables[module.__name__] = _variables(module, classes, pickler.modules)
+    return pickle.dumps((dict(sorted(variables.items())), pickler.file.getvalue())), pickler.modules
 
 
-def _dump(value: object, whole: list[ModuleType]) -> tuple[bytes, set[str]]:
+def unpickled(content: bytes) -> Callable[..., Any]:
+    variables, own = pickle.loads(content)
+    for name, sent in variables.items():
+        if sent:
+            here = _variables(module := import_module(name), {}, set())
+            # An unchanged variable keeps its object, which functions and classes may have captured.
+            vars(module).update(
+                {key: pickle.loads(value) for key, value in sent.items() if here.get(key) != value}
+            )
+    reader = pickle.Unpickler(io.BytesIO(own))
+    function = reader.load()
+    vars(sys.modules["__main__"]).update(reader.load())  # multiprocessing looks functions up by their names
+    return function
+
+
+def _variables(module: ModuleType, classes: dict[type, str], used: set[str]) -> dict[str, bytes]:
+    """Pickle each variable of a module, except its own definitions and what cannot be pickled.
+
+    The names of the modules that these need are added to `used`.
+    """
+    variables = {}
+    for name, value in list(vars(module).items()):
+        if name.startswith("__") or isinstance(value, ModuleType):
+            continue
+        try:
+            if (getattr(value, "__module__", ""), getattr(value, "__qualname__", "")) == (
+                module.__name__,
+                name,
+            ):
+                continue
+            (pickler := Pickler(classes)).dump(value)
+        except Exception as error:
+            raise_if_out_of_memory(error)
+        else:
+            variables[name] = pickler.file.getvalue()
+            used |= pickler.modules
+    return variables
+
+
+@contextmanager
+def _importable_modules() -> Iterator[list[ModuleType]]:
+    """Yield the user's modules that a worker can import. Inside the block, the others are pickled whole."""
+    importable = []
     with ExitStack() as stack:
-        for module in whole:
-            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+        for name, module in list(sys.modules.items()):
+            if (
+                type(module) is not ModuleType
+                or name in ("__main__", "__mp_main__")
+                or name != module.__name__
+            ):
+                continue
+            if (file := Path(str(vars(module).get("__file__")))).suffix != ".py" or is_library(file):
+                continue
+            if _can_be_imported(name, file):
+                importable.append(module)
+            elif name not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        pickler = _Pickler(file := io.BytesIO())
-        pickler.dump(value)
-    return file.getvalue(), pickler.modules
+        yield importable
 
 
-def _goes_whole(module: object, home: str | None) -> bool:
-    """Return whether this is a user's module that is `home`, is a single file, or cannot be imported."""
-    if type(module) is not ModuleType or not str(file := vars(module).get("__file__")).endswith(".py"):
-        return False
-    if module.__name__ == "__main__" or module.__name__ not in sys.modules or is_library(Path(str(file))):
-        return False
-    in_package = "." in module.__name__ or "__path__" in vars(module)
-    return module.__name__ == home or not in_package or not _can_be_imported(module)
-
-
-def _can_be_imported(module: ModuleType) -> bool:
-    top, file = module.__name__.partition(".")[0], Path(str(module.__file__))
+def _can_be_imported(name: str, file: Path) -> bool:
     for finder in sys.meta_path:
-        if hasattr(finder, "find_spec") and (spec := finder.find_spec(top, None)) is not None:
-            return any(
-                file.is_relative_to(place) for place in spec.submodule_search_locations or [str(spec.origin)]
-            )
+        if hasattr(finder, "find_spec") and (spec := finder.find_spec(name.partition(".")[0], None)):
+            return any(map(file.is_relative_to, spec.submodule_search_locations or [str(spec.origin)]))
     return False
 
 
-def _culprit(value: object, whole: list[ModuleType]) -> tuple[str, object]:
+def _culprit(value: object) -> tuple[str, object]:
     """Return the innermost part of `value` that cannot be pickled, and the names that lead to it."""
 
     def fails(part: object) -> bool:
         with suppress(Exception):
-            _dump(part, whole)
+            Pickler({}).dump(part)
             return False
         return True
 
@@ -140,5 +151,10 @@ def _parts(value: Any) -> Iterator[tuple[str, object]]:
         yield from ((str(key), item) for key, item in value.items())
     elif isinstance(value, list | tuple):
         yield from ((getattr(item, "__name__", f"item {index}"), item) for index, item in enumerate(value))
+    elif isinstance(value, type):
+        yield from (
+            item for item in vars(value).items() if item[0] not in ("__dict__", "__weakref__", "_abc_impl")
+        )
     elif not is_library(Path(getattr(sys.modules.get(type(value).__module__), "__file__", None) or "")):
         yield from getattr(value, "__dict__", {}).items()
+        yield type(value).__name__, type(value)

@@ -39,8 +39,12 @@ def check_study(
         with runner.run(pictures=out is not None) as finished:
             now = _measured(finished)
     if baseline is not None and study.is_part:
-        run = {row[:2] for row in [*now.rows, *now.failures]}
-        baseline.rows = {row: values for row, values in baseline.rows.items() if row[:2] in run}
+        chosen = {
+            (e.label, name) for x in study.experiments for e in x.entries for name in _scenario_names(x)
+        }
+        baseline.rows = {row: values for row, values in baseline.rows.items() if row[:2] in chosen}
+    if not (now.rows or now.failures or (baseline and baseline.rows)):
+        raise InputError("there is nothing to check, because no method takes any of the scans")
     return gate.update(path, now) if baseline is None else gate.compare(now, baseline, study.tolerances)
 
 
@@ -50,11 +54,9 @@ def _measured(finished: StudyRun) -> gate.Measured:
         experiment, metrics = rows.plan.experiment, rows.plan.metrics.values()
         now.best |= {metric.name: metric.best for metric in metrics}
         now.optional.update(() if experiment.metrics else gate.WATCHED)
-        names = []
-        for point in experiment.points:
-            swept = [f"{key} = {value}" for key, value in sorted(point.labels.items())]
-            names.append(", ".join(filter(None, [experiment.name, *swept])) or _ONLY_SCENARIO)
-            now.scenarios[names[-1]] = gate.definition(point.data) | _scoring(experiment)
+        names = _scenario_names(experiment)
+        for name, point in zip(names, experiment.points, strict=True):
+            now.scenarios[name] = gate.definition(point.data) | _scoring(experiment)
         for row in (row for row in rows.rows if not row.left_out):
             key = experiment.entries[row.entry].label, names[row.point], row.job.seed
             if (done := rows.done(row, finished.done)).failure:
@@ -65,6 +67,11 @@ def _measured(finished: StudyRun) -> gate.Measured:
                 now.unscored.update(name for name, value in values.items() if value is None)
                 now.signatures[key[1:]] = done.signature
     return now
+
+
+def _scenario_names(experiment: Experiment) -> list[str]:
+    swept = ([f"{key} = {value}" for key, value in sorted(p.labels.items())] for p in experiment.points)
+    return [", ".join(filter(None, [experiment.name, *values])) or _ONLY_SCENARIO for values in swept]
 
 
 def _scoring(experiment: Experiment) -> dict[str, Any]:

@@ -37,11 +37,12 @@ def estimate_cell(estimate: Estimate, reasons: tuple[str, ...], remark: str = ""
     failed = f"{estimate.failed} of {estimate.runs} failed" * bool(estimate.failed)
     valued = estimate.runs - estimate.failed - estimate.unscored
     partial = (f"from {valued} of {estimate.runs} runs" if valued else "no value") * bool(estimate.unscored)
+    left_out = ("left out" + f" of {estimate.left_out} runs" * bool(estimate.runs)) * bool(estimate.left_out)
     return Cell(
         number(estimate.value, digits),
         estimate.value,
         span(estimate.low, estimate.high, digits),
-        "; ".join(filter(None, [remark, partial, failed])),
+        "; ".join(filter(None, [remark, partial, left_out, failed])),
         strong=best,
         tone="failed" if failed else "best" * best,
         reasons=reasons,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
+from shotbench.plugins.sent_objects import FILE_NAME
 from shotbench.reports import answers, caveats, overview, tables
 from shotbench.reports.document import Block, Listing, Picture, Section, Text
 from shotbench.reports.figures.breakdown import breakdown_map
@@ -145,11 +146,15 @@ def _findings(summary: Summary, looks: dict[str, Look], prefix: str, experiments
 
 def _provenance(results: StoredStudy) -> Section:
     versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
-    blocks: list[Block] = [
-        Text(
-            f"{RESOLVED}, beside this report, is the study with every default filled in. In that folder, run:"
-        ),
+    file = f"{RESOLVED}, beside this report, is the study with every default filled in."
+    how: list[Block] = [
+        Text(f"{file} In that folder, run:"),
         Listing(f"shotbench run {RESOLVED} --out again", "sh"),
+    ]
+    if any(name.startswith(FILE_NAME) for name, _ in results.inputs):
+        how = [Text(f"{file} It names Python objects, so run the script or notebook again that made them.")]
+    blocks: list[Block] = [
+        *how,
         Listing(results.resolved_study, "toml", RESOLVED),
         Text(f"Made with {versions}.", "note"),
         *(Text(f"Input {name}: SHA-256 {digest}", "note") for name, digest in results.inputs),

@@ -48,7 +48,7 @@ def experiments(summaries: list[Summary], anchors: dict[str, str]) -> Table:
                 ),
             ]
         )
-    caption = "Oracles, the reference and methods with a failed run have no rank."
+    caption = "Oracles, the reference and methods with a failed or missing run have no rank."
     return Table("", ["Experiment", "Sweeps", "Metric", "Ranking", "Runs"], rows, caption)
 
 

@@ -13,10 +13,11 @@ import torch
 
 import shotbench
 from shotbench import InputError, Scenario
-from shotbench.plugins.pickling import pickled
+from shotbench.plugins.pickling import pickled, unpickled
 from shotbench.studies.execution.engine import Resources
 from shotbench.studies.runner import Runner
 from shotbench.studies.spec.study import load_study
+from tests.workbench import write
 
 TINY = Scenario(matrix=16, coils=4, shots=2, directions=1)
 LEVEL = 1
@@ -88,15 +89,30 @@ def test_what_changes_in_memory_never_gives_old_rows(tmp_path, monkeypatch):
     assert found.table["mean"].tolist() == [2, 3]
 
 
-def test_a_script_uses_its_cache_until_its_function_is_redefined(tmp_path):
+def test_a_script_uses_its_cache_until_what_it_passes_has_changed(tmp_path):
     script = """
-        import sys, numpy as np, shotbench
+        import functools, multiprocessing, sys, torch
         from shotbench._api.studies import Resources, prepare
-        def mine(scan):
-            print("called", file=open("calls", "a"))
-            return np.full(scan.image_shape, GAIN)
-        study = {"seeds": 3, "scenario": {"matrix": 16, "coils": 4, "directions": 1}, "methods": [mine]}
-        study["metrics"] = lambda image: image.mean()
+
+        def gain(_):
+            return GAIN
+
+        class Mine(torch.nn.Module):
+            def __init__(self):
+                super().__init__()
+                self.weight = torch.nn.Parameter(torch.ones(1))
+
+            @functools.cached_property
+            def gain(self):
+                with multiprocessing.get_context("fork").Pool(1) as pool:
+                    return pool.apply(gain, [0])
+
+            def forward(self, scan):
+                print("called", file=open("calls", "a"))
+                return self.gain * self.weight * torch.ones(scan.image_shape)
+
+        study = {"seeds": 3, "scenario": {"matrix": 16, "coils": 4, "directions": 1}}
+        study |= {"methods": {"name": Mine(), "warmup": False}, "metrics": lambda image: image.mean()}
         for GAIN in map(int, sys.argv[1:]):
             with prepare(study, "out", Resources(1), None, ()).run() as finished:
                 print(*finished.results.outcomes[0].table["lambda"])
@@ -110,20 +126,57 @@ def test_a_script_uses_its_cache_until_its_function_is_redefined(tmp_path):
     assert len((tmp_path / "calls").read_text().split()) == 3 + 1 + 3
 
 
-def test_a_module_that_cannot_be_pickled_is_imported_and_one_that_cannot_be_imported_is_pickled(
-    tmp_path, monkeypatch
-):
-    code = "import numpy, threading\nL = {}\ndef f(scan): return numpy.full(scan.image_shape, 1 + bool(L))"
-    functions = []
-    for name, folder, lock in (("locked", tmp_path, "threading.Lock()"), ("hidden", tmp_path / "away", 0)):
-        folder.mkdir(exist_ok=True)
-        (folder / f"{name}.py").write_text(code.format(lock))
-        spec = importlib.util.spec_from_file_location(name, folder / f"{name}.py")
-        monkeypatch.setitem(sys.modules, name, module := importlib.util.module_from_spec(spec))
-        spec.loader.exec_module(module)
-        functions.append(module.f)
+def test_a_study_gives_what_a_direct_call_gives(tmp_path, monkeypatch):
+    code = """
+        import enum, threading, numpy
+        LOCK, GAIN, MISSING = threading.Lock(), 1, object()
+        Mode = enum.Enum("Mode", "DARK BRIGHT")
+        def recon(scan, mode=MISSING):
+            with LOCK:
+                return numpy.full(scan.image_shape, GAIN * (10 if mode is Mode.BRIGHT else mode is MISSING))
+        def lazy(scan):
+            import lab_levels
+            return numpy.full(scan.image_shape, lab_levels.LEVEL)
+    """
+    write(tmp_path, "", lab_recon=code, lab_levels="LEVEL = 1")
+    write(
+        tmp_path / "away", "", hidden="import numpy\ndef hidden(scan): return numpy.full(scan.image_shape, 7)"
+    )
     monkeypatch.syspath_prepend(tmp_path)
-    assert levels(tmp_path / "out", *functions) == {"f": 2, "f 2": 1}
+    modules = {}
+    for file in ("lab_recon", "lab_levels", "away/hidden"):
+        spec = importlib.util.spec_from_file_location(file.removeprefix("away/"), tmp_path / f"{file}.py")
+        monkeypatch.setitem(
+            sys.modules, spec.name, modules.setdefault(file, importlib.util.module_from_spec(spec))
+        )
+        spec.loader.exec_module(modules[file])
+    lab = modules["lab_recon"]
+    lab.GAIN, modules["lab_levels"].LEVEL = 3, 4
+
+    def setter(scan):
+        lab.GAIN = 5
+        return lab.recon(scan)
+
+    bright = functools.partial(lab.recon, mode=lab.Mode.BRIGHT)
+    found = levels(tmp_path / "out", lab.recon, bright, lab.lazy, setter, modules["away/hidden"].hidden)
+    assert found == {"recon": 3, "recon 2": 30, "lazy": 4, "setter": 5, "hidden": 7}
+
+
+@pytest.mark.filterwarnings("ignore:.*torch.jit")
+def test_a_scripted_network_can_be_sent():
+    network = torch.jit.script(torch.nn.Linear(2, 1))
+    copy = unpickled(pickled(lambda x: network(x), "it")[0])
+    assert copy(torch.ones(2)) == network(torch.ones(2))
+
+
+def test_a_partial_keeps_its_keywords_and_the_attributes_of_its_function(tmp_path):
+    def area(image, mask):
+        return np.sum(mask)
+
+    area.best, area.label = "high", "Area"
+    found = outcome(tmp_path, methods=[constant], metrics=[functools.partial(area, mask=[1, 1])])
+    assert [found.record.metrics[0][key] for key in ("best", "label")] == ["high", "Area"]
+    assert found.table["area"].tolist() == [2]
 
 
 def test_what_cannot_be_sent_is_named(tmp_path):
@@ -170,13 +223,15 @@ def test_cases_phantoms_references_and_arrays_may_be_python_objects(tmp_path):
         tmp_path / "own", **study, scenario=scenario, reference={"name": constant, "level": 2}
     ).table
     assert table["nrmse"].tolist() == pytest.approx([0.5, 0, 0.5])
+    swept = load_study({"methods": ["sense"], "sweep": {"phantom": [scenario["phantom"]]}})
+    assert swept.experiments[0].points[0].labels == {"phantom": "python-object:lambda"}
 
 
 @pytest.mark.parametrize(
     ("study", "message"),
     [
         (3, "study must be a path, a name or a dictionary"),
-        ({"methods": [{"name": constant, "level": np.ones((2, 2))}]}, "level holds .* use functools.partial"),
+        ({"methods": [{"name": constant, "level": np.ones(2)}]}, "level holds .* use functools.partial"),
         ({"methods": ["muse"], "shots": 4}, "belongs under"),
         ({"methods": [3]}, "methods"),
         ({"methods": [lambda: 0]}, "must take an acquisition first"),
@@ -187,6 +242,16 @@ def test_cases_phantoms_references_and_arrays_may_be_python_objects(tmp_path):
 def test_a_wrong_study_is_refused(tmp_path, study, message):
     with pytest.raises(InputError, match=message):
         shotbench.run(study, tmp_path)
+
+
+def test_methods_may_be_given_by_their_labels():
+    study = load_study({"methods": {"a": constant, "b": "muse", "c": {"name": "muse", "window": 8}}})
+    entries = study.experiments[0].entries
+    assert [(entry.label, entry.recipe.built_in, entry.values) for entry in entries] == [
+        ("a", False, {}),
+        ("b", True, {}),
+        ("c", True, {"window": 8}),
+    ]
 
 
 def test_check_takes_a_dictionary(tmp_path):

@@ -41,7 +41,10 @@ def test_the_further_run_has_a_time_limit_of_its_own(tmp_path, case):
     """
     study = STUDY + 'methods = [{ name = "stuck.py", timeout = 2, warmup = false }]'
     (outcome,) = compute(write(tmp_path, study, stuck=stuck)).outcomes
-    assert "without the withheld lines, did not end within its timeout of 4 s" in outcome.record.failures[0]["reason"]
+    assert (
+        "without the withheld lines, did not end within its timeout of 4 s"
+        in outcome.record.failures[0]["reason"]
+    )
 
 
 def test_the_gate_finds_a_method_that_got_worse(tmp_path, case):

@@ -1,5 +1,6 @@
 """Each of a user's functions has a process of its own. All processes here are real."""
 
+import contextlib
 import os
 import warnings
 from pathlib import Path
@@ -7,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import torch
 
 from shotbench.core.errors import OUT_OF_MEMORY
 from shotbench.studies.execution import code_host, meters
-from tests.workbench import SCENARIO, calls, compute, is_gone, start, wait_for, write
+from tests.workbench import SCENARIO, calls, compute, is_gone, runner, start, wait_for, write
 
 MEDDLING = """
     import os, warnings
@@ -180,3 +182,40 @@ def test_running_out_of_memory_is_one_clear_message_and_a_kill_gets_a_second_try
         "mine:allocates": True,
         "mine:killed": True,
     }
+
+
+def test_pytorch_is_seeded_even_if_the_function_imports_it(tmp_path):
+    code = """
+        def reconstruct(scan):
+            import torch
+            return torch.rand(1) * torch.ones(scan.image_shape)
+        def metric(image): return image.mean()
+    """
+    text = (
+        f'seeds = [5]\nmethods = [{{ name = "mine.py", warmup = false }}]\nmetrics = ["mine.py"]\n{SCENARIO}'
+    )
+    (outcome,) = compute(write(tmp_path, text, mine=code)).outcomes
+    expected = torch.rand(1, generator=torch.Generator().manual_seed(5)).item()
+    assert outcome.table["mine"][0] == pytest.approx(expected)
+
+
+def test_metrics_and_phantoms_run_in_the_folder_of_the_study(tmp_path):
+    code = """
+        import numpy as np, pathlib
+        level = lambda: float(pathlib.Path("level.txt").read_text())
+        def reconstruct(scan): return np.full(scan.image_shape, level())
+        def phantom(x, y, z, bvalue, direction): return level() * (x**2 + y**2 < 80**2)
+        def metric(image): return level() + image.mean()
+    """
+    text = """
+        methods = [{ name = "own.py", directory = "inner" }]
+        metrics = ["own.py"]
+        scenario = { phantom = "own.py", matrix = 16, coils = 4, directions = 1 }
+    """
+    for folder, level in ((tmp_path, "1"), (tmp_path / "inner", "20")):
+        write(folder, text, own=code)
+        (folder / "level.txt").write_text(level)
+    with contextlib.chdir(tmp_path):
+        study = runner(tmp_path / "study.toml")
+    with study.run() as finished:
+        assert finished.results.outcomes[0].table["own"].tolist() == [21]

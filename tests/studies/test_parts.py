@@ -87,9 +87,23 @@ def test_a_single_band_method_is_left_out_of_the_other_scans_and_ranked_on_its_o
     text = shotbench.report(tmp_path).with_suffix(".md").read_text().replace("\\", "")
     assert "single_band ranks 1 of 2, on the 1 of 2 configurations that it takes" in text
     assert "Of the methods with no missing run, sense has" in text and "of 4 failed" not in text
+    assert "left out of 2 runs" in text and "--out again" not in text
+    counts = pd.read_csv(tmp_path / "summary.csv").query("method == 'single_band'")
+    assert set(counts["runs"]) == {0, 2} and not counts["failed"].any()
 
 
 def test_a_single_band_method_refuses_a_multi_band_case():
     case = shotbench.simulate(shotbench.Scenario(matrix=16, coils=8, multiband=2, directions=1))
     with pytest.raises(InputError, match="takes single-band scans only, and this case has 2 slices"):
         shotbench.reconstruct(case.acquisition, single_band)
+
+
+def test_a_part_of_a_check_misses_the_scans_that_a_method_no_longer_takes(tmp_path):
+    def check(method, **keys):
+        study = {"methods": ["sense", {"name": method, "label": "mine"}], "sweep": {"multiband": [1, 2]}}
+        study["scenario"] = {"matrix": 16, "coils": 8, "shots": 2, "directions": 1}
+        return shotbench.check(study, tmp_path / "b.json", jobs=1, progress=False, **keys)
+
+    check("muse", update=True)
+    findings = check(single_band, methods="mine").findings
+    assert [(finding.kind, finding.scenario) for finding in findings] == [("missing", "multiband = 2")]

@@ -209,3 +209,19 @@ def test_a_fingerprint_sees_the_shot_phase_but_not_its_wraps():
     assert difference(old, fingerprint_of_output(image, phase + 2 * np.pi)) < ROUNDING
     assert difference(old, fingerprint_of_output(image, -phase)) > 0.3
     assert difference(old, fingerprint_of_output(image, None)) == np.inf
+
+
+def test_a_declared_file_that_changes_during_the_tuning_fails_its_runs(tmp_path):
+    code = """
+        import numpy as np, pathlib
+        def tuned(scan, gain):
+            pathlib.Path("w.txt").write_text("3")
+            return np.ones(scan.image_shape)
+        def reads(scan): return np.full(scan.image_shape, float(pathlib.Path("w.txt").read_text()))
+    """
+    methods = '{ name = "level:tuned", tune = { gain = [1] } }, { name = "level:reads", depends = ["w.txt"] }'
+    (tmp_path / "w.txt").write_text("1")
+    (outcome,) = compute(study_of(tmp_path, methods, seeds=1, level=code)).outcomes
+    assert [failure["reason"][:29] for failure in outcome.record.failures] == [
+        "w.txt changed while the study"
+    ]

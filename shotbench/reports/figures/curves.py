@@ -116,9 +116,14 @@ def _dots(summary: Summary, looks: dict[str, Look]) -> Picture:
 
 
 def _estimates(summary: Summary, metric: str, groups: Sequence[Points]) -> Array:
-    """(method, group, value low high failed)."""
+    """(method, group, value low high failed). A mean that lacks some configurations is not drawn."""
     means = [[summary.mean(metric, method, points) for points in groups] for method in summary.labels]
-    return np.array([[(m.value, m.low, m.high, m.failed) for m in row] for row in means])
+    return np.array(
+        [
+            [(np.nan, np.nan, np.nan, 0) if m.left_out else (m.value, m.low, m.high, m.failed) for m in row]
+            for row in means
+        ]
+    )
 
 
 def _draw(axes: Axes, x: Array, estimates: Array, look: Look, joined: bool) -> None:

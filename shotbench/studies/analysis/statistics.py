@@ -5,7 +5,7 @@ the same data and all configurations the same random streams, so its runs are re
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -28,7 +28,8 @@ class Estimate:
 
     `low` and `high` are NaN if there is no interval, as with one seed. `runs` counts all runs, and `failed`
     counts those that failed and are left out of the mean. `unscored` counts the finished runs that are left
-    out because the metric or the method does not apply to their case.
+    out because the metric does not apply to their case. `left_out` counts the runs that were not made,
+    because the method does not take their data; they are not among the `runs`.
     """
 
     value: float
@@ -37,6 +38,7 @@ class Estimate:
     runs: int = 0
     failed: int = 0
     unscored: int = 0
+    left_out: int = 0
 
     @property
     def sign(self) -> int:
@@ -152,16 +154,15 @@ class Scores:
         return np.asarray(means[np.bincount(units.ravel()) > 0])
 
     def mean(self, metric: str, method: str, points: Points = None) -> Estimate:
-        return self._estimate(
-            self.runs(metric, method, points), points, self.unscored(metric, method, points)
-        )
+        runs, unscored = self.runs(metric, method, points), self.unscored(metric, method, points)
+        return _without(self._estimate(runs, points, unscored), self.left_out(method, points))
 
     def difference(self, metric: str, method: str, other: str, points: Points = None) -> Estimate:
         """Estimate `method` minus `other`, pairing the runs that had the same data."""
         ours, theirs = (self.runs(metric, label, points) for label in (method, other))
         unscored = self.unscored(metric, method, points) & self.unscored(metric, other, points)
-        unscored = unscored | self.left_out(method, points) | self.left_out(other, points)
-        return self._estimate(_less(ours, theirs), points, unscored)
+        left_out = self.left_out(method, points) | self.left_out(other, points)
+        return _without(self._estimate(_less(ours, theirs), points, unscored | left_out), left_out)
 
     def worse(self, metric: str, method: str, other: str, points: Points = None) -> int:
         """Return 1 if `method` is worse than `other`, -1 if it is better, and 0 for a tie."""
@@ -203,6 +204,11 @@ class Scores:
         low, high = interval(units[None])
         shift = value - float(units.mean()) if lacking and not np.isnan(low) else 0.0
         return Estimate(value, low + shift, high + shift, *counts)
+
+
+def _without(estimate: Estimate, left_out: Array) -> Estimate:
+    count = int(left_out.sum())
+    return replace(estimate, runs=estimate.runs - count, unscored=estimate.unscored - count, left_out=count)
 
 
 def _less(a: Array, b: Array) -> Array:

@@ -77,7 +77,7 @@ class _Process:
         process = self._process
         assert process is not None
         try:
-            pipes.send(process.stdin, (Path.cwd(), arguments))
+            pipes.send(process.stdin, (self._function[2], arguments))
             answer = pipes.receive(process.stdout)
         except pipes.BROKEN:
             with suppress(psutil.TimeoutExpired):
@@ -117,7 +117,7 @@ class CodeHost:
         self._seed: int | None = None
 
     def load(self, name: str, kind: Kind, directory: Path, label: str = "") -> Code:
-        """Load a function as `loading.load` does. Each `label` of one function gets a process of its own."""
+        """Load a function that runs in `directory`. Each `label` of it gets a process of its own."""
         if (key := (name, kind, directory, label)) not in self._codes:
             process = _Process(name, kind, directory, self._importing)
             described, process.seed = process.start(), self._seed

@@ -5,7 +5,6 @@ an InputError, or else a pair of the result and the processor time that it took.
 """
 
 import os
-import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,9 +19,9 @@ from shotbench.plugins.from_source import from_source
 from shotbench.plugins.loading import Code, Returned, describe, load
 from shotbench.plugins.sent_objects import is_sent
 from shotbench.studies.execution import meters, pipes
-from shotbench.studies.execution.seeding import seed_globals
+from shotbench.studies.execution.seeding import seed_globals, seed_torch_on_import
 
-_ATTRIBUTES = ("takes", "best", "label")
+_ATTRIBUTES = ("takes", "best", "label", "keywords")
 
 
 class Description(NamedTuple):
@@ -39,7 +38,7 @@ class _Server:
     def load(self, name: str, kind: Kind, directory: Path) -> Description:
         seed_globals(0)
         self.code = _unpickled(name) if is_sent(name) else load(name, kind, directory)
-        function, plain = self.code.function, None
+        plain = None
         with suppress(ValueError):  # a compiled function may have no signature
             plain = Signature(
                 [
@@ -48,7 +47,7 @@ class _Server:
                 ]
             )
         found = {
-            key: _words(value) for key in _ATTRIBUTES if (value := getattr(function, key, None)) is not None
+            key: _words(value) for key in _ATTRIBUTES if (value := self.code.attribute(key, None)) is not None
         }
         return Description(self.code.name, plain, found)
 
@@ -62,16 +61,18 @@ class _Server:
 
 def _unpickled(name: str) -> Code:
     """Load a Python object that the process which runs the study has pickled."""
+    from shotbench.plugins.pickling import unpickled
+
     file, _, own = name.rpartition(":")
     try:
-        with from_source(), Path(file).open("rb") as content:
-            return Code(pickle.load(content), own)
+        with from_source():
+            return Code(unpickled(Path(file).read_bytes()), own)
     except Exception as error:
         raise RunError(f"{own} was sent to a worker, but cannot be loaded there: {describe(error)}") from None
 
 
 def _words(attribute: object) -> str | list[str]:
-    return list(map(str, attribute)) if isinstance(attribute, list | tuple) else str(attribute)
+    return list(map(str, attribute)) if isinstance(attribute, list | tuple | dict) else str(attribute)
 
 
 def _plain(value: Any) -> Any:
@@ -107,6 +108,7 @@ def _answer(action: Callable[..., Any], folder: Path, arguments: tuple[Any, ...]
 
 def main() -> None:
     (incoming, outgoing), server = pipes.to_parent(), _Server()
+    seed_torch_on_import()
     action: Callable[..., Any] = server.load
     with suppress(EOFError, BrokenPipeError):
         while True:

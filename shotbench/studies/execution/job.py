@@ -72,7 +72,8 @@ class Scoring:
 
     With `single_band`, the reference reconstructs each slice from single-band data. `metrics` maps the key
     under which a value is stored to the metric's name. `content` is a digest of the options, the reference,
-    `single_band` and `blind`. A user's metric or phantom may take up to `timeout` seconds.
+    `single_band` and `blind`. A user's metric or phantom may take up to `timeout` seconds, and runs in
+    the study's `folder`.
     """
 
     metrics: dict[str, str]
@@ -82,10 +83,12 @@ class Scoring:
     blind: bool
     timeout: float | None
     content: str
+    folder: Path
 
     def moved(self, change: Change) -> "Scoring":
         metrics = {key: change(name) if names_code(name) else name for key, name in self.metrics.items()}
-        return replace(self, metrics=metrics, reference=self.reference and self.reference.moved(change))
+        reference, folder = self.reference and self.reference.moved(change), Path(change(str(self.folder)))
+        return replace(self, metrics=metrics, reference=reference, folder=folder)
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,6 +53,9 @@ class JobFactory:
         self._runs: dict[tuple[Entry, str], tuple[Run, Footprint]] = {}
         self._footprints: dict[object, Footprint] = {}
         self._shared: dict[tuple[object, ...], tuple[dict[str, str | None], tuple[str, ...], int]] = {}
+        # A file counts with the content that it had first. If it changes later, the jobs that use it fail.
+        self._digest = cache(file_digest)
+        self._scorings: dict[tuple[Plan, tuple[str, ...]], Scoring] = {}
         self._libraries = digest([library_versions(), source_digest()])
 
     @property
@@ -62,6 +65,11 @@ class JobFactory:
         return Footprint(frozenset(file for part in parts for file in part.files), libraries=libraries)
 
     def scoring(self, plan: Plan, metrics: Iterable[str]) -> Scoring:
+        if (known := (plan, tuple(metrics))) not in self._scorings:
+            self._scorings[known] = self._scoring(*known)
+        return self._scorings[known]
+
+    def _scoring(self, plan: Plan, metrics: Iterable[str]) -> Scoring:
         experiment, keys, parts = plan.experiment, {}, [Footprint()]
         for name in metrics:
             if (code := metric_code(name)) is None:
@@ -84,6 +92,7 @@ class JobFactory:
             plan.blind,
             experiment.keys.timeout,
             content,
+            experiment.folder,
         )
         self._footprints[scoring] = reduce(or_, parts + [self._footprints[run] for run in [reference] if run])
         return scoring
@@ -107,7 +116,7 @@ class JobFactory:
         if (known := (found, run, entry, scoring)) not in self._shared:
             self._footprints[found] = found.footprint
             whole = found.footprint | self._footprints[run] | self._footprints.get(scoring, Footprint())
-            files = {str(path): file_digest(path) for path in whole.files}
+            files = {str(path): self._digest(path) for path in whole.files}
             twice = scoring is not None and not scoring.metrics.keys().isdisjoint(RUN_TWICE)
             self._shared[known] = (
                 files,

@@ -27,6 +27,7 @@ from shotbench.metrics.catalogue import FROM_REPLICAS, FROM_TWO_DRAWS, HOLDOUT, 
 from shotbench.metrics.comparison import Comparison, Reference, blind_reference, comparison_of, reference_of
 from shotbench.metrics.rerunning import compare
 from shotbench.metrics.scale import wrong_scale
+from shotbench.plugins.loading import Loader
 from shotbench.plugins.metrics import find_metric
 from shotbench.plugins.phantoms import simulation_of
 from shotbench.plugins.programs import DEFAULT_TIMEOUT
@@ -138,7 +139,7 @@ class JobRunner:
         self._announce("the metrics", sum(limits) or None)
         self._seed(job)
         unscored: dict[str, str] = {}
-        values = {key: self._measure(pair, name, unscored) for key, name in scoring.metrics.items()}
+        values = {key: self._measure(job, pair, name, unscored) for key, name in scoring.metrics.items()}
         scale = list(wrong_scale(pair) or ())
         used = [{key: np.asarray(value).tolist() for key, value in own.items()} for own in result.used]
         done.fingerprints.update({key: [values[key] or 0.0] for key in values if key in job.own_code})
@@ -185,11 +186,11 @@ class JobRunner:
         self._announce("the metrics", None)
         return comparison_of(reference, image)
 
-    def _measure(self, pair: Comparison, name: str, unscored: dict[str, str]) -> float | None:
+    def _measure(self, job: Job, pair: Comparison, name: str, unscored: dict[str, str]) -> float | None:
         if name in METRICS:
             return measure(pair, [name], unscored).get(name)
         if name not in self._metrics:
-            self._metrics[name] = find_metric(name, loader=self._host.load)
+            self._metrics[name] = find_metric(name, loader=self._loader(job))
         (value,) = measure(pair, [self._metrics[name]]).values()
         return value
 
@@ -206,7 +207,12 @@ class JobRunner:
             return case_of(job.data, job.seed, repeat)
         self._announce("the phantom", (job.scoring and job.scoring.timeout) or DEFAULT_TIMEOUT)
         self._seed(job)
-        return case_of(job.data, job.seed, repeat, self._host.load)
+        return case_of(job.data, job.seed, repeat, self._loader(job))
+
+    def _loader(self, job: Job) -> Loader:
+        """Return the loader of the user's metrics and phantoms, which run in the study's folder."""
+        folder = job.scoring.folder if job.scoring else job.run.recipe.directory
+        return lambda name, kind, _: self._host.load(name, kind, folder)
 
     def _seed(self, job: Job) -> None:
         seed_globals(job.seed)
@@ -217,7 +223,7 @@ class JobRunner:
             run, image = scoring.reference, None
             with located("the reference"):
                 if run is not None and scoring.single_band and isinstance(job.data, Scenario):
-                    simulation = simulation_of(job.data, self._host.load)
+                    simulation = simulation_of(job.data, self._loader(job))
                     cases = simulation.single_bands(job.seed, int(held.is_second))
                     bands = [_Held("", band, [], is_second=held.is_second) for band in cases]
                     image = np.concatenate([self._reconstruct(run, b, job)[0].image for b in bands], axis=1)
@@ -261,7 +267,7 @@ class JobRunner:
         elif run.train_on is not None:
             self._announce("the training", _limit(recipe))
             scenario = training_scenario(job.data, run.train_on)
-            other = case_of(scenario, job.seed + _TRAINING_SEEDS, loader=self._host.load)
+            other = case_of(scenario, job.seed + _TRAINING_SEEDS, loader=self._loader(job))
             training = run_method(method, parameters, other.acquisition, store=network_store(progress=False))
             trained, warmup = training.details.network, warmup + training.seconds
             held.networks[run.content] = trained

@@ -103,8 +103,9 @@ def close(name: str) -> None:
 
 
 def _mirror(parcel: Parcel, session: _Session) -> bool:
-    for run in parcel.job.runs:
-        Path(session.mirrored(str(run.recipe.directory))).mkdir(parents=True, exist_ok=True)
+    job = parcel.job
+    for folder in [run.recipe.directory for run in job.runs] + ([job.scoring.folder] if job.scoring else []):
+        Path(session.mirrored(str(folder))).mkdir(parents=True, exist_ok=True)
     for path, known in parcel.files.items():
         if file_digest(copy := Path(session.mirrored(path))) != known:
             if path not in parcel.contents:

@@ -17,6 +17,7 @@ from shotbench.core.settings import user_path
 from shotbench.plugins.footprint import Footprint
 from shotbench.plugins.global_settings import settings_restored
 from shotbench.plugins.recipes import Recipe, split_program
+from shotbench.plugins.sent_objects import shown
 from shotbench.recon.method import Method
 from shotbench.studies.spec.schema import MethodKeys, split
 
@@ -92,7 +93,7 @@ def check_lists(table: str, lists: dict[str, Any]) -> None:
 
 
 def text_of(value: object) -> str:
-    return json.dumps(value, default=str) if isinstance(value, bool | list | dict) else str(value)
+    return json.dumps(value, default=str) if isinstance(value, bool | list | dict) else shown(str(value))
 
 
 def require_one_line(text: str, what: str) -> None:

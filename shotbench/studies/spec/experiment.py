@@ -65,6 +65,7 @@ class Experiment:
     tuning_seeds: list[int]
     tuning_cases: list[CaseFile]
     tuning_metric: str | None
+    folder: Path
 
     def tuning_data(self, point: Point) -> list[tuple[CaseOrigin, int]]:
         """Return the (case, seed) pairs on which parameters are tuned for this configuration."""
@@ -128,6 +129,7 @@ def read_experiment(name: str, keys: ExperimentKeys, entries: list[Entry], folde
         tuning_seeds,
         tuning_cases,
         tuning_metric,
+        folder,
     )
 
 

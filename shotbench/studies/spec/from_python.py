@@ -12,7 +12,7 @@ from shotbench.core.arguments import InputTypeError
 from shotbench.core.case import Case
 from shotbench.core.scenario import Scenario
 from shotbench.formats.writers import write_any_case
-from shotbench.plugins.sent_objects import Outbox, plain_name
+from shotbench.plugins.sent_objects import FILE_NAME, Outbox, plain_name
 
 # What a callable is, by the key under which it stands.
 _KINDS = {"name": "method", "metrics": "metric", "tuning_metric": "metric", "phantom": "phantom"}
@@ -24,8 +24,10 @@ def plain_study(study: Mapping[str, Any], outbox: Outbox) -> dict[str, Any]:
     for key, value in study.items():
         if value is None:
             continue
-        if key == "methods" and not isinstance(value, Mapping):
+        if key == "methods":
             plain[key] = plain_methods(value, outbox)
+        elif key == "parameters" and isinstance(value, Mapping):
+            plain[key] = _parameters(value, outbox)
         elif key == "reference":
             (plain[key],) = plain_methods([value], outbox)
         elif key in ("cases", "tuning_cases") and isinstance(value, list | tuple):
@@ -44,6 +46,11 @@ def plain_study(study: Mapping[str, Any], outbox: Outbox) -> dict[str, Any]:
 
 def plain_methods(methods: Any, outbox: Outbox) -> list[Any]:
     """Return a list of methods, in which each callable has a name that can be loaded, and its own label."""
+    if isinstance(methods, Mapping) and not methods.keys() & {"name", "command"}:
+        methods = [
+            {**(method if isinstance(method, Mapping) else {"name": method}), "label": label}
+            for label, method in methods.items()
+        ]
     single = isinstance(methods, str | Mapping) or callable(methods) or not isinstance(methods, Iterable)
     tables = [{"name": item} if callable(item) else item for item in ([methods] if single else methods)]
     taken = [t.get("label", t.get("name")) if isinstance(t, Mapping) else t for t in tables]
@@ -57,8 +64,26 @@ def plain_methods(methods: Any, outbox: Outbox) -> list[Any]:
             labels = (label, *(f"{label} {number + 2}" for number in range(len(taken))))
             taken.append(free := next(text for text in labels if text not in taken))
             table = {**table, "label": free}
-        plain.append({k: None if v is None else _plain(v, k, outbox) for k, v in table.items()})
+        plain.append(_parameters(table, outbox))
     return plain
+
+
+def _parameters(table: Mapping[str, Any], outbox: Outbox) -> dict[str, Any]:
+    """Convert a method's table. Refuse a parameter that would reach the method as something else."""
+
+    def check(value: object, key: str) -> None:
+        if isinstance(value, np.ndarray | range) or value is None:
+            raise _not_plain(value, key)
+        if isinstance(value, Mapping) and not all(isinstance(name, str) for name in value):
+            raise _not_plain(next(name for name in value if not isinstance(name, str)), f"a key of {key}")
+        if isinstance(value, Mapping | list | tuple):
+            for item in value.values() if isinstance(value, Mapping) else value:
+                check(item, key)
+
+    for key, value in table.items():
+        if value is not None and key not in ("tune", "train_on"):
+            check(value, key)
+    return {key: None if value is None else _plain(value, key, outbox) for key, value in table.items()}
 
 
 def _label(function: Callable[..., Any]) -> str:
@@ -81,7 +106,7 @@ def _case(case: object, label: str, outbox: Outbox) -> Any:
         )
     if not isinstance(case, Case | Acquisition):
         return _plain(case, "cases", outbox)
-    path = outbox.new_file(f"{label}.h5")
+    path = outbox.new_file(f"{FILE_NAME}.h5")
     write_any_case(path, case if isinstance(case, Case) else Case(case), "hdf5")
     return {"path": str(path), "label": label}
 
@@ -101,7 +126,11 @@ def _plain(value: Any, key: str, outbox: Outbox) -> Any:
         return [_plain(item, key, outbox) for item in value]
     if callable(value) and key in _KINDS:
         return outbox.name_of(value, _KINDS[key])
-    raise InputTypeError(
+    raise _not_plain(value, key)
+
+
+def _not_plain(value: object, key: str) -> InputTypeError:
+    return InputTypeError(
         f"{key} holds a value of type {type(value).__name__}, but a study takes numbers, text, lists and "
         "dictionaries there. To give another object to your method, use functools.partial"
     )

@@ -11,7 +11,7 @@ from shotbench.core.own_code import names_code
 from shotbench.core.scenario import Scenario
 from shotbench.core.scenario_paths import from_folder, with_paths
 from shotbench.metrics.comparison import MetricOptions
-from shotbench.plugins.sent_objects import is_sent, shown
+from shotbench.plugins.sent_objects import FILE_NAME, shown
 from shotbench.studies.analysis.stored_study import CASE_KEY
 from shotbench.studies.spec.case_origin import CaseFile
 from shotbench.studies.spec.entries import Entry, with_method_paths
@@ -25,8 +25,8 @@ def resolved_toml(study: Study, plans: list[Plan], folder: Path) -> str:
     """Return the text of a study file that gives the same runs when it is saved in `folder`."""
 
     def relative(path: str) -> str:
-        if is_sent(path):
-            return shown(path)
+        if Path(path).name.startswith(FILE_NAME):
+            return Path(path).name
         whole = Path(from_folder(study.path.parent)(path)).resolve()
         try:
             return Path(os.path.relpath(whole, folder.resolve())).as_posix()
