@@ -53,7 +53,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Scanner:
-    """A protocol. `reference` is "plain", "shifted", "flash" or None, and `shot_counter` names a counter."""
+    """A protocol. `reference` is "plain", "shifted", "flash", "epi" or None."""
 
     n: int = 32
     coils: int = 12
@@ -178,10 +178,12 @@ class Scanner:
                     samples = self.along_x(profile, np.arange(-self.n // 2 - 8, self.n // 2 + 8) / 2)
                     counters = {"Lin": k + 10, "Sli": number}
                     lines.append(Line(samples, {"PATREFSCAN"}, counters, self.position(number), 10))
-            elif self.reference in ("plain", "shifted"):
+            elif self.reference in ("plain", "shifted", "epi"):
                 ky, band = self.ky(shot), number // self.groups * (self.reference == "shifted")
+                ky = np.arange(-12, 12)[shot :: self.shots] if self.reference == "epi" else ky
                 middle = self.single_band(number, np.zeros(1, int))[0]
                 flags, counters = ["SLICE_ACCEL_REFSCAN"] * self.marked_reference, {"Sli": number}
+                flags += ["PATREFSCAN"] * (self.reference == "epi")
                 profiles = self.single_band(number, ky, band)
                 lines += self._train(profiles, ky, middle, number, counters, (8, number, shot), (), flags)
         return lines

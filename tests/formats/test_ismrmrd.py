@@ -248,7 +248,10 @@ def test_sampling_on_the_flat_top_is_read(path):
 RAMPS = scanner.timing(rampUpTime=10, flatTopTime=8, rampDownTime=10, acqDelayTime=0)
 UNEVEN = np.sin(np.linspace(-1.4, 1.4, 2 * NX, dtype=np.float32))[:, None]
 REFUSED = {
-    "cannot be regridded.*ends at 28.*ramp_times_us": lambda: (lines(GRID), [encoding(trajectoryDescription=RAMPS)]),
+    "cannot be regridded.*ends at 28.*ramp_times_us": lambda: (
+        lines(GRID),
+        [encoding(trajectoryDescription=RAMPS)],
+    ),
     "unevenly spaced samples; ramp sampling": lambda: (lines(GRID, points=UNEVEN),),
     "asymmetric": lambda: (lines(GRID[..., 6:], head={"center_sample": NX - 6}),),
     "spacing is not known": lambda: (lines(GRID), [encoding(samples=NX)]),

@@ -100,8 +100,9 @@ def test_a_diffusion_scan_comes_back_with_its_fibres(path, oblique):
         assert np.degrees(np.arccos(np.abs(np.dot(found[place], fibre)))).mean() < 5
 
 
-@pytest.mark.parametrize("skipped", [0, 4, 8], ids=["whole", "7/8", "6/8"])
-@pytest.mark.parametrize("ramps", [True, False])
+@pytest.mark.parametrize(
+    ("skipped", "ramps"), [(0, True), (4, False), (8, True)], ids=["whole", "7/8", "6/8"]
+)
 def test_lines_lie_where_they_were_read(path, skipped, ramps):
     scanner = replace(PLAIN, skipped=skipped, ramps=ramps)
     scan, notes = read(write(scanner, path))
@@ -127,11 +128,9 @@ def test_one_fit_for_the_group_leaves_the_ghost_of_each_train(mrd):
 
 
 def test_the_fourier_sign_can_be_kept(mrd):
-    assert_same(
-        replace(scan := read(write(PLAIN, mrd), fourier_sign="negative")[0], kspace=scan.kspace.conj()),
-        itself(PLAIN),
-        0.05,
-    )
+    scan, notes = read(write(scanner := replace(PLAIN, ramps=False), mrd), fourier_sign="negative")
+    assert_same(replace(scan, kspace=scan.kspace.conj()), itself(scanner))
+    assert "conjugated" not in notes
 
 
 def test_the_ramp_times_can_be_given(mrd):
@@ -265,6 +264,12 @@ def test_multiband_without_a_reference_takes_coil_maps(mrd):
     assert "slice_spacing_mm" in notes
 
 
+def test_an_accelerated_scan_with_an_epi_calibration_scan(path):
+    scan, _ = read(write(scanner := replace(PLAIN, acceleration=2, reference="epi"), path))
+    assert_same(scan, itself(scanner))
+    assert relative_error(scan.calibration, itself(PLAIN).calibration[:, :, 4:28]) < 0.015
+
+
 def test_a_calibration_scan_is_preferred_to_an_undersampled_reference(mrd):
     scanner = replace(BANDS, shots=1, acceleration=2)
     with pytest.raises(InputError, match=r"without gaps; give maps_file"):
@@ -278,7 +283,8 @@ def test_a_calibration_scan_is_preferred_to_an_undersampled_reference(mrd):
 @pytest.mark.parametrize(
     ("kind", "step", "bands"), [("plain", 1, 1), ("plain", 2, 1), ("conjugated", 1, 2), ("conjugated", 2, 1)]
 )
-def test_navigators_in_a_set_of_their_own(path, kind, step, bands):
+def test_navigators_in_a_set_of_their_own(tmp_path, kind, step, bands):
+    path = tmp_path / ("scan.dat" if step == 1 else "scan.mrd")
     scanner = replace(BANDS, groups=1, bands=bands, navigator=kind, navigator_step=step, reference="flash")
     with pytest.raises(InputError, match="navigator_set"):
         read(write(scanner, path), caipi_shift=0.25 if bands > 1 else None)

@@ -11,6 +11,8 @@ from twixtools import mdh_def, read_twix
 
 import shotbench
 from shotbench import InputError, load_case
+from shotbench.formats.options import ReadOptions
+from shotbench.formats.readers import open_cases
 from tests.formats.alike import differences, relative_error
 from tests.formats.siemens import Scanner, protocol
 
@@ -121,6 +123,15 @@ def test_phase_oversampling_widens_the_field_of_view(dat):
 def test_protocols_that_cannot_be_read(dat, settings, message):
     with pytest.raises(InputError, match=f"scan.dat: .*{message}"):
         load_case(SMALL.write(dat, settings=settings))
+
+
+def test_an_earlier_measurement_that_cannot_be_read_does_not_stop_the_scan(dat):
+    expected = load_case(dat)
+    data = SMALL.write(dat, earlier=SMALL.lines()).read_bytes()
+    dat.write_bytes(data.replace(b"lBaseResolution", b"lOtherParameter", 1))
+    contents = open_cases(dat, ReadOptions(), checks=False)
+    assert differences(contents.read(0), expected) == []
+    assert "measurement 1 is not searched for a noise scan" in " ".join(contents.notes)
 
 
 def test_damage_is_named(dat):

@@ -22,7 +22,7 @@ from shotbench.formats.raw.readouts.slices import Placement, placement
 from shotbench.formats.raw.readouts.unfinished import unfinished_volume
 from shotbench.formats.raw.supplements import GRADIENT_KEYS
 
-_VENDORS = {"siemens": as_siemens, "ge": as_ge, "philips": as_philips}
+_VENDORS = {"siemens": as_siemens, "ge": as_ge, "general": as_ge, "philips": as_philips}
 _MAPS_KEYS = ("maps_file", "maps_variable", "maps_axes", "maps_order")
 _KEYS = ("group", "shots", *_MAPS_KEYS, *GRADIENT_KEYS, "volume_counter", *PICKS, "noise_file")
 _FOREIGN_KEYS = (

@@ -15,8 +15,9 @@ from shotbench.formats.files import reading
 from shotbench.formats.options import ReadOptions, named_file
 from shotbench.formats.raw.maps_file import given_maps, maps_of_group
 from shotbench.formats.raw.readouts import side_scans
+from shotbench.formats.raw.readouts.assembly import NoiseScan, whole_acquisition
 from shotbench.formats.raw.readouts.caipi import Caipi, settled
-from shotbench.formats.raw.readouts.group import Group, NoiseScan
+from shotbench.formats.raw.readouts.group import Group
 from shotbench.formats.raw.readouts.index import Index, index_of
 from shotbench.formats.raw.readouts.measurement import Measurement
 from shotbench.formats.raw.readouts.records import Flag, flagged
@@ -83,14 +84,14 @@ def open_readouts(file: RawFile, options: ReadOptions, open_other: Callable[[Pat
             whole = maps is None or maps.shape[1] == len(heights) * multiband.factor
             middle = sorted(heights, key=heights.__getitem__)[len(heights) // 2]
             group = Group(index, middle if whole or options.group is None else options.group, Caipi())
-            return group.acquisition(read_if_given(_maps_of(group, maps)), lambda *_: None)
+            return whole_acquisition(group, read_if_given(_maps_of(group, maps)), lambda *_: None)
 
         return settled(multiband, options, sample, notes)
 
     def read(number: int) -> Case:
         with reading(file.path, file.kind):
             group = Group(index, number, caipi())
-            scan = group.acquisition(read_if_given(_maps_of(group, maps)), noise)
+            scan = whole_acquisition(group, read_if_given(_maps_of(group, maps)), noise)
         notes[:] = dict.fromkeys(notes)
         return Case(scan)
 
@@ -106,8 +107,18 @@ def _noise_scan(file: RawFile, chosen: int, index: Index, open_other: Callable[[
     else:
         candidates = [*file.measurements[: chosen - 1], lambda: own]
     for number, candidate in reversed(list(enumerate(candidates, 1))):
-        with reading(file.path, file.kind):
-            source = replace(candidate(), conjugated=own.conjugated)
+        said = len(notes)
+        try:
+            with reading(file.path, file.kind):
+                source = replace(candidate(), conjugated=own.conjugated)
+        except InputError as error:
+            if path is not None:
+                raise
+            notes[said:] = [
+                f"measurement {number} is not searched for a noise scan, because of this: {error}"
+            ]
+            continue
+        del notes[said:]  # they concern the images of that measurement
         if len(rows := np.flatnonzero(flagged(source.heads, Flag.NOISE))):
             if path is None and number < chosen:
                 notes.append(f"the noise scan is taken from measurement {number}; noise_file names another")
