@@ -5,7 +5,7 @@ import pytest
 
 import shotbench
 from shotbench.plugins.phantoms import simulation_of
-from shotbench.studies.execution import job_runner
+from shotbench.studies.execution import job_runner, method_caller
 from tests.scans import TINY_NETWORK, simulate
 from tests.workbench import METHOD, SCENARIO, calls, compute, runner, write
 
@@ -77,8 +77,8 @@ def test_the_second_run_is_not_timed_but_has_the_time_limit(tmp_path):
 def test_coil_maps_are_estimated_once_for_each_draw(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     perform = in_this_process(write(tmp_path, SCENARIO + BOTH + 'methods = ["sense", "muse", "known-phase"]'))
-    scans, original = [], job_runner.method_maps
-    monkeypatch.setattr(job_runner, "method_maps", lambda scan, p: scans.append(scan) or original(scan, p))
+    scans, original = [], method_caller.method_maps
+    monkeypatch.setattr(method_caller, "method_maps", lambda scan, p: scans.append(scan) or original(scan, p))
     assert not any(done.failure for done in perform())
     assert len(scans) == 2
     assert not np.array_equal(scans[0].calibration, scans[1].calibration)
@@ -94,9 +94,9 @@ def test_a_network_is_trained_again_only_if_it_saw_the_noise(tmp_path, monkeypat
     perform = in_this_process(
         write(tmp_path, scenario + BOTH + f'methods = [{{ name = "unrolled-admm", {keys}{train_on} }}]')
     )
-    given, original = [], job_runner.network_store
+    given, original = [], method_caller.network_store
     monkeypatch.setattr(
-        job_runner, "network_store", lambda **k: given.append(k.get("trained")) or original(**k)
+        method_caller, "network_store", lambda **k: given.append(k.get("trained")) or original(**k)
     )
     assert perform()[0].values["noise_error"] > 0
     assert given.count(None) == trainings
