@@ -57,8 +57,8 @@ def holdout_note(summary: Summary) -> str:
         "These data come with no reference image." * summary.record.blind,
         "Each method ran again without a tenth of the lines of k-space, and the hold-out error says how "
         "well its result predicts them. An image of zeros scores 1. Noise keeps even a perfect image well "
-        "above 0, so small differences matter. The order only estimates that of the true errors, and it can "
-        "favour smooth images, so look at the images too.",
+        "above 0, so small differences matter. The order only estimates that of the true errors, and it "
+        "favours methods that fill gaps in k-space well, so look at the images too.",
     )
 
 
