@@ -115,18 +115,13 @@ def _write_twix(path: Path, scan: _Scan) -> None:
 
 
 def _read_all(path: Path) -> tuple[float, float, float]:
-    """Return the CPU seconds, and the growth of the peak memory in GB while opening and while reading.
-
-    Opening an HDF5 file maps it into memory to check it for damage. Linux counts those pages as resident,
-    but takes them back whenever it needs room.
-    """
+    """Return the CPU seconds, and the growth of the peak memory in GB after opening and after reading."""
     import ismrmrd  # noqa: F401
     import twixtools  # noqa: F401
 
     before, start = peak_gb(), process_time()
     contents = open_cases(path, ReadOptions(bvalue=(0, *[1000] * (_VOLUMES - 1))), checks=False)
     opening = peak_gb() - before
-    Path("/proc/self/clear_refs").write_text("5")  # the peak starts again from the present size
     for number in contents.groups:
         contents.read(number)
     return process_time() - start, opening, peak_gb() - before
@@ -146,7 +141,7 @@ def measure() -> Iterator[Row]:
         yield Row(f"{name}: GB in the file, of 20 slices", size)
         yield Row(f"{name}: CPU seconds", seconds)
         yield Row(f"{name}: time per GB, over that of 5 slices", seconds / size * small / short, at_most=1.25)
-        yield Row(f"{name}: GB resident while opening, with the mapped pages of the file", opening)
+        yield Row(f"{name}: GB of memory while opening", opening)
         yield Row(f"{name}: GB of memory while reading", memory)
         yield Row(f"{name}: that, over the file's size for one slice", memory / (size / 20), at_most=3)
         # With tiny readouts, the time goes into finding them.

@@ -10,6 +10,7 @@ import scipy.io
 
 from shotbench import InputError, load_case
 from shotbench.core.geometry import Geometry
+from shotbench.formats.containers import hdf5_damage
 from shotbench.formats.images import read_image, write_image
 from tests.formats.alike import SAMPLES
 
@@ -92,6 +93,14 @@ def test_damage_on_which_hdf5_hangs_or_crashes(tmp_path, name, mark, offset, val
     data = (SAMPLES / name).read_bytes()
     with pytest.raises(InputError, match=message):
         load_case(with_byte(tmp_path / name, data, data.index(mark) + offset, value))
+
+
+@pytest.mark.parametrize("before", [1, 4, 7])
+def test_a_damaged_heap_is_found_across_the_end_of_a_block(tmp_path, monkeypatch, before):
+    data = (SAMPLES / "case-v1.h5").read_bytes()
+    monkeypatch.setattr(hdf5_damage, "_BLOCK_BYTES", data.index(b"GCOL") + before)
+    with pytest.raises(InputError, match="heap at byte"):
+        load_case(with_byte(tmp_path / "case.h5", data, data.index(b"GCOL") + 24, 127))
 
 
 def test_a_readout_of_gigabytes_is_not_allocated(tmp_path):
