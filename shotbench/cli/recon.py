@@ -26,10 +26,10 @@ def recon(
     case: Annotated[
         Path, typer.Argument(metavar="CASE", help="A case, or a folder with a case per slice group.")
     ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The image: .npy, .nii.gz, .cfl or .mat.")],
     method: Annotated[
         str, typer.Option(metavar="NAME", help="See `shotbench list methods`; or module:function.")
-    ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The image: .npy, .nii.gz, .cfl or .mat.")],
+    ] = "muse",
     assignments: Assignments = None,
     read: ReadOptions = None,
     jobs: Jobs = None,

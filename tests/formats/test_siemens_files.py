@@ -32,7 +32,7 @@ def test_a_dat_file_gives_the_same_case_as_its_conversion(scans, raw, converted)
 def test_the_epi_shows_the_phantom_of_the_gradient_echo_with_its_air_in_front(scans, cli, tmp_path):
     images = {}
     for name in ("epi", "gre"):
-        assert cli("recon", scans / f"{name}.dat", "--method", "muse", "--out", f"{name}.nii")[0] == 0
+        assert cli("recon", scans / f"{name}.dat", "--out", f"{name}.nii")[0] == 0
         images[name] = nibabel.as_closest_canonical(nibabel.load(tmp_path / f"{name}.nii"))
         # Air cuts the circle of liquid off, so the liquid is wider at its front end than at its back.
         values = images[name].get_fdata().squeeze()
