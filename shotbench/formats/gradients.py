@@ -156,7 +156,11 @@ def length_doubt(table: GradientTable) -> str | None:
 def _scaled(table: GradientTable) -> Array:
     """Return a mask of the diffusion-weighted volumes whose direction is known but not of unit length."""
     lengths = np.linalg.norm(table.bvecs, axis=1)
-    return ~table.is_b0 & (lengths > 0) & (np.abs(lengths - 1) > _ROUNDING)
+    # Unit vectors with few decimals, such as (0.7, 0.7, 0) and (0.57, 0.57, 0.57), may be further off.
+    exact = [np.isclose(table.bvecs, table.bvecs.round(n), rtol=0, atol=1e-6).all(axis=1) for n in (1, 2)]
+    digit = np.select(exact, [0.1, 0.01])
+    rounding = np.clip(digit * np.abs(table.bvecs).sum(axis=1), _ROUNDING, _LENGTH_TOLERANCE)
+    return ~table.is_b0 & (lengths > 0) & (np.abs(lengths - 1) > rounding)
 
 
 def checked_bvals(bvals: Array) -> Array:

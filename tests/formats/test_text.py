@@ -77,3 +77,18 @@ def test_characters_that_only_look_right_are_named(tmp_path, line, name):
     (tmp_path / "a.toml").write_text(f"a = 1\n{line}\n", "utf-8")
     with pytest.raises(InputError, match=f"line 2.*{name}"):
         read_toml(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize(
+    ("vector", "bvalue"),
+    [
+        ("0.7 0.7 0", 1000),
+        ("0.57 0.57 0.57", 1000),
+        ("0 0.95 0", 902.5),
+        ("0 0.9 0", 810),
+        ("0.985 0 0", 970.225),
+    ],
+)
+def test_rounding_does_not_scale_the_bvalue_of_an_mrtrix_table(tmp_path, vector, bvalue):
+    (tmp_path / "a.b").write_text(f"0 0 0 0\n0.707 0 0.707 1000\n{vector} 1000\n")
+    assert read_mrtrix(tmp_path / "a.b").bvals == pytest.approx([0, 1000, bvalue])
