@@ -185,7 +185,9 @@ def reader_of(path: Path) -> Reader:
         if (foreign := foreign_format(path)) is None and file.hdf5 is not None:
             return PLAIN_KSPACE
         raise InputError(
-            foreign or f"is not in a format that shotbench reads; their names end in {', '.join(SUFFIXES)}"
+            foreign
+            or f"is not in a format that shotbench reads; their names end in {', '.join(SUFFIXES)}, or in "
+            ".dat for Siemens raw data"
         )
 
 

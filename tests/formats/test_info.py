@@ -87,7 +87,8 @@ def test_an_image_in_an_array(cli):
 def test_the_header_of_a_refused_ismrmrd_file(cli):
     xml = "<ismrmrdHeader><systemVendor>ACME</systemVendor><trajectory>radial</trajectory>"
     with h5py.File("a.mrd", "w") as file:
-        file["dataset/xml"] = np.array([xml], h5py.string_dtype())
+        file["dataset_1/xml"] = np.array([xml.replace("radial", "noise")], h5py.string_dtype())
+        file["dataset_2/xml"] = np.array([xml], h5py.string_dtype())
     rows, _, _ = info(cli, "a.mrd", status=2)
     assert [rows[name] for name in ("format", "vendor", "trajectory", "readouts")] == [
         "ISMRMRD",

@@ -41,7 +41,9 @@ def inventory_rows(path: Path) -> dict[str, str]:
 def _ismrmrd_rows(file: h5py.File) -> dict[str, str]:
     """Search the text of the header, because the file may be refused for a header that cannot be parsed."""
     check_heaps(file)
-    for name in islice(file, _MOST_ARRAYS):
+    # Of dataset_1, dataset_2 and so on, the last is the scan.
+    names = sorted(islice(file, _MOST_ARRAYS), key=lambda name: (name == "dataset", len(name), name))
+    for name in reversed(names):
         xml, data = (find_dataset(file, f"{name}/{part}", in_blocks=True) for part in ("xml", "data"))
         if xml is not None and xml.shape == (1,) and xml.dtype.itemsize < _MOST_HEADER_BYTES:
             text = bytes(xml[0]).decode(errors="replace")
