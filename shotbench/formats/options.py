@@ -84,6 +84,13 @@ class ReadOptions(Settings):
     single_band_reference: Literal["plain", "shifted"] | None = Field(
         None, description="whether the reference of a multi-band scan carries the CAIPI shift"
     )
+    unshifted_slice: Annotated[float, Field(ge=0, le=MAX_COILS)] | None = Field(
+        None, description="the slice of each group that CAIPI does not move, from 0 at the lowest"
+    )
+    caipi_restarts: bool | None = Field(None, description="whether all shots have the same CAIPI blips")
+    repetitions_per_volume: _Count | None = Field(
+        None, description="the number of shots, if the ISMRMRD counter repetition rises with every shot"
+    )
     navigator_set: _Index | None = Field(None, description="the ISMRMRD set that holds unflagged navigators")
     navigator_conjugated: bool | None = Field(
         None, description="whether a further refocusing pulse negates the phase of the navigators"

@@ -64,6 +64,8 @@ class Scanner:
     skipped: int = 0
     acceleration: int = 1
     shift: float = 0.25
+    unshifted: float = 0
+    restarts: bool = False
     ramps: bool = True
     oblique: bool = False
     reference: str | None = None
@@ -118,7 +120,9 @@ class Scanner:
     def profiles(self, images, ky, seed, first_band=0):
         """Encode `images` (band, coil, y, x) along y, and add noise. The result is (line, coil, x)."""
         y, bands = np.arange(self.n) / self.n - 0.5, first_band + np.arange(len(images))
-        waves = np.exp(2j * np.pi * ky[:, None, None] * (y + self.shift * bands[:, None]))
+        blips = (ky - ky % self.shots * self.restarts) * (len(images) > 1 or self.reference == "shifted")
+        caipi = np.outer(blips, self.shift * (bands - self.unshifted))
+        waves = np.exp(2j * np.pi * (ky[:, None, None] * y + caipi[..., None]))
         clean = np.einsum("lby,bcyx->lcx", waves, images, optimize=True) / (2 * self.n)
         noise = np.random.default_rng(seed).normal(size=(*clean.shape, 2)) @ (1, 1j)
         return clean + noise * self.noise / (4 * self.n) ** 0.5

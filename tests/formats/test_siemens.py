@@ -226,16 +226,86 @@ def test_multiband_is_found_from_a_plain_reference(path, changes):
     assert f"{scanner.shift:.4g}; caipi_shift" in notes
 
 
-def test_a_shifted_reference_needs_the_shift(path):
-    write(scanner := replace(BANDS, reference="shifted"), path)
-    with pytest.raises(InputError, match="give caipi_shift"):
-        read(path)
-    scan, notes = read(path, caipi_shift=0.25)
+def test_a_shifted_reference_shows_its_shift_where_two_bands_meet(path):
+    scan, notes = read(write(scanner := replace(BANDS, reference="shifted"), path))
+    assert "0.25; caipi_shift" in notes
+    assert "shifted by 0.25, and not by -0.25" in read(path, caipi_shift=-0.25)[1]
+    assert "and not by" not in read(path, caipi_shift=0.25)[1]
     assert_same_bands(scan, scanner, 0)
     assert "reference carries the CAIPI shift" in notes
     assert_same_bands(read(path, caipi_shift=0.25, single_band_reference="shifted")[0], scanner, 0)
     kept = read(path, caipi_shift=0.25, single_band_reference="plain")[0].calibration
     assert relative_error(kept[:, 1], scan.calibration[:, 1]) > 0.5
+
+
+@pytest.mark.parametrize(
+    "changes", [{"reference": "shifted", "groups": 1}, {"reference": "shifted", "shift": 0.2}, {"shift": 0.2}]
+)
+def test_a_shift_that_is_not_clear_is_not_guessed(mrd, changes):
+    with pytest.raises(InputError, match="give caipi_shift"):
+        read(write(replace(BANDS, directions=1, **changes), mrd), multiband=2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "note"),
+    [
+        ({"shift": 0}, {}, "to be 0; caipi_shift"),
+        ({"unshifted": 1}, {}, "slice 1 of each group"),
+        ({"unshifted": 1, "reference": "shifted"}, {"unshifted_slice": 1}, "carries the CAIPI shift"),
+        ({"restarts": True}, {}, "caipi_restarts"),
+        ({"restarts": True, "reference": "shifted"}, {"caipi_shift": 0.25}, "caipi_restarts"),
+    ],
+    ids=str,
+)
+def test_sequences_differ_in_their_blips(mrd, changes, options, note):
+    scan, notes = read(write(scanner := replace(BANDS, directions=1, **changes), mrd), **options)
+    truth = [[siemens.head(scanner.points(n), g) for n in scanner.slices(0)] for g in scanner.gradients]
+    assert relative_error(shotbench.reconstruct(scan, "muse").image, np.array(truth)) < 0.08
+    assert note in notes
+
+
+def test_a_wrong_shift_is_not_explained_by_other_blips(mrd):
+    with pytest.warns(shotbench.DataWarning, match="change the sign of caipi_shift"):
+        load_case(write(BANDS, mrd), group=0, caipi_shift=-0.25)
+
+
+@pytest.mark.parametrize("flagged", [False, True])
+def test_a_shifted_reference_is_not_mixed_with_the_calibration_scan(path, flagged):
+    scanner = replace(BANDS, shots=1, acceleration=2, reference="shifted")
+    flash = [line for line in lines_of(replace(BANDS, reference="flash")) if "PATREFSCAN" in line.flags]
+    lines, count = lines_of(scanner), 4 * 19 * flagged
+    marked = [replace(line, flags={*line.flags, "PATREFSCAN"}) for line in lines[:count]]
+    alone = read(scanner.write(path, flash + lines[4 * 19 :]), caipi_shift=0.25)[0]
+    scanner.write(path, flash + marked + lines[count:])
+    scan = read(path, caipi_shift=0.25, single_band_reference="shifted")[0]
+    assert relative_error(scan.calibration, alone.calibration) < 1e-5
+
+
+def test_a_multiband_scan_that_cannot_be_told_names_the_option(mrd):
+    lines, start = lines_of(scanner := replace(BANDS, directions=0)), 4 * 2 * 19
+    later = [replace(line, counters=line.counters | {"Rep": 1}) for line in lines[start:]]
+    assert "give multiband=2" in read(scanner.write(mrd, lines[:start] + later), bvalue=0)[1]
+    assert "give multiband" in read(scanner.write(mrd, lines[start:]))[1]
+    np.save(mrd.with_name("maps.npy"), np.ones((12, 4, 32, 32), complex))
+    with pytest.raises(InputError, match="give multiband=2"):
+        read(mrd, maps_file=str(mrd.with_name("maps.npy")))
+
+
+def test_a_reference_may_be_longer_than_a_volume(mrd):
+    scanner = replace(BANDS, acceleration=2)
+    lines = lines_of(BANDS)[: 4 * 2 * 19] + lines_of(scanner)[4 * 2 * 11 :]
+    assert_same(read(scanner.write(mrd, lines), caipi_shift=0.25)[0], itself(scanner))
+
+
+def test_the_counter_repetition_may_rise_with_every_shot(path):
+    lines = [
+        replace(line, counters=line.counters | {"Rep": number // 19}, free=())
+        for number, line in enumerate(lines_of(PLAIN))
+    ]
+    assert "give repetitions_per_volume" in read(PLAIN.write(path, lines))[1]
+    with pytest.raises(InputError, match="give repetitions_per_volume"):
+        read(path, bvalue=(0, 1000))
+    assert_same(read(path, bvalue=(0, 1000), repetitions_per_volume=2)[0], itself(PLAIN))
 
 
 def test_a_short_multiband_scan_needs_its_factor_unless_the_file_marks_it(tmp_path):

@@ -49,6 +49,8 @@ def whole_acquisition(group: Group, maps: Array | None, noise: NoiseScan) -> Acq
         group.notes.append(
             "there is no calibration scan, so coil maps can only come from a fully sampled single-band "
             "b=0 volume; maps_file gives others"
+            + ". If the scan is multi-band, give multiband too"
+            * (group.source.in_trains and group.bands == 1)
         )
     return scan
 
@@ -92,7 +94,8 @@ def _calibration(group: Group, scan: Acquisition) -> dict[str, Any]:
         return {}
     blocks = [side_scans.central_block(*_central(group, rows, scan), scan.matrix[0]) for rows in scans]
     size = np.min([block.shape[1:] for block in blocks], axis=0)
-    return {"calibration": group.caipi.plain(np.stack([resize(block, size) for block in blocks], axis=1))}
+    calibration = np.stack([resize(block, size) for block in blocks], axis=1)
+    return {"calibration": group.caipi.plain(calibration, group.blips) if group.caipi.shift else calibration}
 
 
 def _navigator(group: Group, scan: Acquisition) -> dict[str, Any]:
@@ -102,6 +105,9 @@ def _navigator(group: Group, scan: Acquisition) -> dict[str, Any]:
     (lines, offsets), conjugated = _central(group, rows, scan), group.options.navigator_conjugated
     owned = navigators.owned_lines(_owners(group, rows), np.asarray(scan.acquired.any(axis=(2, 3))))
     shape = scan.kspace.shape[:2]
+    if group.caipi.unshifted_slice:  # all navigators have the same lines, so their blips are linear in ky
+        lowest = replace(group.caipi, restarts=False).lowest_phase(offsets, group.blips)
+        lines = lines * np.exp(-1j * lowest)[:, None, None]
     if conjugated or all(navigators.is_undersampled(offsets[own]) for own in owned.values()):
         try:
             maps = coil_maps(scan if scan.calibration is not None else without_ghosts(scan))

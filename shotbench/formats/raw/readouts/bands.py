@@ -13,11 +13,9 @@ from shotbench.core.errors import InputError
 from shotbench.formats.options import ReadOptions
 from shotbench.formats.raw.readouts.header import Multiband
 from shotbench.formats.raw.readouts.measurement import Measurement
-from shotbench.formats.raw.readouts.records import Flag, Roles, counter, rows_by, set_flag
+from shotbench.formats.raw.readouts.records import Flag, Roles, counter, flagged, rows_by, set_flag
+from shotbench.formats.raw.readouts.references import chosen_reference
 from shotbench.formats.raw.readouts.slices import SAME_PLACE_MM
-
-# A scan that was stopped during its second volume also has slices with one pass and slices with two.
-_FEWEST_PASSES = 3
 
 
 def with_bands(
@@ -32,7 +30,7 @@ def with_bands(
     if marked is not None and (marked & roles.imaging).any() and (roles.imaging & ~marked).any():
         reference = marked & roles.imaging
     else:
-        reference = _first_pass(rows_by(slices, roles.imaging), len(heads), stated)
+        reference = _first_pass(heads, roles.imaging, stated, notes)
     imaging, apart = roles.imaging & ~reference, roles.calibration & ~roles.imaging
     heights = heads["position"].astype(float) @ heads["slice_dir"][imaging][0]
     groups = np.array([heights[rows[0]] for rows in rows_by(slices, imaging).values()])
@@ -49,30 +47,42 @@ def with_bands(
             f"{len(levels)} slices have a reference and {len(groups)} have images, so the multi-band factor "
             f"is taken to be {bands}; multiband sets it"
         )
+    calibration, plain = chosen_reference(heads, apart, measurement.header.encodings[number])
+    if (calibration != apart).any():
+        notes.append("the slices have several reference scans, and only one full scan gives the coil maps")
+        roles = replace(roles, calibration=calibration)
     if reference.any() and len(_distinct(heights[apart])) == len(levels):
         notes.append("the single-band reference is left out, since a calibration scan covers all slices")
-        roles = replace(roles, imaging=imaging, calibration=apart)
+        roles, plain = replace(roles, imaging=imaging, calibration=calibration), True
     elif reference.any():
         notes.append(
             f"the first {reference.sum() // len(levels)} lines of each slice are taken as the single-band "
             "reference; multiband=1 reads them as images"
         )
         set_flag(heads, Flag.CALIBRATION, reference)
-        roles = replace(roles, imaging=imaging, calibration=reference)
-    multiband = Multiband(bands, offsets.tolist(), None, "separable2D")
+        roles, plain = replace(roles, imaging=imaging, calibration=reference), False
+    multiband = Multiband(bands, offsets.tolist(), None, "separable2D", plain)
     encoding = replace(measurement.header.encodings[number], multiband=multiband)
     return replace(measurement, header=measurement.header.with_encoding(number, encoding)), roles
 
 
-def _first_pass(rows: dict[int, Array], total: int, bands: int | None) -> Array:
+def _first_pass(heads: Array, imaging: Array, bands: int | None, notes: list[str]) -> Array:
     """Return a mask of an unmarked reference, which is as long as the slices that have no images."""
-    counts, reference = np.array([len(own) for own in rows.values()]), np.zeros(total, bool)
+    rows = rows_by(counter(heads, "slice"), imaging)
+    counts, reference = np.array([len(own) for own in rows.values()]), np.zeros(len(heads), bool)
     fewest, longer = counts.min(), counts[counts > counts.min()]
-    if not len(longer) or len(counts) % len(longer):
+    if not len(longer) or len(counts) % len(longer) or bands not in (None, len(counts) // len(longer)):
         return reference
-    if len(counts) == bands * len(longer) if bands else longer.min() >= _FEWEST_PASSES * fewest:
+    # In a scan that was stopped, some slices also have more lines than others, but at most twice as many.
+    complete = flagged(heads[np.flatnonzero(imaging)[-1:]], Flag.LAST_IN_MEASUREMENT).any()
+    if bands or longer.min() > 2 * fewest or (complete and not np.ptp(longer)):
         for own in rows.values():
             reference[own[:fewest]] = True
+    elif not np.ptp(longer):
+        notes.append(
+            f"{len(longer)} of the {len(counts)} slices have more lines than the others. If the scan starts "
+            f"with a single-band reference, give multiband={len(counts) // len(longer)}"
+        )
     return reference
 
 

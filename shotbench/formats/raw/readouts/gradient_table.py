@@ -9,8 +9,14 @@ from shotbench.formats.gradients import checked_bvals, checked_table, read_fsl, 
 from shotbench.formats.options import ReadOptions, named_file
 from shotbench.formats.raw.readouts.counters import Slots, Volumes
 from shotbench.formats.raw.readouts.index import Index
+from shotbench.formats.raw.readouts.records import counter
 from shotbench.formats.raw.readouts.slices import FROM_PATIENT
 from shotbench.formats.raw.supplements import GRADIENT_FIX, given_gradients, unweighted
+
+_SHOTS_FIX = (
+    "first two volumes have no line in common, so they may be shots. If so, give shot_counter and "
+    "volume_counter, or give repetitions_per_volume if the counter repetition rises with every shot"
+)
 
 
 def gradient_table(index: Index, heads: Array, volumes: Volumes, slots: Slots, axes: Array) -> GradientTable:
@@ -18,7 +24,13 @@ def gradient_table(index: Index, heads: Array, volumes: Volumes, slots: Slots, a
     options, notes, count = index.options, index.notes, len(volumes.keys)
     # The table of a scan that was stopped also lists the volumes that were never finished.
     planned = count if index.unfinished is None else max(count, _listed_volumes(options))
-    if (table := given_gradients(options, planned, axes)) is not None:
+    try:
+        table = given_gradients(options, planned, axes)
+    except InputError as error:
+        if 0 < _listed_volumes(options) < count and _volumes_look_like_shots(heads, slots):
+            raise InputError(f"{error}. Its {_SHOTS_FIX}") from None
+        raise
+    if table is not None:
         rows = np.arange(count)
         if planned > count and index.unfinished is not None and not options.keep_unfinished:
             rows += volumes.keys > index.unfinished
@@ -36,7 +48,14 @@ def gradient_table(index: Index, heads: Array, volumes: Volumes, slots: Slots, a
             return checked_table(checked_bvals(found[:, 3]), found[:, :3] @ FROM_PATIENT @ axes)
     table = unweighted(count, slots.shape[1], [])
     notes.append(f"there are no b-values, so b=0 is assumed; otherwise {GRADIENT_FIX}")
+    if index.measurement.in_trains and _volumes_look_like_shots(heads, slots):
+        notes.append(f"the {_SHOTS_FIX}")
     return table
+
+
+def _volumes_look_like_shots(heads: Array, slots: Slots) -> bool:
+    first, second = (counter(heads, "kspace_encode_step_1")[slots.volume == volume] for volume in (0, 1))
+    return bool(len(second) and not np.isin(second, first).any())
 
 
 def _listed_volumes(options: ReadOptions) -> int:

@@ -8,11 +8,10 @@ import numpy as np
 
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array, checked
-from shotbench.core.caipi import caipi_phase
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_matrix
 from shotbench.formats.raw.readouts import cartesian, imaging
-from shotbench.formats.raw.readouts.caipi import Caipi
+from shotbench.formats.raw.readouts.caipi import Caipi, Trains
 from shotbench.formats.raw.readouts.counters import Volumes, assign_slots, volume_counter
 from shotbench.formats.raw.readouts.echo_trains import TrainGhosts
 from shotbench.formats.raw.readouts.gradient_table import gradient_table
@@ -76,9 +75,10 @@ class Group:
         elif self.encoding.multiband is not None:
             if not self.encoding.cartesian:
                 raise InputError("is multi-band and not Cartesian, which is not supported")
-            parts["slice_phase"] = caipi_phase(
-                parts["lines"] - self.matrix[0] // 2, self.bands, self.caipi.shift
-            )
+            ky = parts["lines"] - self.matrix[0] // 2
+            parts["slice_phase"] = self.caipi.phase(ky, self.bands, self.blips)
+            if self.caipi.unshifted_slice:
+                parts["kspace"] *= np.exp(-1j * self.caipi.lowest_phase(ky, self.blips))[:, :, None, :, None]
         if slots.by_time and slots.shape[1] > 1:
             self.notes.append(
                 f"each of the {slots.shape[1]} echo trains of a volume is taken as a shot; shots or "
@@ -92,6 +92,12 @@ class Group:
             echo_time_ms=self._echo_time(),
             affine=affine,
         )
+
+    @cached_property
+    def blips(self) -> Trains:
+        """The echo trains of the first volume, which the CAIPI blips follow."""
+        first = np.flatnonzero(self.slots.volume == 0)
+        return Trains.of(self.offsets[first[np.argsort(self.slots.shot[first], kind="stable")]])
 
     def _on_grid(self) -> dict[str, Any]:
         if self.fov_mm[0] > 1.001 * (stated := self.encoding.recon.fov_mm[0]):

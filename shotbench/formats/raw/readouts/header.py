@@ -18,12 +18,16 @@ class Space:
 
 @dataclass(frozen=True)
 class Multiband:
-    """The fields of ISMRMRD's element multiband. `delta_kz` is None if the header has no such element."""
+    """The fields of ISMRMRD's element multiband. `delta_kz` is None if the header has no such element.
+
+    `plain_calibration` is true if a calibration scan, which is never shifted, replaces the reference.
+    """
 
     factor: int
     spacings_mm: list[list[float]]
     delta_kz: float | None
     calibration: str
+    plain_calibration: bool = False
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from shotbench.formats.raw.readouts.echo_trains import GhostBlocks
 from shotbench.formats.raw.readouts.ge import as_ge
 from shotbench.formats.raw.readouts.header import EncodingHeader
 from shotbench.formats.raw.readouts.measurement import Measurement
-from shotbench.formats.raw.readouts.overrides import flag_navigators, overridden
+from shotbench.formats.raw.readouts.overrides import flag_navigators, join_repetitions, overridden
 from shotbench.formats.raw.readouts.philips import as_philips
 from shotbench.formats.raw.readouts.records import Flag, Roles, counter, flagged, rows_by, sort_roles
 from shotbench.formats.raw.readouts.siemens import as_siemens
@@ -28,6 +28,7 @@ _KEYS = ("group", "shots", *_MAPS_KEYS, *GRADIENT_KEYS, "volume_counter", *PICKS
 _FOREIGN_KEYS = (
     "measurement",
     "shot_counter",
+    "repetitions_per_volume",
     "fourier_sign",
     "keep_unfinished",
     "fov_mm",
@@ -35,7 +36,7 @@ _FOREIGN_KEYS = (
     "navigator_conjugated",
 )
 _CARTESIAN_KEYS = ("centre_line", "matrix", "ramp_times_us", "ghost_fit")
-_MULTIBAND_KEYS = ("caipi_shift", "single_band_reference")
+_MULTIBAND_KEYS = ("caipi_shift", "single_band_reference", "unshifted_slice", "caipi_restarts")
 _PLACEHOLDER_DEPTH = 2
 
 
@@ -112,6 +113,8 @@ def index_of(measurement: Measurement, options: ReadOptions, notes: list[str]) -
     described = measurement.header.encoding(references).multiband is not None
     if not described:
         measurement, roles = with_bands(measurement, roles, options, notes)
+    if options.repetitions_per_volume is not None:
+        join_repetitions(measurement, roles.imaging, options)
     encoding = measurement.header.encoding(references)
     _check_options(options, encoding, measurement.header.own, described)
 

@@ -27,6 +27,17 @@ def flag_navigators(heads: Array, imaging: Array, number: int) -> Array:
     return others
 
 
+def join_repetitions(measurement: Measurement, imaging: Array, options: ReadOptions) -> None:
+    """Renumber a scan whose counter repetition rises with every shot, so that it counts the volumes."""
+    if options.shots or options.shot_counter or options.repetition is not None:
+        raise InputError("repetitions_per_volume cannot be combined with shots, shot_counter or repetition")
+    index, shots = measurement.heads["idx"], options.repetitions_per_volume or 1
+    repetitions = counter(measurement.heads, "repetition")
+    index["repetition"], index["segment"] = np.divmod(
+        np.maximum(repetitions - repetitions[imaging].min(), 0), shots
+    )
+
+
 def overridden(measurement: Measurement, imaging: Array, options: ReadOptions) -> Measurement:
     """Return the measurement with the Fourier sign, the grid, the centre and the ramps of the options."""
     heads, first = measurement.heads, measurement.heads[np.argmax(imaging)]

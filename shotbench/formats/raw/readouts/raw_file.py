@@ -16,7 +16,8 @@ from shotbench.formats.options import ReadOptions, named_file
 from shotbench.formats.raw.maps_file import given_maps, maps_of_group
 from shotbench.formats.raw.readouts import side_scans
 from shotbench.formats.raw.readouts.assembly import NoiseScan, whole_acquisition
-from shotbench.formats.raw.readouts.caipi import Caipi, settled
+from shotbench.formats.raw.readouts.caipi import Caipi
+from shotbench.formats.raw.readouts.caipi_search import Samples, settled
 from shotbench.formats.raw.readouts.group import Group
 from shotbench.formats.raw.readouts.index import Index, index_of
 from shotbench.formats.raw.readouts.measurement import Measurement
@@ -73,20 +74,20 @@ def open_readouts(file: RawFile, options: ReadOptions, open_other: Callable[[Pat
 
     @cache
     def caipi() -> Caipi:
-        """Decide once for all groups, on the middle one, which has the most signal."""
+        """Decide once for all groups."""
         if (multiband := index.encoding.multiband) is None or index.measurement.header.own:
             return Caipi()
 
-        def sample() -> Acquisition:
-            heights = {
-                number: place.centre_mm @ place.known_axes[:, 2] for number, place in index.places.items()
-            }
-            whole = maps is None or maps.shape[1] == len(heights) * multiband.factor
-            middle = sorted(heights, key=heights.__getitem__)[len(heights) // 2]
-            group = Group(index, middle if whole or options.group is None else options.group, Caipi())
+        heights = {n: place.centre_mm @ place.known_axes[:, 2] for n, place in index.places.items()}
+        numbers = sorted(heights, key=heights.__getitem__)
+        if maps is not None and maps.shape[1] != len(numbers) * multiband.factor and options.group in numbers:
+            numbers = [options.group]
+
+        def sample(rank: int) -> Acquisition:
+            group = Group(index, numbers[rank], Caipi())
             return whole_acquisition(group, read_if_given(_maps_of(group, maps)), lambda *_: None)
 
-        return settled(multiband, options, sample, notes)
+        return settled(multiband, options, Samples(len(numbers), sample), notes)
 
     def read(number: int) -> Case:
         with reading(file.path, file.kind):
@@ -144,6 +145,12 @@ def _maps_of(group: Group, maps: StoredArray | None) -> StoredArray | None:
         index.notes.append(
             "the slices of maps_file are taken to be sorted by position, along slice_dir. The counter slice "
             "has another order; if the maps follow it, give maps_order=counter"
+        )
+    bands, rest = divmod(maps.shape[1], len(by_counter))
+    if group.source.in_trains and group.bands == 1 and bands > 1 and not rest:
+        raise InputError(
+            f"has {len(by_counter)} slice(s), but maps_file has {maps.shape[1]}; its axes must be "
+            f"(coil, slice, y, x). If the scan is multi-band, give multiband={bands}"
         )
     size = (int(group.heads["active_channels"][0]), *group.matrix)
     slices = others if options.maps_order == "counter" else slices
