@@ -3,11 +3,11 @@
 The public surface is the names in `__all__`. Every other module is private and may change.
 """
 
+import sys as _sys
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from shotbench._version import __version__
-from shotbench.core.notebooks import quieten_progress_bars as _quieten_progress_bars
 
 if _TYPE_CHECKING:
     from shotbench import testing
@@ -95,7 +95,8 @@ _HOMES = {
     "regression.gate": ("CheckResult",),
 }
 
-_quieten_progress_bars()
+if "ipykernel" in _sys.modules:
+    _import_module("shotbench.core.notebooks").quieten_progress_bars()
 
 
 def __getattr__(name: str) -> object:

@@ -70,7 +70,8 @@ _FORMATS = (
     ),
     _Format(
         "a Python pickle or a PyTorch file",
-        f"Such a file can run code. Load it yourself if you trust it, {_TO_ARRAY}",
+        "Such a file can run code. If you trust it, load it yourself: use a network's weights in your own "
+        "function, or save k-space as a .npy or .mat array",
         lambda file: file.named(r".*\.(pkl|pickle|pt|pth)"),
     ),
     _Format(

@@ -110,6 +110,7 @@ def test_a_case_that_no_run_needs_is_not_simulated(study):
 
 def test_damaged_entries_are_computed_again(study, original):
     entries = sorted((study.parent / "out/shotbench-cache").glob("*/*.json"))
+    entries = [path for path in entries if "values" in json.loads(path.read_text())["content"]]
     plain = [path for path in entries if not path.with_suffix(".npz").exists()]
     pictured = [path.with_suffix(".npz") for path in entries if path not in plain]
     document = json.loads(plain[0].read_text())
