@@ -13,6 +13,8 @@ _SCENARIOS: tuple[dict[str, Any], ...] = (
     {"shots": 16},
     {"shots": 4, "coils": 8},
     {"shots": 8, "coils": 8},
+    {"shots": 4, "snr": 10},
+    {"shots": 4, "snr": 5},
     {"shots": 4, "patient": "restless"},
     {"shots": 8, "patient": "restless"},
 )
@@ -27,7 +29,7 @@ def measure() -> Iterator[Row]:
             result = shotbench.reconstruct(case.acquisition, method, truth=case.truth, **values)
             return shotbench.score(case, result, "nrmse_dw", registration=how)["nrmse_dw"], result
 
-        for method in ("known-all", "flat", "joint-phase", "joint-robust"):
+        for method in ("known-all", "tv-muse", "joint-phase", "joint-robust"):
             error, result = row(method)
             yield Row(f"{keys}: {method}", error)
         if result.used[-1]["share_directions"]:

@@ -14,8 +14,8 @@ from shotbench.recon.pipeline import run_method
 def method_input(case: Case | Acquisition, **parameters: Any) -> Acquisition:
     """Return exactly the acquisition that your method gets in a study, so that you can call it yourself.
 
-    The acquisition is a copy. It has coil maps, its ghosts are corrected, and it holds no truth. Do not give it
-    to an oracle such as `known-phase`, which would take its estimated maps for the true ones.
+    The acquisition is a copy. It has coil maps, its ghosts are corrected, and it holds no truth. Do not
+    give it to an oracle such as `known-phase`, which would take its estimated maps for the true ones.
 
     Parameters:
         case: a Case or its Acquisition. In a study, the case of a run is `simulate(scenario, seed)`.

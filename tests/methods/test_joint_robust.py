@@ -112,3 +112,19 @@ def test_the_report_shows_gains_and_poses(tmp_path):
     assert {"gains-1.png", "poses-1.svg"} <= {
         path.name[-11:] for path in (study.folder / "figures").iterdir()
     }
+
+
+@pytest.mark.slow
+def test_its_phases_do_not_swing_out_of_control_in_strong_noise():
+    keys = {
+        "patient": "still",
+        "cohort_split": "train",
+        "matrix": 96,
+        "coils": 16,
+        "snr": 10,
+        "directions": 1,
+    }
+    case = shotbench.simulate(shotbench.Scenario(**keys))
+    results = (shotbench.reconstruct(case.acquisition, m, correct_b0=False) for m in ("joint-robust", "muse"))
+    robust, muse = (shotbench.score(case, result, "nrmse_dw")["nrmse_dw"] for result in results)
+    assert robust < 0.9 * muse

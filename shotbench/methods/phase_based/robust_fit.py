@@ -141,6 +141,7 @@ class RobustFit:
             _parts(np.zeros_like(fields)),
         )
         self._ahead, self._estimated = self.estimate, set[str]()
+        self._phase_move = np.zeros_like(self.estimate.phases)
 
     def phase_maps(self, coefficients: Array) -> Array:
         """Return each shot's phase (shot, slice, y, x)."""
@@ -209,9 +210,21 @@ class RobustFit:
             cg_steps,
             lambda residual: diagonal * residual,
         )
-        last, self.estimate = self.estimate.flat(), _allowed(at.like(at.flat() + change))
-        self._ahead = _allowed(at.like((1 + momentum) * self.estimate.flat() - momentum * last))
+        self._advance(at.like(at.flat() + change), momentum)
         return inner(model.shots, problem.rhs + residual)
+
+    def _advance(self, new: Unknowns, momentum: float) -> None:
+        """Accept a new estimate, and extrapolate from it to the start of the next step.
+
+        In strong noise, Gauss–Newton underestimates the curvature in the phases, which then swing back and
+        forth ever more. So a coefficient that turns round takes only half of its step, and no momentum.
+        """
+        last, move = self.estimate, new.phases - self.estimate.phases
+        turns = move * self._phase_move < 0
+        self._phase_move = np.where(turns, move / 2, move)
+        self.estimate = _allowed(new._replace(phases=last.phases + self._phase_move))
+        ahead = last.like((1 + momentum) * self.estimate.flat() - momentum * last.flat())
+        self._ahead = _allowed(ahead._replace(phases=np.where(turns, self.estimate.phases, ahead.phases)))
 
     def _learn(self, model: Linearised, at: Unknowns, noise: float, names: set[str]) -> None:
         # Outliers take up part of a pixel's information, which the other unknowns then lack.
