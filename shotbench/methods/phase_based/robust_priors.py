@@ -23,7 +23,7 @@ class Constants:
 
     finest_phase: float = 60
     finest_gain: float = 15
-    phase_deviation: float = 0.2  # the first guess in radians, at 30 splines per field of view
+    phase_deviation: float = 0.1  # the first guess in radians, at 30 splines per field of view
     phase_slope: float = 0.9  # it grows with this power of the splines' spacing
     gain_deviation: float = 0.1
     pose_deviation: float = 2.0  # mm and degrees
