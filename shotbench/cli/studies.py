@@ -110,11 +110,11 @@ def _method(text: str) -> str | dict[str, Any]:
 
 
 def _print_findings(results: "StoredStudy") -> None:
-    from shotbench.reports.answers import edge_warnings, ranks_of_added
+    from shotbench.reports.answers import budget_warnings, edge_warnings, ranks_of_added
     from shotbench.reports.caveats import trust_warning
 
     trusted = trust_warning([outcome.record for outcome in results.outcomes])
-    for warning in filter(None, [*edge_warnings(results), trusted]):
+    for warning in filter(None, [*edge_warnings(results), *budget_warnings(results), trusted]):
         print(f"warning: {warning}", file=sys.stderr)
     for verdict in results.claims:
         print(f"{verdict.verdict:9}  {verdict.claim}")

@@ -19,10 +19,17 @@ from shotbench.metrics.phase import phase_error
 from shotbench.metrics.requirements import Outline
 from shotbench.metrics.tracts import tract_overlap
 
+UNLIMITED, NOT_NEGATIVE = (-np.inf, np.inf), (0.0, np.inf)
+_SHARE, _SIMILARITY, _DEGREES = (0.0, 1.0), (-1.0, 1.0), (0.0, 90.0)
+
 
 @dataclass(frozen=True)
 class Metric:
-    """`obstacle` says why a case rules the metric out. `best` says which values win: "one" is nearest 1."""
+    """One measure of an image.
+
+    `obstacle` says why a case rules the metric out. `best` says which values win: "one" is nearest 1.
+    `limits` are the least and the greatest value that it can have.
+    """
 
     name: str
     label: str
@@ -31,6 +38,7 @@ class Metric:
     obstacle: Callable[[Outline], str | None] = lambda outline: None
     best: Literal["low", "high", "one"] = "low"
     needs_reference: bool = True
+    limits: tuple[float, float] = NOT_NEGATIVE
 
     def ruled_out(self, outline: Outline) -> str | None:
         if outline.blind and self.needs_reference:
@@ -95,8 +103,23 @@ _ALL = (
         images.nsse_dw,
         requirements.needs_weighting,
     ),
-    Metric("psnr", "PSNR (dB)", "The reference's peak over the RMSE.", images.psnr, best="high"),
-    Metric("ssim", "SSIM", "The mean structural similarity.", images.ssim, requirements.needs_window, "high"),
+    Metric(
+        "psnr",
+        "PSNR (dB)",
+        "The reference's peak over the RMSE.",
+        images.psnr,
+        best="high",
+        limits=UNLIMITED,
+    ),
+    Metric(
+        "ssim",
+        "SSIM",
+        "The mean structural similarity.",
+        images.ssim,
+        requirements.needs_window,
+        "high",
+        limits=_SIMILARITY,
+    ),
     Metric(
         "ssim_dw",
         "SSIM without b=0",
@@ -104,6 +127,7 @@ _ALL = (
         images.ssim_dw,
         requirements.needs_weighting_and_window,
         "high",
+        limits=_SIMILARITY,
     ),
     Metric(
         "ghost_ratio",
@@ -124,6 +148,7 @@ _ALL = (
         lesion_contrast,
         requirements.needs_lesions,
         "one",
+        limits=UNLIMITED,
     ),
     Metric(
         "sharpness",
@@ -131,6 +156,7 @@ _ALL = (
         "The steepness of edges relative to the reference's; under 1 is blurred.",
         images.sharpness,
         best="one",
+        limits=UNLIMITED,
     ),
     Metric(
         "slice_leakage",
@@ -152,6 +178,7 @@ _ALL = (
         "The RMS error of each shot's phase, apart from what all shots share.",
         phase_error,
         requirements.needs_shots,
+        limits=(0.0, np.pi / 2**0.5),
     ),
     Metric(
         "fa_error",
@@ -159,6 +186,7 @@ _ALL = (
         "The mean absolute error of the fractional anisotropy.",
         tensors.tensor_error("fa"),
         requirements.needs_tensors,
+        limits=_SHARE,
     ),
     Metric(
         "fa_error_wm",
@@ -166,6 +194,7 @@ _ALL = (
         "The mean absolute error of the fractional anisotropy, in white matter alone.",
         tensors.fa_error_wm,
         requirements.needs_tensors,
+        limits=_SHARE,
     ),
     Metric(
         "md_error",
@@ -180,6 +209,7 @@ _ALL = (
         "The mean angle between the tensors' principal directions, where FA is above 0.3.",
         tensors.direction_error,
         requirements.needs_tensors,
+        limits=_DEGREES,
     ),
     Metric(
         "angular_error",
@@ -187,6 +217,7 @@ _ALL = (
         "The mean angle between matched ODF peaks.",
         lambda pair: float(pair.matches.degrees.mean()),
         requirements.needs_odfs,
+        limits=_DEGREES,
     ),
     Metric(
         "success_rate",
@@ -195,6 +226,7 @@ _ALL = (
         lambda pair: float(np.mean(pair.matches.false + pair.matches.missed == 0)),
         requirements.needs_odfs,
         "high",
+        limits=_SHARE,
     ),
     Metric(
         "false_peaks",
@@ -217,6 +249,7 @@ _ALL = (
         tract_overlap,
         requirements.needs_odfs,
         "high",
+        limits=_SHARE,
     ),
     Metric(
         "snr",
@@ -272,6 +305,7 @@ _ALL = (
         "The first epoch by which the validation loss has made 95% of its fall.",
         durations.convergence_epoch,
         needs_reference=False,
+        limits=(1.0, np.inf),
     ),
 )
 METRICS: Registry[Metric] = Registry("metric", {metric.name: metric for metric in _ALL})

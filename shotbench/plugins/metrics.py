@@ -10,7 +10,7 @@ from shotbench.core.arguments import listed
 from shotbench.core.conversion import as_array
 from shotbench.core.errors import InputError, RunError, located, unknown_name
 from shotbench.core.own_code import is_own, registered
-from shotbench.metrics.catalogue import METRICS, Metric
+from shotbench.metrics.catalogue import METRICS, UNLIMITED, Metric
 from shotbench.metrics.comparison import Comparison
 from shotbench.plugins.functions import signature
 from shotbench.plugins.loading import Code, Loader, load
@@ -77,7 +77,9 @@ def _own_metric(code: Code) -> Metric:
             raise RunError(f"it must return one real number, not {type(value).__name__}") from None
 
     label = str(code.attribute("label", code.name))
-    return Metric(code.name, label, code.summary, compute, best=best, needs_reference=compares)
+    return Metric(
+        code.name, label, code.summary, compute, best=best, needs_reference=compares, limits=UNLIMITED
+    )
 
 
 def _arguments(parameters: list[Parameter]) -> tuple[bool, list[str]]:

@@ -41,6 +41,28 @@ def edges_of(record: Record) -> list[str]:
     return warnings
 
 
+def budget_warnings(results: StoredStudy) -> list[str]:
+    """Return a warning for each experiment in which some ranked methods were tuned more than others."""
+    return list(filter(None, (budget_warning(outcome.record) for outcome in results.outcomes)))
+
+
+def budget_warning(record: Record) -> str:
+    if not record.budgets:
+        return ""
+    labels: dict[int, list[str]] = {}
+    for method in record.methods:
+        if not (method["oracle"] or method["reference"]):
+            labels.setdefault(record.budgets.get(method["label"], 1), []).append(method["label"])
+    if len(labels) < 2:
+        return ""
+    parts = [
+        f"{f'{count:,} combinations' if count > 1 else 'no tuning'} for {listed(labels[count])}"
+        for count in sorted(labels, reverse=True)
+    ]
+    where = f" in {record.name}" * bool(record.name)
+    return f"the tuning budgets differ{where}, which favours the methods that tried more: {'; '.join(parts)}"
+
+
 def ranks_of_added(results: StoredStudy) -> list[str]:
     """A line for each method of --add-method in each experiment."""
     summaries = (Summary(outcome, results.added) for outcome in results.outcomes if results.added)
@@ -58,12 +80,14 @@ def standing(summary: Summary, label: str) -> str:
     if label not in ranks:
         failed = f": {mean.failed} of {mean.runs} runs failed" * bool(mean.failed)
         return f"{label} has no rank{where}{failed}"
-    equals = [m for m in ranks if m != label and summary.scores.worse(metric, label, m, points) == 0]
+    equals = [m for m in ranks if m != label and ranks[m] == ranks[label]]
     part = f", on the {len(taken)} of {len(summary.points)} configurations that it takes" * bool(points)
     ties = f", tied with {', '.join(equals)}" * bool(equals)
+    failures = summary.scores.failures(label, points)
+    flat = f"; {failures.flat} of its {counted(failures.runs, 'run')} gave no better image than a flat one"
     return (
         f"{label} ranks {ranks[label]} of {len(ranks)}{where}{part}, "
-        f"with a mean {summary.metric['label']} of {number(mean.value)}{ties}"
+        f"with a mean {summary.metric['label']} of {number(mean.value)}{ties}{flat * bool(failures.flat)}"
     )
 
 

@@ -31,6 +31,20 @@ def number_cell(value: float | None) -> Cell:
     return Cell("–", math.nan) if value is None else Cell(number(value), value)
 
 
+def failures_cell(summary: Summary, label: str) -> Cell:
+    found = summary.scores.failures(label)
+    if not found.runs:
+        return number_cell(None)
+    counts = {"with no image": found.crashed, "no better than flat": found.flat}
+    note = "; ".join(f"{count:,} of {found.runs:,} {kind}" for kind, count in counts.items() if count)
+    return Cell(f"{100 * found.rate:.3g}%", found.rate, note=note)
+
+
+def budget_cell(summary: Summary, label: str) -> Cell:
+    count = (summary.record.budgets or {}).get(label, 1)
+    return Cell(f"{count:,}" if count > 1 else "not tuned", count)
+
+
 def estimate_cell(estimate: Estimate, reasons: tuple[str, ...], remark: str = "", best: bool = False) -> Cell:
     """It always says how many runs it leaves out."""
     digits = digits_apart(estimate.low, estimate.high)

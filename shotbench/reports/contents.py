@@ -69,6 +69,8 @@ def _opening(results: StoredStudy, summaries: list[Summary]) -> list[Block]:
         *_warnings(
             casualties,
             f"Tuning chose {counted(edges, 'value')} at the edge of a grid." * bool(edges),
+            "The methods' tuning budgets differ, which favours those that tried more."
+            * bool(answers.budget_warnings(results)),
             *_scale_warnings(summaries),
             caveats.trust_warning([summary.record for summary in summaries]),
         ),

@@ -14,17 +14,21 @@ from shotbench.studies.analysis.stored_study import DIFFERENCES, SUMMARY
 
 _MOST_PAIRS = 2000
 _SPREAD = ("low", "high", "runs", "failed")
+_MEAN_COLUMNS = (
+    *("scope", "method", "role", "metric", "mean", *_SPREAD),
+    *("method_rank", "failure_rate", "tuning_budget", "unscored"),
+)
+_DIFFERENCE_COLUMNS = (
+    *("scope", "method", "against", "metric", "difference", *_SPREAD),
+    *("verdict", "p_corrected", "unscored"),
+)
 
 
 def write_spreadsheets(summaries: list[Summary], folder: Path) -> None:
     keys = {key for summary in summaries for key in summary.record.keys}
     for name, rows, columns in (
-        (SUMMARY, _means, ("scope", "method", "role", "metric", "mean", *_SPREAD, "method_rank", "unscored")),
-        (
-            DIFFERENCES,
-            _differences,
-            ("scope", "method", "against", "metric", "difference", *_SPREAD, "verdict", "unscored"),
-        ),
+        (SUMMARY, _means, _MEAN_COLUMNS),
+        (DIFFERENCES, _differences, _DIFFERENCE_COLUMNS),
     ):
         # A user's parameter may have any name.
         own = [f"{column} (report)" if column in keys else column for column in columns]
@@ -37,14 +41,17 @@ def write_spreadsheets(summaries: list[Summary], folder: Path) -> None:
 
 
 def _means(summary: Summary) -> Iterator[list[Any]]:
-    metrics = [metric["name"] for metric in summary.record.metrics]
+    record = summary.record
+    metrics = [metric["name"] for metric in record.metrics]
     for points, place in _scopes(summary):
-        for method in summary.record.methods:
+        for method in record.methods:
             label, role = method["label"], "oracle" if method["oracle"] else "reference" * method["reference"]
+            rate = None if record.no_better_than_flat is None else summary.scores.failures(label, points).rate
+            budget = None if record.budgets is None else record.budgets.get(label, 1)
             for metric in (*metrics, "seconds"):
                 rank = summary.ranks(metric).get(label) if points is None and metric in metrics else None
                 mean = summary.mean(metric, label, points)
-                yield [*place, label, role, metric, *_numbers(mean), rank, mean.unscored]
+                yield [*place, label, role, metric, *_numbers(mean), rank, rate, budget, mean.unscored]
 
 
 def _differences(summary: Summary) -> Iterator[list[Any]]:
@@ -57,7 +64,8 @@ def _differences(summary: Summary) -> Iterator[list[Any]]:
         for other, label in kept:
             for metric in metrics if points is None else metrics[:1]:
                 difference, verdict = summary.verdict(metric, label, other, points)
-                yield [*place, label, other, metric, *_numbers(difference), verdict, difference.unscored]
+                p = summary.scores.contest(metric, label, other, points).p_value
+                yield [*place, label, other, metric, *_numbers(difference), verdict, p, difference.unscored]
 
 
 def _scopes(summary: Summary) -> Iterator[tuple[Points, list[str]]]:

@@ -67,8 +67,7 @@ class Summary:
         difference = self.scores.difference(metric, label, other, points)
         if math.isnan(difference.value):
             return difference, ""
-        is_error = self.scores.best[metric] == "low"
-        worse = difference.sign if is_error else self.scores.worse(metric, label, other, points)
+        worse = self.scores.contest(metric, label, other, points).worse
         return difference, ("better", TIE, "worse")[worse + 1] + ", no interval" * math.isnan(difference.low)
 
     @cached_property

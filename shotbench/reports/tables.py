@@ -6,7 +6,9 @@ from typing import Any
 
 from shotbench.reports.caveats import registration_note
 from shotbench.reports.cells import (
+    budget_cell,
     estimate_cell,
+    failures_cell,
     method_cell,
     metric_title,
     number_cell,
@@ -28,7 +30,7 @@ from shotbench.studies.analysis.stored_study import CASE_KEY, DIFFERENCES, RECOR
 
 MOST_ROWS = 40
 _LONGEST_REASON = 600
-_BOLD = "Bold is the best and its ties: those that no method beats."
+_BOLD = "Bold marks the best method and those that tie with it."
 
 
 def describe_failure(failure: dict[str, Any]) -> str:
@@ -47,6 +49,14 @@ def ranking(summary: Summary) -> Table:
         scores = [score_cell(summary, metric["name"], label) for metric in record.metrics]
         rows.append([method_cell(summary, label), *scores, seconds])
     header = ["Method", *(metric_title(summary, metric) for metric in record.metrics), "Time (s)"]
+    has_rates = record.no_better_than_flat is not None
+    for title, cell, is_shown in (
+        ("Failure rate", failures_cell, has_rates),
+        ("Tuning budget", budget_cell, record.budgets),
+    ):
+        if is_shown:
+            header.append(title)
+            rows = [[*row, cell(summary, label)] for label, row in zip(summary.order, rows, strict=True)]
     pooled = f"The {len(summary.points):,} points of the sweep count alike." * (
         summary.swept not in ([], [CASE_KEY])
     )
@@ -55,8 +65,11 @@ def ranking(summary: Summary) -> Table:
     caption = sentences(
         summary.basis(),
         pooled,
-        f"The rank is one more than the number of methods that beat it in {summary.metric['label']}.",
+        f"The ranks follow the mean {summary.metric['label']}, and methods that tie share their places.",
         _BOLD,
+        "A failure is a run that gave no image, or an image no better than a flat grey one." * has_rates,
+        "The tuning budget is the number of combinations of parameters that were tried."
+        * bool(record.budgets),
         "The other metrics are not ranked, because there is no reference image."
         * (record.blind and len(record.metrics) > 1),
         "An oracle is shown part of the truth, and has no rank." * bool(summary.oracles),
@@ -81,7 +94,11 @@ def differences(summary: Summary) -> Table | None:
     caption = sentences(
         f"Each method less {leader}, run by run on the same data.",
         summary.basis(),
-        "An interval that holds zero is a tie." * (summary.units > 1),
+        (
+            "The verdicts are corrected for the number of pairs and the intervals are not, so a tie can have "
+            "an interval without zero."
+        )
+        * (summary.units > 1),
         "Where 1 is best, the verdict is on the distance from 1." * any(m["best"] == "one" for m in metrics),
         f"{DIFFERENCES} has other pairs.",
     )
@@ -193,7 +210,9 @@ def _rank_cell(summary: Summary, label: str) -> Cell:
     ranks = summary.ranks(summary.metric["name"])
     if label not in ranks:
         return Cell("–", math.nan)
-    return Cell(str(ranks[label]), ranks[label], strong=label in summary.added)
+    first = ranks[label]
+    last = first + list(ranks.values()).count(first) - 1
+    return Cell(f"{first}–{last}" if last > first else str(first), first, strong=label in summary.added)
 
 
 def _place(failure: dict[str, Any]) -> str:

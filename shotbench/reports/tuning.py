@@ -1,6 +1,6 @@
 """The parameters that tuning chose."""
 
-from shotbench.reports.answers import edges_of
+from shotbench.reports.answers import budget_warning, edges_of
 from shotbench.reports.cells import method_cell, number_cell, value_cells
 from shotbench.reports.document import Block, Cell, Table, Text
 from shotbench.reports.summary import Summary
@@ -35,8 +35,10 @@ def tuning_blocks(summary: Summary) -> list[Block]:
     )
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"{TUNING} marks {more:,} more at an edge"]
+    unequal = budget_warning(record)
     return [
         Text(f"Parameters were chosen by {record.tuned_on}, apart from the data that is scored."),
+        *([Text(f"{unequal[0].upper()}{unequal[1:]}.", "warning")] if unequal else []),
         *(Text(f"{warning}.", "warning") for warning in warnings),
         Table("Chosen values", header, rows, caption, folded=len(rows) > 12),
     ]

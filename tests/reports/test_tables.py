@@ -30,7 +30,7 @@ def column(table, index, part="text"):
 def test_ties_share_a_rank_and_oracles_and_failures_have_none():
     summary = Summary(outcome(METHODS))
     table = tables.ranking(summary)
-    assert column(table, 0) == ["1", "1", "3", "–", "–"]
+    assert column(table, 0) == ["1–2", "1–2", "3", "–", "–"]
     assert column(table, 1) == ["good", "twin", "slow", "fragile", "known-phase (oracle)"]
     assert column(table, 2) == ["0.110", "0.111", "0.310", "0.0650", "0.0300"]
     assert column(table, 2, "note") == ["tie", "tie", "", "1 of 3 failed", ""]
@@ -149,6 +149,13 @@ def test_tuning_shows_the_choice_and_warns_of_an_edge():
     assert answers.edge_warnings(results(made)) == [warning.text[:-1]]
     assert column(table, 2) == ["weight = 0.1"] * 2
     assert column(table, 2, "note") == ["", "at the edge: weight"]
+
+
+def test_equal_budgets_give_no_warning():
+    budgets = dict.fromkeys(METHODS.keys() - {ORACLE}, 5)
+    assert answers.budget_warnings(results(outcome(METHODS, budgets=budgets))) == []
+    (warning,) = answers.budget_warnings(results(outcome(METHODS, name="x", budgets=budgets | {"good": 70})))
+    assert warning.endswith("70 combinations for good; 5 combinations for slow, fragile and twin")
 
 
 def test_timing_keeps_calibration_and_warm_up_apart():

@@ -10,7 +10,7 @@ from shotbench.studies.spec.study import load_study
 from tests.workbench import write
 
 
-def scores(best="low", oracle=None, **methods):
+def scores(best="low", oracle=None, metric="nrmse", **methods):
     """Each method's values are (point, seed), at shots = 2, 4, …; NaN is a failed run."""
     cubes = {label: np.atleast_2d(values) for label, values in methods.items()}
     rows = [
@@ -18,9 +18,9 @@ def scores(best="low", oracle=None, **methods):
         for label, cube in cubes.items()
         for (point, seed), value in np.ndenumerate(cube)
     ]
-    table = pd.DataFrame(rows, columns=["shots", "seed", "method", "status", "seconds", "nrmse"])
+    table = pd.DataFrame(rows, columns=["shots", "seed", "method", "status", "seconds", metric])
     listed = [{"label": label, "oracle": label == oracle, "reference": False} for label in cubes]
-    seeds, metrics = sorted(set(table["seed"])), [{"name": "nrmse", "best": best}]
+    seeds, metrics = sorted(set(table["seed"])), [{"name": metric, "best": best}]
     return Scores(
         StoredExperiment(
             Record("", "", ["shots"], seeds, metrics, listed, [], [], None, "csd"), table, None, {}
@@ -61,6 +61,29 @@ def test_the_points_of_one_seed_are_not_independent_evidence():
     assert (repeated.low, repeated.high) == pytest.approx((one.low, one.high))
 
 
+@pytest.mark.parametrize(
+    ("metric", "least", "greatest"),
+    [
+        ("nrmse", 0, np.inf),
+        ("image_snr", 0, np.inf),
+        ("ssim", -1, 1),
+        ("success_rate", 0, 1),
+        ("mine", -np.inf, np.inf),
+    ],
+)
+def test_intervals_stay_inside_the_range_of_the_metric(metric, least, greatest):
+    values = np.array([0.02, 0.98])
+    found, (low, high) = scores(metric=metric, a=values, b=values[::-1]), interval(values[None])
+    assert low < -1 < 2 < high
+    mean, difference = found.mean(metric, "a"), found.difference(metric, "a", "b")
+    assert (mean.low, mean.high) == (max(low, least), min(high, greatest))
+    assert difference.high == -difference.low == pytest.approx(min(high - low, greatest - least))
+
+
+def test_an_own_metric_with_a_built_in_name_has_no_limits():
+    assert scores(metric="ssim_dw", a=[80, 90.0]).mean("ssim_dw", "a").high > 90
+
+
 def test_a_failed_run_is_counted_and_costs_the_rank():
     found = scores(a=[1, np.nan, 2], b=[5, 6, 7.0])
     mean = found.mean("nrmse", "a")
@@ -97,6 +120,16 @@ def test_verdicts(tmp_path, keys, measured, verdict):
     found = scores(muse=[2 * seeds, 6 * seeds], sense=[4 * seeds, 4 * seeds])
     judged = claim(tmp_path, f'method = "muse", {keys}').judge([found])
     assert (judged.measured, judged.verdict) == (pytest.approx(measured), verdict)
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_limited"),
+    [("", True), ('against = "sense",', True), ('against = "sense", compare = "difference",', False)],
+)
+def test_the_interval_of_a_claim_has_only_possible_values(tmp_path, keys, is_limited):
+    found = scores(muse=[[0, 0.1, 9]] * 2, sense=[[1, 1.1, 1.2]] * 2)
+    low = claim(tmp_path, f'method = "muse", {keys} at_most = 1').judge([found]).low
+    assert low == 0 if is_limited else low < 0
 
 
 @pytest.mark.parametrize("runs", [[[1, 1, np.nan]] * 2, [[1.0]] * 2], ids=["a failed run", "one seed"])

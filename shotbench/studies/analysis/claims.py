@@ -10,6 +10,7 @@ from pydantic import Field
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.settings import Settings
+from shotbench.metrics.catalogue import NOT_NEGATIVE, UNLIMITED
 from shotbench.plugins.metrics import find_metric
 from shotbench.studies.analysis.statistics import Scores, interval
 from shotbench.studies.analysis.stored_study import FAILS, HOLDS, TIMING_COLUMNS, UNDECIDED, Verdict
@@ -81,7 +82,8 @@ class Claim:
             if units.size:
                 with np.errstate(all="ignore"):
                     value = float(self._statistic(units.mean(axis=1)))
-                low, high = self._interval(units)
+                limits = [scores[term.experiment].limits(term.metric) for term in terms]
+                low, high = np.clip(self._interval(units), *self._limits(limits))
             if units.shape[1] < count:
                 note = f"its metric applies to only {units.shape[1]} of {count} seeds or cases"
             elif count < 2:
@@ -110,6 +112,21 @@ class Claim:
         if len(sides) == 1:
             return sides[0]
         return sides[0] / sides[1] if self.keys.compare == "ratio" else sides[0] - sides[1]
+
+    def _limits(self, terms: list[tuple[float, float]]) -> tuple[float, float]:
+        """Return the least and the greatest value of the claim's statistic, from those of its terms."""
+
+        def of_ratio(parts: list[tuple[float, float]]) -> tuple[float, float]:
+            return NOT_NEGATIVE if all(least >= 0 for least, _ in parts) else UNLIMITED
+
+        sides = (
+            terms if self.keys.over is None else [of_ratio(terms[i : i + 2]) for i in range(0, len(terms), 2)]
+        )
+        if len(sides) == 1:
+            return sides[0]
+        if self.keys.compare == "ratio":
+            return of_ratio(sides)
+        return sides[0][0] - sides[1][1], sides[0][1] - sides[1][0]
 
     def _interval(self, units: Array) -> tuple[float, float]:
         """Return the 95% interval of the claim's statistic.

@@ -104,22 +104,18 @@ class Rows:
     ) -> StoredExperiment:
         experiment, metrics = self.plan.experiment, list(self.plan.metrics.values())
         labels = [point.labels for point in experiment.points]
-        table, timing, failures = [], [], []
+        table, timing, failures, flat = [], [], [], []
         for row in self.rows:
             done, label = self.done(row, finished), experiment.entries[row.entry].label
             numbers = [done.timing.get("seconds"), *map(done.values.get, self.scoring.metrics)]
             status = LEFT_OUT if row.left_out else FAILED if done.failure else OK
             table.append([*labels[row.point].values(), row.job.seed, label, status, *numbers])
             timing.append([done.timing.get(column) for column in TIMING_COLUMNS])
+            run = {"point": labels[row.point], "seed": row.job.seed, "method": label}
             if done.failure:
-                failures.append(
-                    {
-                        "point": labels[row.point],
-                        "seed": row.job.seed,
-                        "method": label,
-                        "reason": done.failure,
-                    }
-                )
+                failures.append(run | {"reason": done.failure})
+            elif done.no_better_than_flat:
+                flat.append(run)
         examples, images = self._images(finished, cache)
         reference, (used, ranges) = experiment.reference, self._used(finished)
         unchecked = Counter(job.run.label for job in self.jobs + tuning.jobs if job.key in trusted)
@@ -146,6 +142,8 @@ class Rows:
             wrong_scales=self._wrong_scales(finished),
             used=ranges,
             trusted=[{"method": label, "runs": runs} for label, runs in unchecked.items()],
+            no_better_than_flat=None if self.plan.blind else flat,
+            budgets={entry.label: len(entry.grid()) for entry in experiment.entries if entry.keys.tune},
         )
         scores = ["seconds", *(metric.name for metric in metrics)]
         frame = pd.DataFrame(table, columns=[*record.keys, "seed", "method", "status", *scores])

@@ -1,4 +1,4 @@
-"""Means and paired differences with 95% bootstrap intervals, and ranks that allow ties.
+"""Means and paired differences with 95% bootstrap intervals, ranks that allow ties, and failure rates.
 
 The bootstrap resamples units. A unit is a seed, or a file in a study of case files. A seed gives all methods
 the same data and all configurations the same random streams, so its runs are resampled together.
@@ -7,12 +7,15 @@ the same data and all configurations the same random streams, so its runs are re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from shotbench.core.arrays import Array
+from shotbench.metrics.catalogue import METRICS, NOT_NEGATIVE, UNLIMITED
+from shotbench.studies.analysis.significance import LEVEL, holm, p_value, ranks_in_groups
 from shotbench.studies.analysis.stored_study import CASE_KEY, LEFT_OUT, OK, TIMING_COLUMNS, StoredExperiment
 
 _RESAMPLES = 4000
@@ -40,11 +43,35 @@ class Estimate:
     unscored: int = 0
     left_out: int = 0
 
+    def within(self, least: float, greatest: float) -> "Estimate":
+        """Cut the interval to the possible values. The true mean lies among them, so no coverage is lost."""
+        low, high = np.clip([self.low, self.high], least, greatest).tolist()
+        return replace(self, low=low, high=high)
+
+
+@dataclass(frozen=True)
+class Contest:
+    """How one method compares with another.
+
+    `worse` is 1 if it is worse, -1 if it is better, and 0 for a tie. `p_value` is corrected for the number of
+    pairs. It is NaN if there is no test, as with one seed; the values alone then decide.
+    """
+
+    worse: int
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Failures:
+    """Of a method's `runs`, `crashed` gave no image, and `flat` gave no better image than a flat one."""
+
+    runs: int
+    crashed: int
+    flat: int
+
     @property
-    def sign(self) -> int:
-        """1 or -1 if the whole interval is above or below zero, else 0. With no interval, `value` decides."""
-        low, high = (self.value, self.value) if np.isnan(self.low) else (self.low, self.high)
-        return int(low > 0) - int(high < 0)
+    def rate(self) -> float:
+        return (self.crashed + self.flat) / self.runs if self.runs else np.nan
 
 
 def badness(values: Array, best: str) -> Array:
@@ -114,6 +141,14 @@ class Scores:
         self._units: Array = units
         self._left_out = np.zeros((*units.shape, len(self.labels)), bool)
         self._left_out[self._places] = table["status"] == LEFT_OUT
+        self._flat = np.zeros_like(self._left_out)
+        for run in record.no_better_than_flat or ():
+            point = index[tuple(run["point"][key] for key in record.keys)]
+            self._flat[point, sorted(record.seeds).index(run["seed"]), self.labels.index(run["method"])] = (
+                True
+            )
+        self._contests: dict[tuple[str, Points], dict[tuple[str, str], Contest]] = {}
+        self._limits: dict[str, tuple[float, float]] = {}
 
     def left_out(self, method: str, points: Points = None) -> Array:
         """Return which runs (point, seed) were not made, because the method does not take their data."""
@@ -145,6 +180,24 @@ class Scores:
         lacking = np.isnan(self.runs(metric, method, points))
         return int((lacking & ~self.unscored(metric, method, points)).sum())
 
+    def failures(self, method: str, points: Points = None) -> Failures:
+        flat = self._flat[slice(None) if points is None else list(points), :, self.labels.index(method)]
+        runs = int((~self.left_out(method, points)).sum())
+        return Failures(runs, self.failed("seconds", method, points), int(flat.sum()))
+
+    def limits(self, metric: str) -> tuple[float, float]:
+        """Return the least and the greatest value that a metric or a timing column can have."""
+        if metric not in self._limits:
+            built_in = METRICS.get(metric.removeprefix("image_"))
+            least, greatest = (
+                built_in.limits if built_in else UNLIMITED if metric in self.best else NOT_NEGATIVE
+            )
+            # A user's own metric may have the name of a built-in one, and other limits.
+            values = np.array([self.runs(metric, label) for label in self.labels])
+            is_other = ((values < least) | (values > greatest)).any()
+            self._limits[metric] = UNLIMITED if is_other else (least, greatest)
+        return self._limits[metric]
+
     def by_unit(self, runs: Array, points: Points = None) -> Array:
         """Return the mean of the `runs` of each seed or file, or NaN where none of them has a value."""
         valued = ~np.isnan(runs)
@@ -155,24 +208,43 @@ class Scores:
 
     def mean(self, metric: str, method: str, points: Points = None) -> Estimate:
         runs, unscored = self.runs(metric, method, points), self.unscored(metric, method, points)
-        return _without(self._estimate(runs, points, unscored), self.left_out(method, points))
+        estimate = self._estimate(runs, points, unscored).within(*self.limits(metric))
+        return _without(estimate, self.left_out(method, points))
 
     def difference(self, metric: str, method: str, other: str, points: Points = None) -> Estimate:
         """Estimate `method` minus `other`, pairing the runs that had the same data."""
         ours, theirs = (self.runs(metric, label, points) for label in (method, other))
         unscored = self.unscored(metric, method, points) & self.unscored(metric, other, points)
         left_out = self.left_out(method, points) | self.left_out(other, points)
-        return _without(self._estimate(_less(ours, theirs), points, unscored | left_out), left_out)
-
-    def worse(self, metric: str, method: str, other: str, points: Points = None) -> int:
-        """Return 1 if `method` is worse than `other`, -1 if it is better, and 0 for a tie."""
-        ours, theirs = (
-            badness(self.runs(metric, m, points), self.best.get(metric, "low")) for m in (method, other)
+        estimate, (least, greatest) = (
+            self._estimate(_less(ours, theirs), points, unscored | left_out),
+            self.limits(metric),
         )
-        return self._estimate(_less(ours, theirs), points).sign
+        return _without(estimate.within(least - greatest, greatest - least), left_out)
+
+    def contest(self, metric: str, method: str, other: str, points: Points = None) -> Contest:
+        """Compare `method` with `other`, as one of all pairs of methods in this metric at these points."""
+        if (key := (metric, None if points is None else tuple(points))) not in self._contests:
+            self._contests[key] = self._all_contests(metric, points)
+        return self._contests[key][method, other]
+
+    def _all_contests(self, metric: str, points: Points) -> dict[tuple[str, str], Contest]:
+        runs = {m: badness(self.runs(metric, m, points), self.best.get(metric, "low")) for m in self.labels}
+        pairs, signs, p_values = list(combinations(self.labels, 2)), [], []
+        for method, other in pairs:
+            with np.errstate(invalid="ignore"):
+                units = self.by_unit(_less(runs[method], runs[other]), points)
+                total = (units := units[~np.isnan(units)]).sum()
+            signs.append(int(total > 0) - int(total < 0))
+            p_values.append(p_value(units))
+        contests = {}
+        for (method, other), sign, p in zip(pairs, signs, holm(np.array(p_values)).tolist(), strict=True):
+            worse = 0 if p > LEVEL else sign
+            contests[method, other], contests[other, method] = Contest(worse, p), Contest(-worse, p)
+        return contests
 
     def ranks(self, metric: str, points: Points = None) -> dict[str, int]:
-        """Return each method's rank, best first: 1 plus the number of methods that beat it.
+        """Return each method's rank, best first. Ranks follow the means, and tied methods share one.
 
         Oracles and the reference have no rank. A method with a failed run has none either, because its mean
         leaves out its hardest cases. Nor has a method that was left out of one of these `points`. Cases to
@@ -187,14 +259,10 @@ class Scores:
             and not self.left_out(label, points).any()
         }
         order = sorted(means, key=means.__getitem__)
-        ranks = {
-            label: 1 + sum(self.worse(metric, label, other, points) > 0 for other in order[:position])
-            for position, label in enumerate(order)
-        }
-        return dict(sorted(ranks.items(), key=lambda item: item[1]))
+        return ranks_in_groups(order, lambda a, b: self.contest(metric, a, b, points).worse < 0)
 
-    def _estimate(self, runs: Array, points: Points, unscored: Array | None = None) -> Estimate:
-        lacking, excused = int(np.isnan(runs).sum()), 0 if unscored is None else int(unscored.sum())
+    def _estimate(self, runs: Array, points: Points, unscored: Array) -> Estimate:
+        lacking, excused = int(np.isnan(runs).sum()), int(unscored.sum())
         counts = runs.size, lacking - excused, excused
         if lacking == runs.size:
             return Estimate(np.nan, np.nan, np.nan, *counts)

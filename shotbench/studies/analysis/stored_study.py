@@ -53,6 +53,10 @@ class Record:
         used: the `least` and `greatest` value that each `method` used for a `parameter`, in any volume.
         trusted: for each `method`, the number of its `runs` that involve the user's code and were taken from
             the cache without a check. Tuning runs count too.
+        no_better_than_flat: the `point`, `seed` and `method` of each run whose image is no better than a flat
+            one. It is None if that is not known, as in results before version 3 or without a reference.
+        budgets: the number of combinations of parameters that tuning tried for each tuned method, at each
+            point. It is None in results before version 3.
     """
 
     name: str
@@ -73,6 +77,8 @@ class Record:
     wrong_scales: list[dict[str, Any]] = field(default_factory=list)
     used: list[dict[str, Any]] = field(default_factory=list)
     trusted: list[dict[str, Any]] = field(default_factory=list)
+    no_better_than_flat: list[dict[str, Any]] | None = None
+    budgets: dict[str, int] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ FORMAT = "shotbench-run"
 VERSION = 2
 
 _MERGED = ("values", "unscored", "shown", "fingerprints", "generations")
-_STORED = (*_MERGED, "timing", "signature", "wrong_scale", "used", "started")
+_STORED = (*_MERGED, "timing", "signature", "wrong_scale", "no_better_than_flat", "used", "started")
 _UNFINISHED = re.compile(r"\.[0-9a-f]{8}(\.\w+){0,2}")
 
 

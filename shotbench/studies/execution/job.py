@@ -160,6 +160,7 @@ class JobResult:
         values: the metrics, by their keys. A metric that does not apply to the case has None.
         unscored: the reason for each value that is None.
         wrong_scale: the numbers of a `WrongScale` if the image is off by a constant factor, or else empty.
+        no_better_than_flat: whether the image's error is at least that of a flat grey image.
         used: for each volume, the values that the method used, as in `Result.used`.
         timing: `seconds`, and TIMING_COLUMNS.
         signature: a few numbers that identify the case.
@@ -182,5 +183,6 @@ class JobResult:
     pictures: dict[str, Array] = field(default_factory=dict)
     unscored: dict[str, str] = field(default_factory=dict)
     wrong_scale: list[float] = field(default_factory=list)
+    no_better_than_flat: bool = False
     used: list[dict[str, Any]] = field(default_factory=list)
     failure: str | None = None

@@ -16,6 +16,7 @@ from shotbench.core.scenario import Scenario
 from shotbench.core.threads import one_thread
 from shotbench.metrics.catalogue import FROM_REPLICAS, FROM_TWO_DRAWS, HOLDOUT, METRICS, Metric, measure
 from shotbench.metrics.comparison import Comparison, Reference, blind_reference, comparison_of, reference_of
+from shotbench.metrics.flat import is_no_better_than_flat
 from shotbench.metrics.rerunning import compare
 from shotbench.metrics.scale import wrong_scale
 from shotbench.plugins.metrics import find_metric
@@ -92,7 +93,13 @@ class JobRunner:
         used = [{key: np.asarray(value).tolist() for key, value in own.items()} for own in result.used]
         done.fingerprints.update({key: [values[key] or 0.0] for key in values if key in job.own_code})
         done = replace(
-            done, values=values, signature=held.signature, unscored=unscored, wrong_scale=scale, used=used
+            done,
+            values=values,
+            signature=held.signature,
+            unscored=unscored,
+            wrong_scale=scale,
+            no_better_than_flat=is_no_better_than_flat(pair),
+            used=used,
         )
         if not job.pictured:
             return done
