@@ -64,9 +64,18 @@ def budget_warning(record: Record) -> str:
 
 
 def ranks_of_added(results: StoredStudy) -> list[str]:
-    """A line for each method of --add-method in each experiment."""
+    """A line for each method of --add-method in each experiment, and one more if it has very poor images."""
     summaries = (Summary(outcome, results.added) for outcome in results.outcomes if results.added)
-    return [standing(summary, label) for summary in summaries for label in summary.added]
+    lines = (say(s, label) for s in summaries for label in s.added for say in (standing, flat_note))
+    return list(filter(None, lines))
+
+
+def flat_note(summary: Summary, label: str) -> str:
+    failures = summary.scores.failures(label)
+    note = (
+        f"In {failures.flat} of {counted(failures.runs, 'run')}, its image is no better than a flat grey one."
+    )
+    return note * bool(failures.flat)
 
 
 def standing(summary: Summary, label: str) -> str:
@@ -83,11 +92,9 @@ def standing(summary: Summary, label: str) -> str:
     equals = [m for m in ranks if m != label and ranks[m] == ranks[label]]
     part = f", on the {len(taken)} of {len(summary.points)} configurations that it takes" * bool(points)
     ties = f", tied with {', '.join(equals)}" * bool(equals)
-    failures = summary.scores.failures(label, points)
-    flat = f"; {failures.flat} of its {counted(failures.runs, 'run')} gave no better image than a flat one"
     return (
         f"{label} ranks {ranks[label]} of {len(ranks)}{where}{part}, "
-        f"with a mean {summary.metric['label']} of {number(mean.value)}{ties}{flat * bool(failures.flat)}"
+        f"with a mean {summary.metric['label']} of {number(mean.value)}{ties}"
     )
 
 

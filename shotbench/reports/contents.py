@@ -62,7 +62,14 @@ def _opening(results: StoredStudy, summaries: list[Summary]) -> list[Block]:
     return [
         Text(answer, "answer"),
         *(
-            Text(sentences(f"Added: {answers.standing(s, label)}.", s.basis() * (s.units == 1)), "added")
+            Text(
+                sentences(
+                    f"Added: {answers.standing(s, label)}.",
+                    answers.flat_note(s, label),
+                    s.basis() * (s.units == 1),
+                ),
+                "added",
+            )
             for s in summaries
             for label in s.added
         ),

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,9 +53,9 @@ def test_errors_and_images_no_better_than_flat_both_count(stored):
 def test_a_poor_image_keeps_its_score_and_its_rank(stored):
     (outcome,) = stored.outcomes
     assert set(outcome.table.query("method == 'sense'")["status"]) == {"ok"}
-    assert answers.standing(Summary(outcome), "sense").endswith(
-        "; 2 of its 4 runs gave no better image than a flat one"
-    )
+    rank, note = answers.ranks_of_added(replace(stored, added=["sense"]))
+    assert rank.startswith("sense ranks")
+    assert note == "In 2 of 4 runs, its image is no better than a flat grey one."
 
 
 def test_the_spreadsheet_has_rates_and_budgets(stored, tmp_path):
