@@ -129,12 +129,19 @@ def _convert_image(source: Path, target: Path, values: dict[str, Any]) -> list[s
 def _with_own_geometry(path: Path) -> tuple[Array, Geometry]:
     stored_image, affine = open_as_stored(path, placeholders=True)
     assert affine is not None
-    image, table = _four_axes(path, stored_image, None), None
-    if (bval := find_sidecar(path, "bval")) and (bvec := find_sidecar(path, "bvec")):
-        stored = read_fsl(bval, bvec, len(image), undirected=True)
-        table = GradientTable(stored.bvals, stored.bvecs * fsl_signs(affine))
+    image = _four_axes(path, stored_image, None)
     height, width = voxel_mm(affine)[1::-1] * image.shape[2:]
-    return image, Geometry(_shape(image), (height, width), table, affine)
+    return image, Geometry(
+        _shape(image), (height, width), sidecar_gradients(path, len(image), affine), affine
+    )
+
+
+def sidecar_gradients(path: Path, volumes: int, affine: Array) -> GradientTable | None:
+    """Return the gradients along the axes of a NIfTI image, if .bval and .bvec files lie beside it."""
+    if not ((bval := find_sidecar(path, "bval")) and (bvec := find_sidecar(path, "bvec"))):
+        return None
+    stored = read_fsl(bval, bvec, volumes, undirected=True)
+    return GradientTable(stored.bvals, stored.bvecs * fsl_signs(affine))
 
 
 def _four_axes(path: Path, stored: StoredArray, geometry: Geometry | None) -> Array:

@@ -9,7 +9,7 @@ from shotbench.core.arguments import InputTypeError, listed
 from shotbench.core.arrays import Array
 from shotbench.core.case import Case
 from shotbench.core.errors import InputError, expect_type
-from shotbench.core.scenario import Scenario
+from shotbench.core.scenario import Scenario, given_keys
 from shotbench.datasets.family import scenario_family
 from shotbench.datasets.sequence import LARGEST_SIZE, Dataset, claimed_folder
 from shotbench.datasets.targets import shot_images
@@ -60,7 +60,7 @@ def dataset(
         (8, 1, 32, 32)
     """
     if isinstance(scenario, Scenario):
-        scenario = {key: value for key, value in scenario if key in scenario.model_fields_set}
+        scenario = given_keys(scenario)
     if not isinstance(scenario, Mapping | None) or not all(isinstance(key, str) for key in scenario or ()):
         raise InputTypeError(
             f'scenario must be a Scenario or a dictionary such as {{"shots": 4}}, not {scenario!r}'

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from shotbench._api.tensor_maps import as_case
 from shotbench.core.acquisition import Acquisition
-from shotbench.core.arguments import InputTypeError
 from shotbench.core.case import Case
 from shotbench.plugins.recipes import find_method
 from shotbench.recon.pipeline import run_method
@@ -32,8 +32,7 @@ def method_input(case: Case | Acquisition, **parameters: Any) -> Acquisition:
         >>> shotbench.method_input(case).coil_maps.shape
         (8, 1, 32, 32)
     """
-    if not isinstance(scan := case.acquisition if isinstance(case, Case) else case, Acquisition):
-        raise InputTypeError(f"case must be a Case or an Acquisition, not {type(case).__name__}")
+    scan = as_case(case).acquisition
     given: list[Acquisition] = []
 
     def method_input(own: Acquisition) -> object:

@@ -1,25 +1,22 @@
 """Turns the results that a user passes to `plot` into named images of one slice."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from shotbench._api.plot_options import Choice
-from shotbench.core.acquisition import EXTRAS_LAYOUT, Acquisition
+from shotbench.core.acquisition import Acquisition
 from shotbench.core.arguments import InputTypeError
 from shotbench.core.arrays import Array, checked, with_all_axes
+from shotbench.core.case import Case
 from shotbench.core.conversion import as_array
 from shotbench.core.errors import InputError, located
 from shotbench.core.gradients import B0_THRESHOLD
+from shotbench.formats.volume_choice import without_volumes
 from shotbench.methods.catalogue import METHODS
 from shotbench.recon.pipeline import run_method
 from shotbench.recon.result import Result
-
-_PER_VOLUME = (
-    *("kspace", "bvals", "bvecs", "lines", "trajectory", "slice_phase"),
-    *(name for name, (_, axes) in EXTRAS_LAYOUT.items() if axes[0] == "volume"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +72,7 @@ def preview(scan: Acquisition, choice: Choice) -> Column:
     is_b0 = scan.bvals <= B0_THRESHOLD
     # The coil maps may have to come from a b=0 volume.
     kept = np.union1d(np.flatnonzero(is_b0), [choice.volume]) if is_b0.any() else np.arange(scan.volumes)
-    arrays = {name: getattr(scan, name) for name in _PER_VOLUME}
-    part = replace(scan, **{name: array[kept] for name, array in arrays.items() if array is not None})
+    part = without_volumes(Case(scan), tuple(np.setdiff1d(range(scan.volumes), kept))).acquisition
     with located("the case has no truth to show, and it cannot be reconstructed"):
         image = run_method(METHODS["sense"], METHODS["sense"].configure({}), part).image
     return Column("SENSE, without phase correction", image[kept.tolist().index(choice.volume), choice.slice])

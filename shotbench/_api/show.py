@@ -5,19 +5,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from shotbench._api.convert import holds_image, sidecar_gradients
 from shotbench._api.plot import plot_case, plot_images
 from shotbench._api.plot_options import PlotOptions
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located
 from shotbench.core.geometry import Geometry, voxel_mm
-from shotbench.core.gradients import GradientTable
 from shotbench.formats import readers
-from shotbench.formats.cases.array_set import is_cfl
-from shotbench.formats.containers.cfl import DIMENSIONS, cfl_sizes
-from shotbench.formats.containers.matlab import mat_shapes
-from shotbench.formats.containers.nifti import fsl_signs, open_as_stored
+from shotbench.formats.containers.nifti import open_as_stored
 from shotbench.formats.files import check_output, replacing
-from shotbench.formats.gradients import find_sidecar, read_fsl
 from shotbench.formats.images import check_image_shape, is_nifti, open_image
 from shotbench.formats.options import ReadOptions
 
@@ -55,15 +51,7 @@ def _is_image(path: Path, read: dict[str, Any]) -> bool:
     """A bare array is an image, unless the file or the options for reading show that it is k-space."""
     if is_nifti(path) and read:
         raise InputError(f"{path}: is an image, so --read does not apply")
-    if is_nifti(path):
-        return True
-    if read or readers.reader_of(path) is not readers.PLAIN_KSPACE:
-        return False
-    if is_cfl(path):
-        return all(cfl_sizes(path)[DIMENSIONS[axis]] == 1 for axis in ("coil", "shot", "readout"))
-    return path.suffix.lower() == ".npy" or (
-        path.suffix.lower() == ".mat" and "kspace" not in mat_shapes(path)
-    )
+    return holds_image(path, read)
 
 
 def _image_like(path: Path, geometry: Geometry) -> Array:
@@ -87,8 +75,6 @@ def _lone_image(path: Path) -> tuple[Array, Geometry]:
         declared = open_as_stored(path, placeholders=True)[1]
         assert declared is not None
         pixel_mm = tuple(voxel_mm(declared)[1::-1])
-        if (bval := find_sidecar(path, "bval")) and (bvec := find_sidecar(path, "bvec")):
-            table = read_fsl(bval, bvec, volumes, undirected=True)
-            gradients = GradientTable(table.bvals, table.bvecs * fsl_signs(declared))
+        gradients = sidecar_gradients(path, volumes, declared)
     geometry = Geometry((volumes, slices, ny, nx), (ny * pixel_mm[0], nx * pixel_mm[1]), gradients, affine)
     return stored.read().reshape(geometry.shape), geometry

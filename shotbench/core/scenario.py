@@ -133,7 +133,7 @@ class Scenario(PatientKeys, ImperfectionKeys, ProtocolKeys, SubjectKeys):
             >>> spiral.coils, spiral.shots
             (8, 22)
         """
-        return type(self)(**{key: value for key, value in self if key in self.model_fields_set} | changes)
+        return type(self)(**given_keys(self) | changes)
 
     def __replace__(self, /, **changes: Any) -> Self:
         return self.replace(**changes)
@@ -293,9 +293,14 @@ def shells(scenario: Scenario) -> list[tuple[float, int]]:
     return list(zip(bvalues, counts, strict=True))
 
 
+def given_keys(scenario: Scenario) -> dict[str, Any]:
+    """Return the keys that the user gave, with their values."""
+    return {key: value for key, value in scenario if key in scenario.model_fields_set}
+
+
 def _written(scenario: Scenario) -> dict[str, Any]:
     """Return the keys that were given. Those with their default values are left out if that is safe."""
-    given, usual = {key: value for key, value in scenario if key in scenario.model_fields_set}, Scenario()
+    given, usual = given_keys(scenario), Scenario()
     fewer = {key: value for key, value in given.items() if value != getattr(usual, key)}
     with suppress(InputError):
         if dict(Scenario(**fewer)) == dict(scenario):

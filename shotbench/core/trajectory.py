@@ -10,6 +10,13 @@ _OVERSHOOT = 1.01
 _FIX = "its unit must be cycles per field of view, from -n/2 to n/2"
 
 
+def cycles_per_unit(units: str, matrix: tuple[int, ...]) -> Array:
+    """Return the cycles per field of view in one of these `units`, along ky and kx."""
+    if units == "cycles/fov":
+        return np.ones(2)
+    return np.divide(matrix, 2 * np.pi if units == "radians/pixel" else 1)
+
+
 def check_trajectory(trajectory: Array, matrix: tuple[int, int], fix: str = _FIX) -> None:
     if np.isinf(trajectory).any():
         raise InputError("trajectory holds infinite values; padding is marked by NaN")

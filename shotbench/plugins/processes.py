@@ -19,6 +19,9 @@ ONE_THREAD = dict.fromkeys(
     [f"{pool}_NUM_THREADS" for pool in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA", "JULIA")], "1"
 ) | {"VECLIB_MAXIMUM_THREADS": "1"}
 
+KILLED = -getattr(signal, "SIGKILL", 9)
+"""The exit status of a process that was killed, as by the system when memory runs out."""
+
 _POLL_SECONDS = 0.05
 _LAST_BYTES = 600
 _CONTROLS = re.compile(r"\x1b\[[\d;]*\w|[\x00-\x1f]")

@@ -44,19 +44,15 @@ def capped(count: int, noun: str, file: str) -> str:
 def ranking(summary: Summary) -> Table:
     """If nothing is ranked, it has the means alone."""
     record, rows = summary.record, []
+    has_rates = record.no_better_than_flat is not None
+    further = {"Failure rate": failures_cell} if has_rates else {}
+    further |= {"Tuning budget": budget_cell} if record.budgets else {}
     for label in summary.order:
         seconds = estimate_cell(summary.mean("seconds", label), summary.reasons(label))
         scores = [score_cell(summary, metric["name"], label) for metric in record.metrics]
-        rows.append([method_cell(summary, label), *scores, seconds])
-    header = ["Method", *(metric_title(summary, metric) for metric in record.metrics), "Time (s)"]
-    has_rates = record.no_better_than_flat is not None
-    for title, cell, is_shown in (
-        ("Failure rate", failures_cell, has_rates),
-        ("Tuning budget", budget_cell, record.budgets),
-    ):
-        if is_shown:
-            header.append(title)
-            rows = [[*row, cell(summary, label)] for label, row in zip(summary.order, rows, strict=True)]
+        others = [cell(summary, label) for cell in further.values()]
+        rows.append([method_cell(summary, label), *scores, seconds, *others])
+    header = ["Method", *(metric_title(summary, metric) for metric in record.metrics), "Time (s)", *further]
     pooled = f"The {len(summary.points):,} points of the sweep count alike." * (
         summary.swept not in ([], [CASE_KEY])
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from shotbench.core.arrays import Array, require_finite
 from shotbench.core.errors import InputError, located
-from shotbench.core.trajectory import check_trajectory
+from shotbench.core.trajectory import check_trajectory, cycles_per_unit
 from shotbench.formats.raw.measured_kspace import axis_names, open_array, read_in_order
 
 _AXES = ("volume", "coil", "slice", "interleaf", "sample")
@@ -56,12 +56,8 @@ def read_trajectory(
         else:
             raise InputError(f"holds {array.dtype} of shape {array.shape}, but {rule}")
         require_finite("it", points)
-    cycles = {
-        "cycles/fov": 1,
-        "cycles/pixel": np.array(matrix),
-        "radians/pixel": np.divide(matrix, 2 * np.pi),
-    }
-    points = ((points.swapaxes(0, 1) if flipped else points) * cycles[units]).astype(np.float32)
+    cycles = cycles_per_unit(units, matrix)
+    points = ((points.swapaxes(0, 1) if flipped else points) * cycles).astype(np.float32)
     with located(f"{path}, read in {units}"):
         _check_coverage(points, matrix)
         _check_centred(points, kspace)

@@ -144,15 +144,14 @@ class Scores:
         self._flat = np.zeros_like(self._left_out)
         for run in record.no_better_than_flat or ():
             point = index[tuple(run["point"][key] for key in record.keys)]
-            self._flat[point, sorted(record.seeds).index(run["seed"]), self.labels.index(run["method"])] = (
-                True
-            )
+            seed = sorted(record.seeds).index(run["seed"])
+            self._flat[point, seed, self.labels.index(run["method"])] = True
         self._contests: dict[tuple[str, Points], dict[tuple[str, str], Contest]] = {}
         self._limits: dict[str, tuple[float, float]] = {}
 
     def left_out(self, method: str, points: Points = None) -> Array:
         """Return which runs (point, seed) were not made, because the method does not take their data."""
-        return self._left_out[slice(None) if points is None else list(points), :, self.labels.index(method)]
+        return self._part(self._left_out, method, points)
 
     def runs(self, metric: str, method: str, points: Points = None) -> Array:
         """Return the values as (point, seed), with NaN for failed or unscored runs.
@@ -164,9 +163,7 @@ class Scores:
             column = timing[metric] if metric in TIMING_COLUMNS and timing is not None else table[metric]
             self._cubes[metric] = np.full((*self._units.shape, len(self.labels)), np.nan)
             self._cubes[metric][self._places] = np.where(table["status"] == OK, column.astype(float), np.nan)
-        return self._cubes[metric][
-            slice(None) if points is None else list(points), :, self.labels.index(method)
-        ]
+        return self._part(self._cubes[metric], method, points)
 
     def unscored(self, metric: str, method: str, points: Points = None) -> Array:
         """Return which runs (point, seed) have a case to which the metric or the method does not apply."""
@@ -181,7 +178,7 @@ class Scores:
         return int((lacking & ~self.unscored(metric, method, points)).sum())
 
     def failures(self, method: str, points: Points = None) -> Failures:
-        flat = self._flat[slice(None) if points is None else list(points), :, self.labels.index(method)]
+        flat = self._part(self._flat, method, points)
         runs = int((~self.left_out(method, points)).sum())
         return Failures(runs, self.failed("seconds", method, points), int(flat.sum()))
 
@@ -216,10 +213,8 @@ class Scores:
         ours, theirs = (self.runs(metric, label, points) for label in (method, other))
         unscored = self.unscored(metric, method, points) & self.unscored(metric, other, points)
         left_out = self.left_out(method, points) | self.left_out(other, points)
-        estimate, (least, greatest) = (
-            self._estimate(_less(ours, theirs), points, unscored | left_out),
-            self.limits(metric),
-        )
+        estimate = self._estimate(_less(ours, theirs), points, unscored | left_out)
+        least, greatest = self.limits(metric)
         return _without(estimate.within(least - greatest, greatest - least), left_out)
 
     def contest(self, metric: str, method: str, other: str, points: Points = None) -> Contest:
@@ -260,6 +255,10 @@ class Scores:
         }
         order = sorted(means, key=means.__getitem__)
         return ranks_in_groups(order, lambda a, b: self.contest(metric, a, b, points).worse < 0)
+
+    def _part(self, cube: Array, method: str, points: Points) -> Array:
+        """Return one method's runs (point, seed) of an array (point, seed, method)."""
+        return cube[slice(None) if points is None else list(points), :, self.labels.index(method)]
 
     def _estimate(self, runs: Array, points: Points, unscored: Array) -> Estimate:
         lacking, excused = int(np.isnan(runs).sum()), int(unscored.sum())

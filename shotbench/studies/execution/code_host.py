@@ -4,7 +4,6 @@ So no global setting of one function can reach another function, the simulator o
 stays for further calls, with its imports and its loaded weights.
 """
 
-import signal
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
@@ -16,10 +15,9 @@ import psutil
 from shotbench.core.errors import OUT_OF_MEMORY, InputError, RunError
 from shotbench.core.own_code import Kind
 from shotbench.plugins.loading import Code, Returned
-from shotbench.plugins.processes import ending, kill_family
+from shotbench.plugins.processes import KILLED, ending, kill_family
 from shotbench.studies.execution import meters, pipes
 
-_KILLED = -getattr(signal, "SIGKILL", 9)
 _GRACE_SECONDS = 2
 # The processes of one worker may keep this much memory while they wait for their next call.
 _MOST_IDLE_BYTES = 2 * 10**9
@@ -84,7 +82,7 @@ class _Process:
                 process.wait(_GRACE_SECONDS)
             self.stop()
             text = f"it crashed: its process {ending(status := int(process.wait()))}"
-            if status == _KILLED:
+            if status == KILLED:
                 raise _KilledError(f"{text}; probably {OUT_OF_MEMORY}") from None
             raise RunError(text) from None
         except BaseException:  # half of a message may be left in the pipes

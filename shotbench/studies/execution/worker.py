@@ -10,11 +10,10 @@ from threading import Event, RLock, Timer
 import psutil
 
 from shotbench.core.errors import OUT_OF_MEMORY
-from shotbench.plugins.processes import ending, kill_family, timed_out
+from shotbench.plugins.processes import KILLED, ending, kill_family, timed_out
 from shotbench.studies.execution import meters, pipes
 from shotbench.studies.execution.job import Job, JobResult
 
-_KILLED = -getattr(signal, "SIGKILL", 9)
 _GRACE_SECONDS = 2
 
 
@@ -85,10 +84,8 @@ class Worker:
             if expired.is_set():
                 return JobResult(failure=f"{stage} {timed_out(limit or 0)}"), False
             status = int(process.wait())
-            hint = f"; probably {OUT_OF_MEMORY}" * (status == _KILLED)
-            return JobResult(
-                failure=f"{stage} crashed: its process {ending(status)}{hint}"
-            ), status == _KILLED
+            hint = f"; probably {OUT_OF_MEMORY}" * (status == KILLED)
+            return JobResult(failure=f"{stage} crashed: its process {ending(status)}{hint}"), status == KILLED
         finally:
             if clock is not None:
                 clock.cancel()

@@ -10,7 +10,7 @@ import numpy as np
 from shotbench.core.acquisition import Acquisition
 from shotbench.core.arguments import InputTypeError
 from shotbench.core.case import Case
-from shotbench.core.scenario import Scenario
+from shotbench.core.scenario import Scenario, given_keys
 from shotbench.formats.writers import write_any_case
 from shotbench.plugins.sent_objects import FILE_NAME, Outbox, plain_name
 
@@ -119,7 +119,7 @@ def _plain(value: Any, key: str, outbox: Outbox) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Scenario):
-        value = {name: item for name, item in value if name in value.model_fields_set}
+        value = given_keys(value)
     if isinstance(value, Mapping):
         return {str(k): _plain(item, k, outbox) for k, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim == 1):

@@ -48,10 +48,8 @@ class CartesianArray:
 
     @classmethod
     def open(cls, path: Path, layout: Layout, options: ReadOptions, maps: Shape | None) -> "CartesianArray":
-        ghost_lines, (polarities, _, *stored) = (
-            open_ghost_lines(options, layout.kspace),
-            layout.kspace.shape[3:],
-        )
+        ghost_lines = open_ghost_lines(options, layout.kspace)
+        polarities, _, *stored = layout.kspace.shape[3:]
         with located(path):
             _check_options(options, polarities)
             check_matrix(stored)

@@ -11,7 +11,7 @@ from shotbench.core.arrays import Array, require_finite
 from shotbench.core.errors import InputError, located
 from shotbench.core.limits import check_matrix
 from shotbench.core.scenario import pair
-from shotbench.core.trajectory import check_trajectory
+from shotbench.core.trajectory import check_trajectory, cycles_per_unit
 from shotbench.formats.cases.array_set import POINTS, is_cfl
 from shotbench.formats.containers.any_array import open_named
 from shotbench.formats.containers.cfl import open_cfl
@@ -64,9 +64,8 @@ class NoncartesianArray:
                     "does not say in which unit its trajectory is; give trajectory_units as cycles/fov, "
                     "cycles/pixel or radians/pixel"
                 )
-        per_pixel = np.array([ny, nx]) / (2 * np.pi if units == "radians/pixel" else 1)
         each = interleaves if layout.names is not None and "shot" not in layout.names else None
-        scale = np.ones(2) if units == "cycles/fov" else per_pixel
+        scale = cycles_per_unit(units, (ny, nx))
         return cls((ny, nx), StoredArray(points.shape, cache(points.read)), scale, options.shots or each)
 
     def parts(self, stored: Array, group: int, notes: list[str]) -> dict[str, Any]:
@@ -112,10 +111,8 @@ def _open_bart(path: Path, file: Path, shape: Shape) -> StoredArray:
 
 def _open_named(file: Path, options: ReadOptions, layout: Layout, shape: Shape) -> StoredArray:
     """Open a trajectory with the axes of its k-space, less the coils, slices and perhaps volumes."""
-    stored, sizes = (
-        open_named(file, options.trajectory_variable, ("trajectory",)),
-        dict(zip(_ORDER, shape, strict=True)),
-    )
+    stored = open_named(file, options.trajectory_variable, ("trajectory",))
+    sizes = dict(zip(_ORDER, shape, strict=True))
     longer = [axis for axis, size in enumerate(stored.shape) if size > 1]
     found = tuple(stored.shape[axis] for axis in longer)
     every = [name for name in layout.names or _ORDER if sizes.get(name, 1) > 1]

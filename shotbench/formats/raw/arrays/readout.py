@@ -12,8 +12,8 @@ from shotbench.formats.containers.any_array import in_order, open_named
 from shotbench.formats.options import ReadOptions, named_file
 from shotbench.formats.raw.arrays.layout import ON_GRID
 from shotbench.formats.raw.measured_kspace import axis_names
+from shotbench.formats.raw.readouts.cartesian import narrowed
 from shotbench.formats.stored_array import StoredArray, check_shape
-from shotbench.operators.fourier import fft, ifft, resize
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +51,7 @@ class Readout:
             if backward is None:
                 return forward
             return np.where(backward[..., None], regrid(lines, -self.positions[::-1], self.nx), forward)
-        if lines.shape[-1] == self.nx:
-            return lines
-        return fft(resize(ifft(lines, axes=(-1,)), (lines.shape[-2], self.nx)), axes=(-1,))
+        return narrowed(lines, self.nx)
 
 
 def merged_polarities(grid: Array) -> tuple[Array, Array | None]:

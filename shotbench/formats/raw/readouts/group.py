@@ -33,17 +33,9 @@ class Group:
 
     def __init__(self, index: Index, number: int, caipi: Caipi) -> None:
         self.index, self.number, self.caipi, self.rows = index, number, caipi, index.imaging[number]
-        self.source, self.options, self.roles, self.notes = (
-            index.measurement,
-            index.options,
-            index.roles,
-            index.notes,
-        )
-        self.header, self.encoding, self.heads = (
-            self.source.header,
-            index.encoding,
-            self.source.heads[self.rows],
-        )
+        self.source, self.options, self.roles = index.measurement, index.options, index.roles
+        self.header, self.encoding, self.notes = self.source.header, index.encoding, index.notes
+        self.heads = self.source.heads[self.rows]
         self.source.check_size(self.rows)
         self.volumes = Volumes.of(
             self.heads, volume_counter(self.header, self.options), self.options.shot_counter

@@ -9,7 +9,7 @@ from shotbench.core.acquisition import PADDING
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_array_size
-from shotbench.core.trajectory import check_trajectory
+from shotbench.core.trajectory import check_trajectory, cycles_per_unit
 from shotbench.formats.raw.readouts.counters import Slots
 from shotbench.formats.raw.readouts.header import EncodingHeader
 from shotbench.formats.raw.readouts.records import Flag, Records, flagged
@@ -54,7 +54,7 @@ def off_grid(records: Records, encoding: EncodingHeader, slots: Slots, units: st
     for index, part in enumerate(kept):
         samples[index, :, : part.stop - part.start] = records.samples[index][:, part]
         points[index, : part.stop - part.start] = records.points[index][part, 1::-1]
-    points *= {"cycles/fov": 1, "cycles/pixel": matrix, "radians/pixel": np.divide(matrix, 2 * np.pi)}[units]
+    points *= cycles_per_unit(units, matrix)
     check_trajectory(points, (matrix[0], matrix[1]), f"it was read in {units}, so check trajectory_units")
     return {
         "kspace": _by_coil(slots.filled(samples)),
