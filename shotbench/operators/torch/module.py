@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from shotbench.core.errors import expect_type
+from shotbench.core.threads import one_thread
 from shotbench.operators.linear import LinearMap, LinearOperator
 from shotbench.operators.torch.autograd import linear
 
@@ -44,5 +45,7 @@ class OperatorModule(nn.Module):
         return linear(partial(_through_numpy, function), partial(_through_numpy, adjoint), argument)
 
 
+@one_thread()
 def _through_numpy(function: LinearMap, tensor: Tensor) -> Tensor:
+    """Further BLAS threads would keep spinning after the call, and take the cores from PyTorch's threads."""
     return torch.from_numpy(function(tensor.numpy(force=True))).to(tensor.device)
