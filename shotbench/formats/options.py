@@ -32,33 +32,47 @@ class ReadOptions(Settings):
     bvec_file: str | None = Field(None, description="directions along the image axes")
     gradient_file: str | None = Field(None, description="an MRtrix or HDF5 table, in scanner coordinates")
     bvalue: _BValue | tuple[_BValue, ...] | None = Field(
-        None, description="of all volumes, or of each, where directions are not known"
+        None, description="one b-value for all volumes, or one for each, if the directions are not known"
     )
-    fov_mm: _Length | tuple[_Length, _Length] | None = Field(None, description="a size, or [y, x]")
-    slice_spacing_mm: _Length | None = Field(None, description="between neighbouring slices")
-    axes: tuple[str, ...] | None = Field(None, description="of an array, such as coil, y and x")
+    fov_mm: _Length | tuple[_Length, _Length] | None = Field(
+        None, description="the field of view, as one size or [y, x]"
+    )
+    slice_spacing_mm: _Length | None = Field(None, description="the distance between neighbouring slices")
+    axes: tuple[str, ...] | None = Field(
+        None, description="the names of an array's axes, such as coil, y and x"
+    )
     variable: str | None = Field(None, description="the k-space in a file that holds several arrays")
     maps_variable: str | None = Field(None, description="the coil maps in a file that holds several arrays")
-    maps_axes: tuple[str, ...] | None = Field(None, description="of coil, slice, y and x")
+    maps_axes: tuple[str, ...] | None = Field(
+        None, description="the order of coil, slice, y and x in the maps"
+    )
     calibration_file: str | None = Field(None, description="the single-band centre of k-space")
-    calibration_variable: str | None = Field(None, description="the name of that array")
-    calibration_axes: tuple[str, ...] | None = Field(None, description="of coil, slice, y and x")
+    calibration_variable: str | None = Field(None, description="the name of the calibration scan's array")
+    calibration_axes: tuple[str, ...] | None = Field(
+        None, description="the order of coil, slice, y and x in the calibration scan"
+    )
     backward_lines: Literal["odd", "even"] | None = Field(
         None, description="which lines of each shot were read backwards, counted from 0"
     )
-    flip_backward: bool | None = Field(None, description="whether those lines are still in the order of time")
+    flip_backward: bool | None = Field(
+        None, description="whether the samples of backward lines are still in the order of time"
+    )
     ghost_file: str | None = Field(None, description="the reference lines for the ghost correction")
-    ghost_variable: str | None = Field(None, description="the name of that array")
-    ghost_axes: tuple[str, ...] | None = Field(None, description="by default those of the k-space")
+    ghost_variable: str | None = Field(None, description="the name of the reference lines' array")
+    ghost_axes: tuple[str, ...] | None = Field(
+        None, description="the axes of the reference lines; by default those of the k-space"
+    )
     navigator_file: str | None = Field(None, description="the navigators of a NAViEPI file")
     trajectory_variable: str | None = Field(None, description="the trajectory among several arrays")
     trajectory_file: str | None = Field(None, description="the trajectory of an array")
-    matrix: _Count | tuple[_Count, _Count] | None = Field(None, description="a size, or [ny, nx]")
+    matrix: _Count | tuple[_Count, _Count] | None = Field(
+        None, description="the image's size in pixels, as n or [ny, nx]"
+    )
     trajectory_units: Literal["cycles/fov", "cycles/pixel", "radians/pixel"] | None = Field(
-        None, description="of the trajectory"
+        None, description="the unit of the trajectory"
     )
     caipi_shift: Annotated[float, Field(ge=-1, le=1)] | None = Field(
-        None, description="towards larger y from one slice to the next, in fields of view"
+        None, description="the shift towards larger y from one slice to the next, in fields of view"
     )
     volume_counter: Counter | None = Field(None, description="the ISMRMRD counter that numbers the volumes")
     repetition: _Index | None = Field(None, description="the one ISMRMRD repetition to read")
@@ -70,13 +84,13 @@ class ReadOptions(Settings):
     noise_file: str | None = Field(None, description="an ISMRMRD or .dat file with the noise scan")
     centre_line: _Index | None = Field(None, description="the number of the line ky = 0, from 0")
     ramp_times_us: tuple[_Time, _Time, _Time, _Time, _Time] | None = Field(
-        None, description="of the readout: [ramp up, flat top, ramp down, delay, dwell time]"
+        None, description="the readout's times: [ramp up, flat top, ramp down, delay, dwell time]"
     )
     fourier_sign: Literal["negative", "positive"] | None = Field(
-        None, description="of the exponent that takes the image to the stored k-space"
+        None, description="the sign of the exponent that takes the image to the stored k-space"
     )
     ghost_fit: Literal["group", "train", "image"] | None = Field(
-        None, description="one fit for the group, one for each echo train, or that refined on the image"
+        None, description="whether the ghost is fitted once, for each echo train, or also on the image"
     )
     multiband: Annotated[int, Field(ge=1, le=MAX_COILS)] | None = Field(
         None, description="the number of slices that were excited together"
@@ -96,7 +110,7 @@ class ReadOptions(Settings):
         None, description="whether a further refocusing pulse negates the phase of the navigators"
     )
     maps_order: Literal["position", "counter"] | None = Field(
-        None, description="of the slices in maps_file: by position, or by the ISMRMRD counter slice"
+        None, description="whether the slices in maps_file follow their position or the counter slice"
     )
     keep_unfinished: bool | None = Field(None, description="keeps a last volume that has too few lines")
 

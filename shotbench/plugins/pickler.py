@@ -1,7 +1,7 @@
 """cloudpickle's pickler, extended for the objects that notebooks often hold.
 
-The bytes enter the cache's keys. So the same objects give the same bytes
-in every process, as far as possible.
+The bytes enter the cache's keys. So, as far as possible, the same objects give the same bytes in every
+process.
 """
 
 import dis
