@@ -26,7 +26,7 @@ if _TYPE_CHECKING:
     from shotbench._api.method_input import method_input
     from shotbench._api.names import available
     from shotbench._api.plot import plot
-    from shotbench._api.studies import StudyResult, check, report, run
+    from shotbench._api.studies import StudyResult, check, report, run, verify
     from shotbench._api.tensor_maps import TensorMaps, tensor_maps
     from shotbench.core.acquisition import Acquisition
     from shotbench.core.case import Case, Truth
@@ -35,6 +35,7 @@ if _TYPE_CHECKING:
     from shotbench.metrics.noise import NoiseMaps
     from shotbench.recon.result import Result
     from shotbench.regression.gate import CheckResult
+    from shotbench.regression.verification import Verification
 
 __all__ = [
     "Acquisition",
@@ -48,6 +49,7 @@ __all__ = [
     "StudyResult",
     "TensorMaps",
     "Truth",
+    "Verification",
     "__version__",
     "available",
     "check",
@@ -70,6 +72,7 @@ __all__ = [
     "target",
     "tensor_maps",
     "testing",
+    "verify",
 ]
 
 # Names are imported on first use, so that `shotbench --help` loads no scientific library.
@@ -91,8 +94,9 @@ _HOMES = {
     "_api.names": ("available",),
     "_api.plot": ("plot",),
     "_api.tensor_maps": ("TensorMaps", "tensor_maps"),
-    "_api.studies": ("StudyResult", "check", "report", "run"),
+    "_api.studies": ("StudyResult", "check", "report", "run", "verify"),
     "regression.gate": ("CheckResult",),
+    "regression.verification": ("Verification",),
 }
 
 if "ipykernel" in _sys.modules:

@@ -11,9 +11,12 @@ import pandas as pd
 
 from shotbench._api.study_display import study_html, study_repr
 from shotbench.core.digests import digest, file_digest
+from shotbench.core.errors import InputError, expect_type
 from shotbench.regression.gate import CheckResult
 from shotbench.regression.output import check_junit_output, write_junit
 from shotbench.regression.study_check import check_study
+from shotbench.regression.submission import submission_of, takes_submissions, write_submission
+from shotbench.regression.verification import Verification, verify_submission
 from shotbench.reports.tables import describe_failure
 from shotbench.studies.analysis import stored_study
 from shotbench.studies.analysis.results_files import claims_table, joined, load_results
@@ -21,8 +24,8 @@ from shotbench.studies.analysis.stored_study import StoredStudy
 from shotbench.studies.execution.cache import Cache
 from shotbench.studies.execution.engine import Resources
 from shotbench.studies.execution.job_factory import source_digest
-from shotbench.studies.runner import Runner
-from shotbench.studies.spec.selection import Names, selected
+from shotbench.studies.runner import Runner, runner_of
+from shotbench.studies.spec.selection import Names, installed_part, selected
 from shotbench.studies.spec.study import DEFAULT_SIZE, Written, load_study
 
 Method = str | dict[str, Any] | Callable[..., Any]
@@ -39,6 +42,7 @@ class StudyResult:
         report: the path of report.html.
         failures: one message for each run that failed.
         claims: the rows of claims.csv.
+        submission: the path of submission.json, if a method was added to the leaderboard. Otherwise None.
 
     Example:
         >>> import shotbench
@@ -53,6 +57,7 @@ class StudyResult:
     report: Path
     failures: list[str]
     claims: pd.DataFrame = field(default_factory=pd.DataFrame)
+    submission: Path | None = None
 
     __repr__ = study_repr
     _repr_html_ = study_html
@@ -70,6 +75,8 @@ def run(
     experiments: Names = None,
     methods: Names = None,
     trust_cache: bool = False,
+    shipped_scores: bool = True,
+    training_data: str | None = None,
 ) -> StudyResult:
     """Run a study, and write its results and its report to a folder.
 
@@ -90,6 +97,9 @@ def run(
         methods: the labels of the study's methods to run. By default all of them run.
         trust_cache: whether to reuse your own methods' cached runs without a check, as for a method that is
             slow or random. The report then says which rows were trusted.
+        shipped_scores: whether the leaderboard may take the scores of its own methods from the package.
+            Without them it takes hours, and its report also has the images of those methods.
+        training_data: on what your added methods were trained or tuned, in words, for submission.json.
 
     Returns:
         A StudyResult with the `table` of scores, the `claims`, the `failures`, and the paths of the `folder`
@@ -105,7 +115,8 @@ def run(
         ['muse', 'mine']
     """
     resources = Resources(jobs, scheduler, progress, "trust" if trust_cache else "verify")
-    return finish(prepare(study, out, resources, size, add_methods, experiments, methods))[0]
+    runner = prepare(study, out, resources, size, add_methods, experiments, methods, shipped_scores)
+    return finish(runner, training_data)[0]
 
 
 def prepare(
@@ -116,16 +127,24 @@ def prepare(
     added: Added,
     experiments: Names = None,
     methods: Names = None,
+    shipped_scores: bool = True,
 ) -> Runner:
     loaded = selected(load_study(study, size, added), experiments, methods)
     default = stored_study.default_folder(loaded.name, None if size == DEFAULT_SIZE else size)
-    return Runner(loaded, default if out is None else Path(out), resources)
+    return runner_of(loaded, default if out is None else Path(out), resources, shipped_scores)
 
 
-def finish(runner: Runner) -> tuple[StudyResult, StoredStudy]:
+def finish(runner: Runner, training_data: str | None = None) -> tuple[StudyResult, StoredStudy]:
     folder = runner.folder
+    submission = folder / stored_study.SUBMISSION if takes_submissions(runner.study) else None
+    if training_data is not None:
+        expect_type("training_data", training_data, str, '"the train split of the cohort"')
+        if submission is None:
+            raise InputError("training data is declared for a method that is added to the leaderboard")
     with runner.run() as finished:
         results = finished.results
+        if submission is not None:
+            write_submission(submission, submission_of(runner.study, results, training_data))
         _render_unless_current(results, folder, finished.cache)
     table = joined(results.outcomes, [outcome.table for outcome in results.outcomes])
     for key in dict.fromkeys(key for outcome in results.outcomes for key in outcome.record.keys):
@@ -135,10 +154,55 @@ def finish(runner: Runner) -> tuple[StudyResult, StoredStudy]:
         for outcome in results.outcomes
         for failure in outcome.record.failures
     ]
-    claims = claims_table(results)
     return StudyResult(
-        table=table, folder=folder, report=folder / stored_study.HTML, failures=failures, claims=claims
+        table=table,
+        folder=folder,
+        report=folder / stored_study.HTML,
+        failures=failures,
+        claims=claims_table(results),
+        submission=submission,
     ), results
+
+
+def verify(
+    submission: str | PathLike[str],
+    *,
+    fresh: bool = False,
+    seed: int | None = None,
+    directory: str | PathLike[str] | None = None,
+    jobs: int | None = None,
+    progress: bool = True,
+    scheduler: str | None = None,
+) -> Verification:
+    """Run the methods of a leaderboard submission again, and say whether their scores hold up.
+
+    This runs the code that the submission names, so read a submission from a stranger first.
+
+    Parameters:
+        submission: the path of submission.json, or of the folder that holds it.
+        fresh: whether to use new subjects, which the authors cannot have seen, in place of the same ones.
+        seed: chooses the fresh subjects. By default they are drawn at random.
+        directory: the folder with the code of the methods. By default it is looked for where it was, in the
+            working folder, and beside the submission.
+        jobs: the number of worker processes. By default there is one for each core, or fewer if memory is
+            short.
+        progress: whether to print the progress.
+        scheduler: the address of a Dask scheduler, whose workers then compute the runs.
+
+    Returns:
+        A Verification. `passed` says whether all scores hold up, and `findings` compares them.
+
+    Example:
+        >>> import shotbench
+        >>> mine = {"name": "muse", "label": "mine", "weight": 2}
+        >>> part = {"size": "tiny", "experiments": "accelerated", "methods": "sense"}
+        >>> _ = shotbench.run("leaderboard", "out", add_methods=mine, jobs=1, progress=False, **part)
+        >>> shotbench.verify("out/submission.json", fresh=True, seed=0, jobs=1, progress=False).passed
+        True
+    """
+    path = Path(submission) / stored_study.SUBMISSION if Path(submission).is_dir() else Path(submission)
+    code = None if directory is None else Path(directory).absolute()
+    return verify_submission(path.absolute(), fresh, seed, code, Resources(jobs, scheduler, progress))
 
 
 def report(folder: str | PathLike[str]) -> Path:
@@ -212,7 +276,7 @@ def check(
         True
     """
     resources = Resources(jobs, scheduler, progress)
-    loaded = selected(load_study(study, size), experiments, methods)
+    loaded = installed_part(selected(load_study(study, size), experiments, methods))
     if junit is not None:
         check_junit_output(Path(junit), [loaded.path, Path(baseline)])
     result = check_study(loaded, Path(baseline), update, resources, None if out is None else Path(out))

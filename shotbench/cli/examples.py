@@ -52,11 +52,18 @@ EXAMPLES = {
     "run": {
         "Run your own study file.": "run study.toml --out results/mine --jobs 1",
         "Count the runs of a bundled study at its smallest size.": "run quick --size tiny --dry-run",
+        "Rank a method in one track of the leaderboard. The size tiny only shows that it runs.": (
+            "run leaderboard --size tiny --experiment accelerated --add-method sms-muse --out results/entry"
+        ),
     },
     "report": {"Draw the report of a finished study again.": "report results/mine"},
     "check": {
         "Write the baseline.": "check study.toml --baseline baseline.json --update --jobs 1",
         "Later, compare with it.": "check study.toml --baseline baseline.json --junit check.xml --jobs 1",
+    },
+    "verify": {
+        "Repeat a leaderboard entry on the same subjects.": "verify results/entry/submission.json",
+        "Repeat it on new subjects.": "verify results/entry/submission.json --fresh --seed 1",
     },
 }
 

@@ -38,6 +38,16 @@ def run(
     experiments: Experiments = None,
     methods: Methods = None,
     trust_cache: TrustCache = False,
+    compute_all: Annotated[
+        bool,
+        typer.Option(
+            "--no-shipped-scores", help="Compute the leaderboard's own methods too. It takes hours."
+        ),
+    ] = False,
+    training_data: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="On what your added method was trained, for submission.json."),
+    ] = None,
 ) -> None:
     """Run a study, and write its results and report. Finished runs are kept, and not computed again."""
     from shotbench._api import studies
@@ -47,12 +57,15 @@ def run(
         raise InputError("give either --full or --size")
     size, extras = "full" if full else size, list(map(_method, added or ()))
     resources = Resources(jobs, scheduler, own_runs="trust" if trust_cache else "verify")
-    runner = studies.prepare(study, out, resources, size, extras, experiments or None, methods or None)
+    part = experiments or None, methods or None
+    runner = studies.prepare(study, out, resources, size, extras, *part, shipped_scores=not compute_all)
     if dry_run:
         print_estimate(runner.estimate(), local=scheduler is None)
         return
-    result, results = studies.finish(runner)
+    result, results = studies.finish(runner, training_data)
     _print_findings(results)
+    if result.submission is not None:
+        print(f"Submission: {result.submission.resolve()}")
     print(f"Report: {result.report.resolve()}")
     print_failures(result.failures, f"{len(result.table)} runs")
 
@@ -97,6 +110,33 @@ def check(
         raise typer.Exit(FAILED)
 
 
+def verify(
+    submission: Annotated[Path, typer.Argument(metavar="SUBMISSION", help="The file submission.json.")],
+    fresh: Annotated[bool, typer.Option("--fresh", help="Use new subjects, not the same ones.")] = False,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Chooses the new subjects. By default they are random.")
+    ] = None,
+    directory: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder with the method's code, if it has moved.")
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a leaderboard submission again, and fail if its scores do not hold up.
+
+    This runs the code that the file names, so read a submission from a stranger first.
+    """
+    from shotbench._api import studies
+
+    result = studies.verify(
+        submission, fresh=fresh, seed=seed, directory=directory, jobs=jobs, scheduler=scheduler
+    )
+    print(*result.findings, *result.notes, sep="\n")
+    print("The submission holds up." if result.passed else "The submission does not hold up.")
+    if not result.passed:
+        raise typer.Exit(FAILED)
+
+
 def _method(text: str) -> str | dict[str, Any]:
     from shotbench.formats.containers.toml import parse_assignments
 
@@ -117,9 +157,9 @@ def _print_findings(results: "StoredStudy") -> None:
     for warning in filter(None, [*edge_warnings(results), *budget_warnings(results), trusted]):
         print(f"warning: {warning}", file=sys.stderr)
     for verdict in results.claims:
-        print(f"{verdict.verdict:9}  {verdict.claim}")
+        print(f"{verdict.verdict:12}  {verdict.claim}")
     for line in ranks_of_added(results):
         print(line)
 
 
-COMMANDS = (run, report, check)
+COMMANDS = (run, report, check, verify)

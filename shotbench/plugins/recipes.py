@@ -13,6 +13,7 @@ from shotbench.core.own_code import is_own, registered
 from shotbench.core.settings import Settings
 from shotbench.methods.catalogue import METHODS
 from shotbench.plugins import footprint
+from shotbench.plugins.bart_shot_llr import BART_SHOT_LLR
 from shotbench.plugins.footprint import Footprint
 from shotbench.plugins.functions import function_method
 from shotbench.plugins.loading import Code, Loader, load
@@ -20,6 +21,9 @@ from shotbench.plugins.programs import Program, program_method
 from shotbench.plugins.sent_objects import shown
 from shotbench.recon.method import Method
 from shotbench.recon.parameters import Parameters
+
+# A method that needs an outside program is not in METHODS, so that a loop over those works on any machine.
+NAMED: dict[str, Method] = {**METHODS, BART_SHOT_LLR.name: BART_SHOT_LLR}
 
 
 class Limit(Settings):
@@ -39,13 +43,13 @@ class Recipe:
 
     @property
     def built_in(self) -> bool:
-        return self.program is None and self.name in METHODS
+        return self.program is None and self.name in NAMED
 
     def method(self, loader: Loader = load) -> Method:
         if self.program is not None:
             with located(f"method {self.name}"):
                 return program_method(self.name, self.program, self.directory, self.timeout)
-        return METHODS[self.name] if self.built_in else function_method(shown(self.name), self._code(loader))
+        return NAMED[self.name] if self.built_in else function_method(shown(self.name), self._code(loader))
 
     def footprint(self) -> Footprint:
         if self.program is None:
@@ -58,7 +62,7 @@ class Recipe:
 
     def _code(self, loader: Loader) -> Code:
         if not is_own(self.name, "methods"):
-            raise unknown_name("method", self.name, [*METHODS, *registered("methods")])
+            raise unknown_name("method", self.name, [*NAMED, *registered("methods")])
         return loader(self.name, "methods", self.directory)
 
 

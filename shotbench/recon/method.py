@@ -44,6 +44,7 @@ class Method(Generic[P]):
         takes: the kind of sampling that it can reconstruct.
         single_band: whether it takes only scans of one slice.
         libraries: the optional libraries that it uses. A study records their versions.
+        program: the outside program that it runs.
         defaults: values that replace the defaults of `parameters`.
         extra_bytes: estimates the memory of large arrays that only this method builds, from its parameters.
     """
@@ -57,6 +58,7 @@ class Method(Generic[P]):
     takes: Literal["lines", "trajectory", "both"] = "lines"
     single_band: bool = False
     libraries: tuple[str, ...] = ()
+    program: str | None = None
     defaults: dict[str, Any] = field(default_factory=dict)
     extra_bytes: Callable[[ScanSize, P], int] | None = None
 

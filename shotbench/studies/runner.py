@@ -17,32 +17,44 @@ from shotbench.studies.execution.cache import Cache
 from shotbench.studies.execution.engine import Engine, Resources, Workload
 from shotbench.studies.execution.job import Job, JobResult
 from shotbench.studies.execution.job_factory import JobFactory, library_versions
+from shotbench.studies.execution.shipped import Shipped, scores_file
 from shotbench.studies.spec.preflight import preflight
 from shotbench.studies.spec.resolved import resolved_toml
+from shotbench.studies.spec.selection import installed_part
 from shotbench.studies.spec.study import Study, within
 
 
 @dataclass(frozen=True, eq=False)
 class StudyRun:
-    """A finished study. `rows` has each experiment's jobs, and `done` has their results by job key."""
+    """A finished study. `rows` has each experiment's jobs, and `done` has their results by job key.
+
+    `trials` has the tuning runs.
+    """
 
     results: StoredStudy
     rows: list[Rows]
     done: dict[str, JobResult]
     cache: Cache
+    trials: list[tuple[Job, JobResult]]
 
 
 class Runner:
     """Validates a study and its inputs when it is created. Nothing is written until `run()`.
 
     `further_defaults` are metrics that join the default ones, in the experiments that list none.
+    `shipped` scores are used in place of runs, as far as a spot check confirms them.
     """
 
     def __init__(
-        self, study: Study, folder: Path, resources: Resources, further_defaults: tuple[str, ...] = ()
+        self,
+        study: Study,
+        folder: Path,
+        resources: Resources,
+        further_defaults: tuple[str, ...] = (),
+        shipped: Shipped | None = None,
     ) -> None:
-        self._study, self.folder, self._factory = study, folder, JobFactory()
-        self._engine = Engine(Cache(folder / CACHE), resources)
+        self.study, self.folder, self._factory = study, folder, JobFactory()
+        self._engine = Engine(Cache(folder / CACHE), resources, shipped)
         self.plans = []
         with located(study.path):
             for experiment in study.experiments:
@@ -76,7 +88,9 @@ class Runner:
             if not (cache.folder / "study").exists():
                 write_text(cache.folder / "study", "The folder above holds the output of `shotbench run`.\n")
             with closing(engine):
-                trials = engine.finish((job for tuning in self._tunings for job in tuning.jobs), "tuning")
+                tried = [job for tuning in self._tunings for job in tuning.jobs]
+                engine.check_shipped(tried + [job for own in self._untuned for job in own.untuned_jobs])
+                trials = engine.finish(tried, "tuning")
                 rows = [
                     Rows(untuned.plan, self._factory, tuning.choose(trials)) if tuning.trials else untuned
                     for untuned, tuning in zip(self._untuned, self._tunings, strict=True)
@@ -85,11 +99,11 @@ class Runner:
                     own.choose_examples(cache)
                 done = engine.finish(job for own in rows for job in own.jobs)
             results = self._results(rows, done)
-            save_results(folder, results, self._study.path)
-            yield StudyRun(results, rows, done, cache)
+            save_results(folder, results, self.study.path)
+            yield StudyRun(results, rows, done, cache, [(job, trials[job.key]) for job in tried])
 
     def _results(self, rows: list[Rows], done: dict[str, JobResult]) -> StoredStudy:
-        study, footprint = self._study, self._factory.footprint
+        study, footprint = self.study, self._factory.footprint
         outcomes = [
             own.outcome(done, self._engine.cache, tuning, self._engine.trusted)
             for own, tuning in zip(rows, self._tunings, strict=True)
@@ -107,3 +121,12 @@ class Runner:
             study_version=study.keys.version,
             added=study.added,
         )
+
+
+def runner_of(study: Study, folder: Path, resources: Resources, use_shipped: bool = True) -> Runner:
+    """Return the runner of a study, with the shipped scores if there are any for its size."""
+    if use_shipped and study.is_bundled and (path := scores_file(study.path)).is_file():
+        shipped = Shipped.read(path)
+        if study.size in shipped.sizes:
+            return Runner(study, folder, resources, shipped=shipped)
+    return Runner(installed_part(study), folder, resources)

@@ -56,9 +56,9 @@ def mussels(problem: CartesianProblem, parameters: MusselsParameters, smooth: bo
     penalty = LowRankPenalty(hankel(problem, parameters, 1 + smooth), derivatives=smooth)
     recovery = ShotRecovery(problem, parameters)
     start = recovery.start
-    if smooth:
+    if smooth and parameters.start != "zero":
         # Derivatives barely constrain low frequencies, so their aliasing would clear slowly. Plain MUSSELS
-        # clears it first.
+        # clears it first. From zero, the paper's algorithm runs alone.
         plain = MusselsParameters(**parameters.model_dump(include={"filter_size", "symmetry", "start"}))
         first, _ = low_rank_problem(problem, plain, LowRankPenalty(hankel(problem, plain, 1)), start)
         start, _ = solve(first, plain, ShotRecovery(problem, plain))

@@ -13,7 +13,14 @@ from shotbench.core.settings import Settings
 from shotbench.metrics.catalogue import NOT_NEGATIVE, UNLIMITED
 from shotbench.plugins.metrics import find_metric
 from shotbench.studies.analysis.statistics import Scores, interval
-from shotbench.studies.analysis.stored_study import FAILS, HOLDS, TIMING_COLUMNS, UNDECIDED, Verdict
+from shotbench.studies.analysis.stored_study import (
+    FAILS,
+    HOLDS,
+    NOT_TESTABLE,
+    TIMING_COLUMNS,
+    UNDECIDED,
+    Verdict,
+)
 from shotbench.studies.spec.entries import text_of
 from shotbench.studies.spec.experiment import Experiment
 from shotbench.studies.spec.schema import split
@@ -33,6 +40,8 @@ class TermKeys(Settings):
 class ClaimKeys(Settings):
     claim: str = Field(min_length=1, description="the statement, in words")
     paper: str = Field(default="", description="what its source reports")
+    source: str = Field(default="", description="its place in that source, such as a figure or a section")
+    not_testable: str = Field(default="", description="why no measurement of this study can decide it")
     against: str | dict[str, Any] | None = Field(
         default=None, description="what to compare with: a label, or a table of the keys that differ"
     )
@@ -57,7 +66,7 @@ class Term:
 class Claim:
     """A claim to test. It has one or two `sides`, and each side is a term or the ratio of two terms.
 
-    `table` is the claim as the study has it.
+    A claim that is not testable may have no sides. `table` is the claim as the study has it.
     """
 
     table: dict[str, Any]
@@ -65,7 +74,31 @@ class Claim:
     sides: list[list[Term]]
 
     def judge(self, scores: list[Scores]) -> Verdict:
-        terms, keys = [term for side in self.sides for term in side], self.keys
+        keys = self.keys
+        value, low, high, note = self._measure(scores) if self.sides else (np.nan, np.nan, np.nan, "")
+        least = -np.inf if keys.at_least is None else keys.at_least
+        most = np.inf if keys.at_most is None else keys.at_most
+        verdict = (
+            HOLDS if least <= low <= high <= most else FAILS if high < least or low > most else UNDECIDED
+        )
+        measured, low_end, high_end = (float(x) if np.isfinite(x) else None for x in (value, low, high))
+        return Verdict(
+            keys.claim,
+            keys.paper,
+            self._text(),
+            keys.at_least,
+            keys.at_most,
+            measured,
+            low_end,
+            high_end,
+            NOT_TESTABLE if keys.not_testable else verdict,
+            "; ".join(filter(None, [keys.not_testable, note])),
+            keys.source,
+        )
+
+    def _measure(self, scores: list[Scores]) -> tuple[float, float, float, str]:
+        """Return the claim's number, the ends of its interval, and a note on anything that is missing."""
+        terms = [term for side in self.sides for term in side]
         runs = [scores[term.experiment].runs(term.metric, term.method, term.points) for term in terms]
         value = low = high = np.nan
         note = ""
@@ -88,24 +121,7 @@ class Claim:
                 note = f"its metric applies to only {units.shape[1]} of {count} seeds or cases"
             elif count < 2:
                 note = "there is no interval without a second seed"
-        least = -np.inf if keys.at_least is None else keys.at_least
-        most = np.inf if keys.at_most is None else keys.at_most
-        verdict = (
-            HOLDS if least <= low <= high <= most else FAILS if high < least or low > most else UNDECIDED
-        )
-        measured, low_end, high_end = (float(x) if np.isfinite(x) else None for x in (value, low, high))
-        return Verdict(
-            keys.claim,
-            keys.paper,
-            self._text(),
-            keys.at_least,
-            keys.at_most,
-            measured,
-            low_end,
-            high_end,
-            verdict,
-            note,
-        )
+        return value, low, high, note
 
     def _statistic(self, means: Array) -> Array:
         sides = means[::2] / means[1::2] if self.keys.over is not None else means
@@ -154,7 +170,10 @@ def read_claims(tables: tuple[dict[str, Any], ...], experiments: list[Experiment
             for key in others.keys() - ClaimKeys.model_fields.keys():
                 raise unknown_name("key", key, [*ClaimKeys.model_fields, *TermKeys.model_fields])
             keys = ClaimKeys(**others)
-            if keys.at_least is None and keys.at_most is None:
+            if keys.not_testable and not term:
+                claims.append(Claim(table, keys, []))
+                continue
+            if keys.at_least is None and keys.at_most is None and not keys.not_testable:
                 raise InputError("it needs a threshold: at_least, at_most or both")
             if keys.at_least is not None and keys.at_most is not None and keys.at_least > keys.at_most:
                 raise InputError("at_least is above at_most, so it could never hold")

@@ -28,7 +28,7 @@ from shotbench.studies.analysis.stored_study import (
 FORMAT = "shotbench-results"
 VERSION = 3
 
-_CLAIM_COLUMNS = ["claim", "paper", "measured", "low", "high", "verdict"]
+_CLAIM_COLUMNS = ["claim", "paper", "measured", "low", "high", "verdict", "source", "note"]
 
 # A spreadsheet treats a cell that starts like this as a formula. A leading apostrophe prevents that.
 _FORMULA = re.compile(r"\s*[=+@'-]")

@@ -72,6 +72,11 @@ class Rows:
     def jobs(self) -> list[Job]:
         return [row.job for row in self.rows if row.runs]
 
+    @property
+    def untuned_jobs(self) -> list[Job]:
+        entries = self.plan.experiment.entries
+        return [row.job for row in self.rows if row.runs and not entries[row.entry].keys.tune]
+
     def choose_examples(self, cache: Cache) -> None:
         """Choose the runs whose images the report shows.
 
@@ -144,6 +149,8 @@ class Rows:
             trusted=[{"method": label, "runs": runs} for label, runs in unchecked.items()],
             no_better_than_flat=None if self.plan.blind else flat,
             budgets={entry.label: len(entry.grid()) for entry in experiment.entries if entry.keys.tune},
+            shipped=list(dict.fromkeys(r.job.run.label for r in self.rows if self.done(r, finished).shipped)),
+            notes={e.label: note for e in experiment.entries if (note := experiment.keys.notes.get(e.label))},
         )
         scores = ["seconds", *(metric.name for metric in metrics)]
         frame = pd.DataFrame(table, columns=[*record.keys, "seed", "method", "status", *scores])
@@ -216,7 +223,8 @@ class Rows:
     ) -> tuple[list[dict[str, Any]], dict[str, Array]]:
         examples: list[dict[str, Any]] = []
         images: dict[str, Array] = {}
-        pictured = [row for row in self.rows if row.job.pictured and not self.done(row, finished).failure]
+        results = {row: self.done(row, finished) for row in self.rows if row.job.pictured}
+        pictured = [row for row, done in results.items() if not (done.failure or done.shipped)]
         for point in self._examples:
             if not (rows := [row for row in pictured if row.point == point]):
                 continue

@@ -10,7 +10,7 @@ import pandas as pd
 from shotbench.core.arrays import Array
 
 OK, FAILED, LEFT_OUT = "ok", "failed", "left out"
-HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+HOLDS, FAILS, UNDECIDED, NOT_TESTABLE = "holds", "fails", "undecided", "not testable"
 
 RECORD, TABLE, IMAGES, RESOLVED = "run.json", "results.csv", "images.npz", "study.resolved.toml"
 TIMING, TUNING, CLAIMS, USED = "timing.csv", "tuning.csv", "claims.csv", "used.csv"
@@ -21,7 +21,11 @@ HTML, MARKDOWN, FIGURES, SUMMARY, DIFFERENCES = (
     "summary.csv",
     "differences.csv",
 )
-FILES = (RECORD, TABLE, IMAGES, RESOLVED, TIMING, TUNING, CLAIMS, USED, HTML, MARKDOWN, SUMMARY, DIFFERENCES)
+SUBMISSION = "submission.json"
+FILES = (
+    *(RECORD, TABLE, IMAGES, RESOLVED, TIMING, TUNING, CLAIMS, USED),
+    *(HTML, MARKDOWN, SUMMARY, DIFFERENCES, SUBMISSION),
+)
 CACHE = "shotbench-cache"
 
 EXPERIMENT_KEY, CASE_KEY, SCENARIO_KEY = "experiment", "case", "scenario"
@@ -57,6 +61,8 @@ class Record:
             one. It is None if that is not known, as in results before version 3 or without a reference.
         budgets: the number of combinations of parameters that tuning tried for each tuned method, at each
             point. It is None in results before version 3.
+        shipped: the labels of the methods whose scores came with shotbench. They have no images.
+        notes: by label, what the study says about a method, such as how it differs from its paper.
     """
 
     name: str
@@ -79,6 +85,8 @@ class Record:
     trusted: list[dict[str, Any]] = field(default_factory=list)
     no_better_than_flat: list[dict[str, Any]] | None = None
     budgets: dict[str, int] | None = None
+    shipped: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +112,8 @@ class StoredExperiment:
 class Verdict:
     """The result of testing a claim.
 
-    `test` is the formula that gives `measured`. If there is no interval, `note` says why.
+    `test` is the formula that gives `measured`. If there is no interval, or if the claim is not testable,
+    `note` says why. `source` is the claim's place in its paper.
     """
 
     claim: str
@@ -117,6 +126,7 @@ class Verdict:
     high: float | None
     verdict: str
     note: str
+    source: str = ""
 
 
 @dataclass(frozen=True, eq=False)

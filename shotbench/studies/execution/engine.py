@@ -1,4 +1,4 @@
-"""Gets the results of jobs: from the cache if possible, and otherwise from workers."""
+"""Gets the results of jobs: from the cache or the shipped scores if possible, and otherwise from workers."""
 
 from collections.abc import Generator, Iterable
 from contextlib import closing
@@ -14,6 +14,7 @@ from shotbench.studies.execution.cluster import Cluster
 from shotbench.studies.execution.job import Job, JobResult
 from shotbench.studies.execution.local import Local
 from shotbench.studies.execution.schedule import Executor, schedule
+from shotbench.studies.execution.shipped import Shipped
 from shotbench.studies.execution.time_estimate import duration, remember
 from shotbench.studies.execution.verification import Verifier
 
@@ -64,10 +65,11 @@ class Engine:
     """Gets the results of jobs. Workers start only to compute a missing job or to verify a cached one.
 
     `trusted` has the keys of the jobs with the user's code that were reused without that check.
+    `shipped` scores stand in for the jobs that the cache lacks.
     """
 
-    def __init__(self, cache: Cache, resources: Resources) -> None:
-        self.cache, self._resources = cache, resources
+    def __init__(self, cache: Cache, resources: Resources, shipped: Shipped | None = None) -> None:
+        self.cache, self._resources, self._shipped = cache, resources, shipped
         self._console = Console(stderr=True, quiet=not resources.progress, markup=False, highlight=False)
         self._executor: Executor | None = None
         self._verifier = Verifier(cache, lambda jobs: self._computed(jobs, "checking the cache"), self.tell)
@@ -79,7 +81,15 @@ class Engine:
     def cached(self, job: Job) -> JobResult | None:
         if job.own_code and self._resources.own_runs == "recompute":
             return None
-        return self.cache.find(job) if not job.pictured or self.cache.has_pictures(job) else None
+        own = self.cache.find(job) if not job.pictured or self.cache.has_pictures(job) else None
+        return own or (self._shipped and self._shipped.find(job))
+
+    def check_shipped(self, jobs: list[Job]) -> None:
+        """Make sure that the shipped scores of these jobs hold on this installation."""
+        if (shipped := self._shipped) is not None:
+            self._shipped = None
+            shipped.spot_check(jobs, lambda probes: self.finish(probes, "spot check"), self.tell)
+            self._shipped = shipped
 
     def estimate(self, jobs: list[Job], unknown: list[Job]) -> Workload:
         """Estimate the workload. The `unknown` jobs are placeholders for jobs that still wait for tuning."""
@@ -104,7 +114,8 @@ class Engine:
                 cached = self._verifier.valid(cached)
             finished = {job.key: done for job, done in cached.items()}
             if finished:
-                self.tell(f"{title}: {len(finished)} of {len(distinct)} are cached")
+                origin = "shipped or cached" if any(done.shipped for done in finished.values()) else "cached"
+                self.tell(f"{title}: {len(finished)} of {len(distinct)} are {origin}")
             missing = [job for key, job in distinct.items() if key not in finished]
             if self._resources.own_runs == "recompute":
                 missing = [replace(job, from_source=True) for job in missing]

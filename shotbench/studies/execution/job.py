@@ -170,6 +170,7 @@ class JobResult:
         worker_bytes: the peak memory of the worker's processes together.
         shown: the volume, b-value, field of view and patch that the `pictures` show.
         pictures: images by kind. The keys of the reference's images begin with "truth/".
+        shipped: whether the result came with shotbench, and was not computed here.
     """
 
     values: dict[str, float | None] = field(default_factory=dict)
@@ -186,3 +187,4 @@ class JobResult:
     no_better_than_flat: bool = False
     used: list[dict[str, Any]] = field(default_factory=list)
     failure: str | None = None
+    shipped: bool = False

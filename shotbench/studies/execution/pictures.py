@@ -12,6 +12,8 @@ from shotbench.metrics.odf import odf_obstacle
 from shotbench.recon.result import Result
 from shotbench.solvers.tensor_fit import tensor_obstacle
 
+_NEARLY = 0.999  # so that rounding does not choose between equal volumes
+
 
 def reference_pictures(reference: Reference) -> tuple[dict[str, Array], dict[str, Any]]:
     """Return the reference's images, and a description of what they show (`JobResult.shown`)."""
@@ -36,9 +38,17 @@ def run_pictures(pair: Comparison, metrics: list[str]) -> dict[str, Array]:
 
 
 def shot_pictures(result: Result, reference: Reference) -> dict[str, Array]:
-    """Return the gains (shot, y, x) of the first slice and the poses, if the method estimates them."""
+    """Return what the method has estimated of the shots, and the truth of the same things.
+
+    These are the phase (slice, y, x) of the second shot against the first, the gains (shot, y, x) of the
+    first slice, and the poses.
+    """
     volume, pictures = _shown_volume(reference), {}
+    shots = np.flatnonzero(reference.case.acquisition.acquired[volume].any(axis=(1, 2)))[:2]
     for prefix, owner in (("", result), ("truth/", reference.case.truth)):
+        if len(shots) == 2 and (phase := getattr(owner, "shot_phase", None)) is not None:
+            first, second = phase[volume, shots]
+            pictures[f"{prefix}phase"] = np.angle(np.exp(1j * (second - first))).astype(np.float16)
         if result.shot_gain is not None and (gain := getattr(owner, "shot_gain", None)) is not None:
             pictures[f"{prefix}shot_gain"] = gain[volume, :, 0].astype(np.float16)
         if result.motion is not None and (motion := getattr(owner, "motion", None)) is not None:
@@ -46,13 +56,23 @@ def shot_pictures(result: Result, reference: Reference) -> dict[str, Array]:
     return pictures
 
 
-def _shown_volume(series: DwiSeries) -> int:
-    """Return the index of the first diffusion-weighted volume."""
-    return int(np.argmax(series.weighted))
+def _shown_volume(reference: Reference) -> int:
+    """Return the diffusion-weighted volume with the most contrast in white matter.
+
+    Only fibres make the directions differ, so this is the volume that differs most from their mean. Without
+    a truth, ghosts would decide, so the first one is taken.
+    """
+    weighted = np.flatnonzero(reference.weighted)
+    if reference.blind:
+        return int(weighted[0])
+    images = reference.inside[weighted]
+    images = images / np.maximum(images.mean(axis=1, keepdims=True), np.finfo(float).tiny)
+    contrast = np.linalg.norm(images - images.mean(axis=0), axis=1)
+    return int(weighted[np.argmax(contrast >= _NEARLY * contrast.max())])
 
 
 def _of_series(series: DwiSeries, reference: Reference) -> dict[str, Array]:
-    pictures = {"dwi": series.dwi[_shown_volume(series)].astype(np.float32)}
+    pictures = {"dwi": series.dwi[_shown_volume(reference)].astype(np.float32)}
     if tensor_obstacle(series.gradients) is None:
         pictures["colour_fa"] = series.tensors.colour_fa().astype(np.float16)
         if odf_obstacle(series.gradients) is None and not reference.blind:

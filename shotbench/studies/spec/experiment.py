@@ -10,11 +10,11 @@ from shotbench.core.errors import InputError, located, unknown_name
 from shotbench.core.limits import MAX_RUNS
 from shotbench.core.own_code import is_own, names_code
 from shotbench.core.patient_keys import PatientKeys
-from shotbench.core.scenario import Scenario
+from shotbench.core.scenario import Scenario, changed
 from shotbench.core.scenario_paths import from_folder, with_paths
-from shotbench.methods.catalogue import METHODS
 from shotbench.plugins.global_settings import settings_restored
 from shotbench.plugins.metrics import find_metric
+from shotbench.plugins.recipes import NAMED
 from shotbench.simulators.streams import checked_seed
 from shotbench.studies.analysis.stored_study import CASE_KEY, COLUMNS, SCENARIO_KEY
 from shotbench.studies.spec.case_origin import CaseFile, CaseOrigin, in_split, read_case_entry
@@ -71,7 +71,10 @@ class Experiment:
         """Return the (case, seed) pairs on which parameters are tuned for this configuration."""
         if isinstance(point.data, CaseFile):
             return [(case, 0) for case in self.tuning_cases]
-        return [(in_split(point.data, "validation"), seed) for seed in self.tuning_seeds]
+        with located("tuning_scenario"):
+            keys = with_paths(self.keys.tuning_scenario, from_folder(self.folder))
+            data = changed(point.data, keys) if keys else point.data
+        return [(in_split(data, "validation"), seed) for seed in self.tuning_seeds]
 
 
 def read_entries(keys: ExperimentKeys, folder: Path) -> list[Entry]:
@@ -147,8 +150,8 @@ def _reference(keys: ExperimentKeys, entries: list[Entry], folder: Path) -> tupl
         return None, False
     listed = {entry.label: entry for entry in entries}
     if isinstance(name := keys.reference, str):
-        if name not in listed and name not in METHODS and not is_own(name, "methods"):
-            raise unknown_name("method or label", name, [*listed, *METHODS])
+        if name not in listed and name not in NAMED and not is_own(name, "methods"):
+            raise unknown_name("method or label", name, [*listed, *NAMED])
         table: dict[str, Any] = {"name": name}
     else:
         table = dict(name)
@@ -180,7 +183,9 @@ def _check_sweep(keys: ExperimentKeys, entries: list[Entry]) -> None:
         for name, table in keys.scenarios.items():
             if key in table:
                 raise InputError(f"{key!r} is both swept and set in the scenario {name!r}; keep one")
-    if keys.cases and (keys.scenario or keys.scenarios or _swept_scenario_keys(keys, entries)):
+    if keys.cases and (
+        keys.scenario or keys.scenarios or keys.tuning_scenario or _swept_scenario_keys(keys, entries)
+    ):
         raise InputError("a study with cases can have no scenario keys, set or swept")
 
 

@@ -53,8 +53,9 @@ class Plan:
     blind: bool
 
     def left_out(self, entry: Entry, data: CaseOrigin) -> bool:
-        """Return whether this is a user's method that has declared that it does not take such data."""
-        return not entry.recipe.built_in and _obstacle(entry, self.surveys[data].outline) is not None
+        """Return whether this is a user's method or an outside program that does not take such data."""
+        is_outside = not entry.recipe.built_in or entry.method.program is not None
+        return is_outside and _obstacle(entry, self.surveys[data].outline) is not None
 
 
 @settings_restored()

@@ -57,13 +57,15 @@ def _experiment(plan: Plan, relative: _Change) -> dict[str, Any]:
     table |= keys.model_dump(include={*MetricOptions.model_fields, "timeout"})
     table["tuning_seeds"] = experiment.tuning_seeds
     table["tuning_cases"] = [case.table(relative) for case in experiment.tuning_cases]
+    table["tuning_scenario"] = with_paths(keys.tuning_scenario, relative)
+    table["notes"] = {e.label: keys.notes[e.label] for e in experiment.entries if e.label in keys.notes}
     table["tuning_metric"] = experiment.tuning_metric and metric(experiment.tuning_metric)
     if (reference := experiment.reference) is not None:
         table["reference"] = _method(reference, [reference.values], {}, relative)
         table["reference"]["single_band"] = experiment.single_band
     cases = {p.swept[CASE_KEY]: p.data for p in experiment.points if isinstance(p.data, CaseFile)}
     table["cases"] = [case.table(relative) | {"label": label} for label, case in cases.items()]
-    if scenarios := [data.model_dump() for data in plan.surveys if isinstance(data, Scenario)]:
+    if scenarios := [p.data.model_dump() for p in experiment.points if isinstance(p.data, Scenario)]:
         written = {key: value for key, value in keys.scenario.items() if key not in sweep}
         table["scenario"] = with_paths(_fixed(scenarios, sweep) | written, relative)
     table["scenarios"] = {name: with_paths(own, relative) for name, own in keys.scenarios.items()}

@@ -15,6 +15,7 @@ class ExperimentKeys(MetricOptions, Limit):
         min_length=1, description="a list of names, or of tables with `name`, `label` and parameters"
     )
     parameters: dict[str, Any] = Field(default={}, description="defaults for each method that takes them")
+    notes: dict[str, str] = Field(default={}, description="for a method's label, a remark for the report")
     metrics: tuple[str, ...] | None = Field(
         default=None, min_length=1, description="a list of names, of which the first ranks"
     )
@@ -39,6 +40,9 @@ class ExperimentKeys(MetricOptions, Limit):
     )
     tuning_cases: tuple[str | dict[str, Any], ...] | None = Field(
         default=None, min_length=1, description="with `cases`: other files, on which grids are tuned"
+    )
+    tuning_scenario: dict[str, Any] = Field(
+        default={}, description="the scenario keys in which the scans for tuning differ"
     )
     tuning_metric: str | None = Field(
         default=None, description="what tuning improves; by default the first metric"

@@ -1,10 +1,12 @@
 """Picks experiments and methods out of a study."""
 
+import shutil
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 
 from shotbench.core.arguments import listed
-from shotbench.core.errors import InputError, unknown_name
+from shotbench.core.errors import DataWarning, InputError, unknown_name
 from shotbench.studies.analysis.claims import read_claims
 from shotbench.studies.spec.experiment import Experiment
 from shotbench.studies.spec.study import Study
@@ -21,8 +23,12 @@ def selected(study: Study, experiments: Names, methods: Names) -> Study:
         return study
     names = _chosen("experiment", experiments, [experiment.name for experiment in study.experiments])
     parts = [experiment for experiment in study.experiments if experiment.name in names]
-    known = [entry.label for experiment in parts for entry in experiment.entries]
-    labels = [*_chosen("method", methods, known), *study.added]
+    entries = [entry for experiment in parts for entry in experiment.entries]
+    known = [entry.label for entry in entries]
+    # A name that is no label stands for all entries of that method.
+    by_name = [entry for entry in entries if entry.recipe.built_in and entry.recipe.name not in known]
+    chosen = _chosen("method", methods, [*known, *(entry.recipe.name for entry in by_name)])
+    labels = [*chosen, *(entry.label for entry in by_name if entry.recipe.name in chosen), *study.added]
     parts = [part for experiment in parts if (part := _with_methods(experiment, labels)).entries]
     kept = {(part.name, entry.label) for part in parts for entry in part.entries}
     claims = tuple(
@@ -39,6 +45,22 @@ def selected(study: Study, experiments: Names, methods: Names) -> Study:
         description=(study.description + note).strip(),
         is_part=is_part,
     )
+
+
+def installed_part(study: Study) -> Study:
+    """Return a bundled study without the methods whose outside program is not installed.
+
+    Raises:
+        InputError: if a user's own study lists such a method.
+    """
+    entries = {entry.label: entry for experiment in study.experiments for entry in experiment.entries}
+    absent = {k: name for k, e in entries.items() if (name := e.method.program) and not shutil.which(name)}
+    for label, program in absent.items():
+        text = f"method {label} needs the program {program}, which is not installed"
+        if not study.is_bundled or label in study.added or len(absent) == len(entries):
+            raise InputError(text)
+        warnings.warn(f"{text}, so it is left out", DataWarning, stacklevel=2)
+    return selected(study, None, [label for label in entries if label not in absent]) if absent else study
 
 
 def _chosen(kind: str, names: Names, known: list[str]) -> list[str]:

@@ -26,7 +26,7 @@ from shotbench.studies.spec.schema import ExperimentKeys, StudyKeys, split
 from shotbench.studies.spec.tolerances import Tolerance, read_tolerances
 
 _BUNDLED = Path(__file__).parents[1] / "bundled"
-_MERGED = ("scenario", "scenarios", "parameters", "sweep")
+_MERGED = ("scenario", "scenarios", "parameters", "sweep", "notes", "tuning_scenario")
 DEFAULT_SIZE = "default"
 # A dictionary counts as a file of this name in the working folder.
 _DICTIONARY = Path("study")
@@ -54,6 +54,10 @@ class Study:
     added: list[str]
     outbox: Outbox
     is_part: bool = False
+
+    @property
+    def is_bundled(self) -> bool:
+        return self.path.resolve().parent == _BUNDLED.resolve()
 
 
 def bundled_studies() -> dict[str, Path]:
@@ -85,6 +89,7 @@ def load_study(study: Written, size: str | None = None, added: object = ()) -> S
                 read[name] = own_keys, read_entries(own_keys, folder)
         check_run_count(sum(count_runs(*pair) for pair in read.values()))
         _check_parameters(list(read.values()))
+        _check_notes(list(read.values()))
         experiments = []
         for name, pair in read.items():
             with within(name):
@@ -172,6 +177,13 @@ def _with_added(keys: ExperimentKeys, added: list[tuple[str | dict[str, Any], En
         if unknown or entry.method.takes in ("both", *kinds)
     ]
     return keys.model_copy(update={"methods": (*keys.methods, *suited)})
+
+
+def _check_notes(read: list[tuple[ExperimentKeys, list[Entry]]]) -> None:
+    labels = [entry.label for _, entries in read for entry in entries]
+    for label in {label: None for keys, _ in read for label in keys.notes}:
+        if label not in labels:
+            raise unknown_name("label in notes", label, labels)
 
 
 def _check_parameters(read: list[tuple[ExperimentKeys, list[Entry]]]) -> None:
