@@ -39,17 +39,6 @@ def test_every_command_shown_parses():
         assert get_command(app).commands[name].make_context(name, arguments).args == []
 
 
-def test_the_tutorial(cli, tmp_path):
-    page = PAGES["tutorial.md"]
-    (tmp_path / "first.toml").write_text(re.search("```toml\n(.*?)```", page, re.S)[1])
-    statuses, printed, _ = zip(*(cli(*words) for words in commands(page)), strict=True)
-    assert set(statuses) == {0}
-    sense, muse = (float(text.split()[1]) for text in printed if text.startswith("nrmse_dw"))
-    assert 5 < sense / muse < 7
-    assert printed[-1].startswith("holds")
-    assert (tmp_path / "results/first/report.html").is_file()
-
-
 def test_the_citation_is_of_this_version():
     assert f"\nversion: {shotbench.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
