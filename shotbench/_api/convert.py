@@ -35,7 +35,9 @@ def convert(
         return _convert_image(source, target, values)
     if is_nifti(target):
         readers.reader_of(source)  # a file of another format gets its own message
-        raise InputError(f"{source}: holds k-space, and {target.name} names an image; use `shotbench recon`")
+        raise InputError(
+            f"{source}: contains k-space, and {target.name} names an image; use `shotbench recon`"
+        )
     if format is None and not folder and target.suffix.lower() not in (*writers.FORMATS.values(), ".hdf5"):
         raise InputError(
             f"{target}: ends in none of {', '.join(writers.FORMATS.values())}; give --format, "
@@ -86,7 +88,7 @@ def _convert_cases(
         )
         if earlier and options.group is None:
             raise InputError(
-                f"{min(earlier)}: would pass for a group of {source.name}, which has no such group; "
+                f"{min(earlier)}: would be mistaken for a group of {source.name}, which has no such group; "
                 "remove it, or choose another folder"
             )
         for group, path in paths.items():
@@ -103,7 +105,9 @@ def _convert_image(source: Path, target: Path, values: dict[str, Any]) -> list[s
         geometry = Geometry.of(readers.read_any_case(Path(str(case)), options).acquisition)
         inputs += readers.case_files(Path(str(case)), options)
     elif values:
-        raise InputError(f"the option {next(iter(values))} does not apply to an image, which takes only case")
+        raise InputError(
+            f"the option {next(iter(values))} does not apply to an image, whose only option is case"
+        )
     if not (is_nifti(target) or target.suffix.lower() in _EITHER):
         raise InputError(f"{source}: is an image, which can become .npy, .nii, .nii.gz, .cfl or .mat")
 
@@ -173,7 +177,7 @@ def _image_notes(source: Path, target: Path, image: Array, geometry: Geometry | 
     if is_nifti(source) and not is_nifti(target):
         notes.append(f"{target}: leaves out the position, the voxel size and any gradients")
     elif not is_nifti(target):
-        notes.append(f"{source}: is taken for an image; to read it as k-space, give --format")
+        notes.append(f"{source}: is read as an image; to read it as k-space, give --format")
     elif geometry is None:
         notes.append(f"{target}: has voxels of 1 mm and no gradients; --set case=FILE takes them from a case")
     if is_cfl(target) and np.finfo(image.dtype).bits > 32:

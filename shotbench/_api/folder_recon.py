@@ -106,6 +106,6 @@ def cases_in(folder: Path, options: ReadOptions, outputs: list[Path]) -> list[Pa
         with suppress(InputError):  # the error is reported later, when the file is read
             others |= {part.resolve() for part in case_files(path, options)} - {path.resolve()}
     if not (cases := [path for path in files if path.resolve() not in others]):
-        none = f"holds no case file; their names end in {', '.join(SUFFIXES)}"
+        none = f"contains no case file; their names end in {', '.join(SUFFIXES)}"
         raise InputError(f"{folder}: {foreign_format(folder) or none}")
     return sorted(cases, key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path.name))

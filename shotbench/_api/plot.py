@@ -110,7 +110,7 @@ def plot_images(geometry: Geometry, images: Iterable[tuple[str, object]], option
 def _columns(results: Iterable[tuple[str, object]], geometry: Geometry, choice: Choice) -> list[Column]:
     columns = [column_of(name, value, geometry.shape, choice) for name, value in results]
     if len(columns) > _MOST_IMAGES:
-        raise InputError(f"one picture holds at most {_MOST_IMAGES} results, and there are {len(columns)}")
+        raise InputError(f"one picture can show at most {_MOST_IMAGES} results, and there are {len(columns)}")
     return columns
 
 

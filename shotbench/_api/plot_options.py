@@ -19,9 +19,9 @@ class PlotOptions(Settings):
     volume: int | None = Field(default=None, description="the index of the volume, counted from 0")
     slice: int | None = Field(default=None, description="the index of the slice, counted from 0")
     window: float | tuple[float, float] | None = Field(
-        default=None, description="the values that are shown as black and white, or only the second"
+        default=None, description="the values that are shown as black and white, or only the value for white"
     )
-    error_window: float | None = Field(default=None, gt=0, description="the top of the scale of the errors")
+    error_window: float | None = Field(default=None, gt=0, description="the upper limit of the error scale")
     zoom: float = Field(default=1.0, ge=1, description="the magnification")
     centre: tuple[int, int] | None = Field(default=None, description="the pixel (y, x) to zoom in on")
 

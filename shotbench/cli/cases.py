@@ -14,11 +14,16 @@ from shotbench.core.errors import located
 
 def simulate(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The case file to write.")],
-    scenario: Annotated[Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Scenario keys.")] = None,
+    scenario: Annotated[
+        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="A file of scenario keys.")
+    ] = None,
     assignments: Assignments = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="By default 0.")] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The random seed. The default is the scenario file's seed, or 0."),
+    ] = None,
 ) -> None:
-    """Simulate one case."""
+    """Simulate one scan, and write it with its truth as a case file."""
     from shotbench.formats.containers.toml import parse_assignments
     from shotbench.formats.files import check_output
     from shotbench.formats.writers import write_any_case, written_files
@@ -34,19 +39,23 @@ def simulate(
 
 def score(
     case: CaseFile,
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help=".npy, .nii.gz, .cfl or .mat.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The image: .npy, .nii.gz, .cfl or .mat.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the scores as JSON.")] = False,
     metrics: Annotated[
         list[str] | None,
         typer.Option(
-            "--metric", metavar="NAME", help="Or module:function. By default all quick ones. Repeatable."
+            "--metric",
+            metavar="NAME",
+            help="A metric's name, or module:function. Repeatable. The default is all quick metrics.",
         ),
     ] = None,
-    reference: Annotated[Path | None, typer.Option(metavar="IMAGE", help="In place of the truth.")] = None,
+    reference: Annotated[
+        Path | None, typer.Option(metavar="IMAGE", help="Compare with this image instead of the truth.")
+    ] = None,
     assignments: Assignments = None,
     read: ReadOptions = None,
 ) -> None:
-    """Measure an image against a case's truth."""
+    """Compare an image with the truth of a case, and print the scores."""
     from shotbench._api.cases import scores
     from shotbench._api.files import load_case
     from shotbench.core.geometry import Geometry
@@ -81,11 +90,12 @@ def fold(
     cases: Annotated[list[Path], typer.Argument(metavar="CASE...", help="Single-band case files.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The case file to write.")],
     caipi_shift: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="From one slice to the next, in fields of view.")
+        float | None,
+        typer.Option(metavar="SHARE", help="The shift between slices, as a fraction of the field of view."),
     ] = None,
     read: ReadOptions = None,
 ) -> None:
-    """Fold single-band cases into one multi-band case."""
+    """Combine single-band cases into one multi-band case."""
     from shotbench._api import cases as api
     from shotbench.formats import readers, writers
     from shotbench.formats.containers.toml import parse_assignments
@@ -103,12 +113,15 @@ def fold(
 def convert(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A case, raw data or an image.")],
     target: Annotated[
-        str, typer.Argument(metavar="OUTPUT", help="A file, or FOLDER/ for a case per group of slices.")
+        str,
+        typer.Argument(metavar="OUTPUT", help="A file, or FOLDER/ to write one case per group of slices."),
     ],
     assignments: Assignments = None,
     format: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="hdf5, mat, cfl, npy, ismrmrd or image. By default by the suffix."),
+        typer.Option(
+            metavar="NAME", help="hdf5, mat, cfl, npy, ismrmrd or image. By default the suffix decides."
+        ),
     ] = None,
 ) -> None:
     """Convert a case or an image to another format."""

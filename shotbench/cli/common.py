@@ -12,23 +12,29 @@ if TYPE_CHECKING:
 FAILED, BAD_INPUT = 1, 2
 _FAILURES_SHOWN = 10
 
-CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file, or data that `convert` reads.")]
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file, or raw data.")]
 Assignments = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Read as TOML, or else as a plain string. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a key. The value is read as TOML, or else as text. Repeatable.",
+    ),
 ]
 ReadOptions = Annotated[
     list[str] | None,
-    typer.Option("--read", metavar="KEY=VALUE", help="How to read the data, as in `convert`. Repeatable."),
+    typer.Option(
+        "--read", metavar="KEY=VALUE", help="An option for reading raw data, such as group=3. Repeatable."
+    ),
 ]
 Jobs = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Workers; by default one per core, as far as the memory holds them."),
+    typer.Option(metavar="N", help="The number of workers. The default is one per core, if memory allows."),
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Count the runs, and estimate the memory and time.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only count the runs, and estimate memory and time.")]
 TrustCache = Annotated[
     bool,
     typer.Option("--trust-cache", help="Reuse cached runs of your own code without checking them."),

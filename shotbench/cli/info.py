@@ -14,7 +14,7 @@ def info(
     ],
     read: ReadOptions = None,
 ) -> None:
-    """Print what a file holds, and what was assumed to read it."""
+    """Describe a file, and list the assumptions made in reading it."""
     from shotbench._api.info import describe
     from shotbench.formats.containers.toml import parse_assignments
 

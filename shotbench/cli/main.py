@@ -30,7 +30,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Simulate multi-shot diffusion MRI, and measure reconstructions against the truth."""
+    """Simulate multi-shot diffusion MRI, and compare reconstructions with the truth."""
 
 
 for _command in (*studies.COMMANDS, recon.recon, show.show, info.info, *cases.COMMANDS):

@@ -24,11 +24,13 @@ if TYPE_CHECKING:
 
 def recon(
     case: Annotated[
-        Path, typer.Argument(metavar="CASE", help="A case, or a folder with a case per slice group.")
+        Path, typer.Argument(metavar="CASE", help="A case, or a folder with one case per group of slices.")
     ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The image: .npy, .nii.gz, .cfl or .mat.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The image to write: .npy, .nii.gz, .cfl or .mat.")
+    ],
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="See `shotbench list methods`; or module:function.")
+        str, typer.Option(metavar="NAME", help="A name from `shotbench list methods`, or module:function.")
     ] = "muse",
     assignments: Assignments = None,
     read: ReadOptions = None,
@@ -43,7 +45,7 @@ def recon(
         ),
     ] = False,
 ) -> None:
-    """Reconstruct one case, or a whole brain from a folder of them."""
+    """Reconstruct one case, or a whole brain from a folder of cases."""
     from shotbench.formats.containers.toml import parse_assignments
     from shotbench.studies.spec.case_origin import read_case_entry
 

@@ -12,27 +12,36 @@ from shotbench.cli.common import ReadOptions
 def show(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="A case and any of its images, or only images of one shape."),
+        typer.Argument(
+            metavar="FILE...", help="A case and its reconstructed images, or only images of equal shape."
+        ),
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a .png, .pdf or .svg file, and open no window.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a .png, .pdf or .svg file instead of opening a window."),
     ] = None,
     volume: Annotated[
-        int | None, typer.Option(metavar="N", help="By default the first diffusion-weighted volume.")
+        int | None,
+        typer.Option(
+            metavar="N", help="The volume to show. The default is the first diffusion-weighted one."
+        ),
     ] = None,
-    slice: Annotated[int | None, typer.Option(metavar="N", help="By default the middle slice.")] = None,
+    slice: Annotated[
+        int | None, typer.Option(metavar="N", help="The slice to show. The default is the middle one.")
+    ] = None,
     window: Annotated[
-        tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="The values of black and white.")
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="The values shown as black and white."),
     ] = None,
     error_window: Annotated[
-        float | None, typer.Option(metavar="HIGH", help="The top of the scale of the errors.")
+        float | None, typer.Option(metavar="HIGH", help="The upper limit of the error scale.")
     ] = None,
     zoom: Annotated[float, typer.Option(metavar="FACTOR", help="The magnification.")] = 1.0,
     centre: Annotated[
         tuple[int, int] | None, typer.Option(metavar="Y X", help="The pixel to zoom in on.")
     ] = None,
     quantity: Annotated[
-        str, typer.Option(metavar="NAME", help="magnitude, fa, md or colour_fa.")
+        str, typer.Option(metavar="NAME", help="What to show: magnitude, fa, md or colour_fa.")
     ] = "magnitude",
     read: ReadOptions = None,
 ) -> None:

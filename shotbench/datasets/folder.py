@@ -56,7 +56,7 @@ class Folder:
         if (version := stored.pop("version", None)) != VERSION:
             raise InputError(f"{file}: has version {version!r}, and this shotbench reads version {VERSION}")
         if differences := _differences(stored, self.description):
-            raise InputError(f"{self.path}: holds another data set, in which {differences[0]}; {_FIX}")
+            raise InputError(f"{self.path}: contains another data set, in which {differences[0]}; {_FIX}")
 
     def _is_empty(self) -> bool:
         """Hidden files do not count. They include those that are still being written."""

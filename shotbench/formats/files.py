@@ -57,7 +57,7 @@ def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
     """Read UTF-8, UTF-16 or UTF-32 text with any line ending, as editors and spreadsheets save it."""
     with reading(path, "text"):
         if path.stat().st_size > most_bytes:
-            raise InputError(f"is over the limit of {most_bytes // 2**20} MiB for a text file")
+            raise InputError(f"exceeds the limit of {most_bytes // 2**20} MiB for a text file")
         data = path.read_bytes()
         unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8-sig"
         encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)

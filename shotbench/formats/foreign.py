@@ -98,7 +98,7 @@ _FORMATS = (
     ),
     _Format(
         "a picture or a PDF document",
-        "Name the file that holds the data",
+        "Name the file that contains the data",
         lambda file: file.marked(b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*", b"%PDF"),
     ),
     _Format(
@@ -123,7 +123,7 @@ _FORMATS = (
     ),
     _Format(
         "a Pulseq sequence",
-        "It describes a scan, but holds no data. Name the raw file that the scanner wrote",
+        "It describes a scan, but contains no data. Name the raw file that the scanner wrote",
         lambda file: file.named(r".*\.seq"),
     ),
 )

@@ -63,7 +63,7 @@ def fsl_texts(data: Path, table: GradientTable) -> dict[Path, str]:
     for path, text in texts.items():
         if path.is_file() and not data.exists() and path.read_bytes() != text.encode():
             raise InputError(
-                f"{path}: holds the gradients of other data and will not be overwritten; "
+                f"{path}: contains the gradients of other data and will not be overwritten; "
                 f"choose another name than {data.name}, or remove it"
             )
     return texts
@@ -80,13 +80,13 @@ def read_fsl(bval: Path, bvec: Path, volumes: int | None = None, undirected: boo
         volumes = volumes or max(bvals.shape)
         if sorted(bvals.shape) != [1, volumes]:
             raise InputError(
-                f"holds {_size(bvals)} values, but one row of {volumes} is needed, one per volume"
+                f"contains {_size(bvals)} values, but one row of {volumes} is needed, one per volume"
             )
         bvals = checked_bvals(bvals.ravel())
     with located(bvec):
         if bvecs.shape not in ((3, volumes), (volumes, 3)):
             raise InputError(
-                f"holds {_size(bvecs)} values, but 3 × {volumes} are needed, one column per volume"
+                f"contains {_size(bvecs)} values, but 3 × {volumes} are needed, one column per volume"
             )
         by_row = len(bvecs) != 3 or (
             volumes == 3 and _are_units(bvals, bvecs) and not _are_units(bvals, bvecs.T)
@@ -114,7 +114,7 @@ def _read_hdf5_table(path: Path, volumes: int | None) -> GradientTable:
     with located(path):
         count = prod(stored[0].shape)
         if count > MAX_VOLUMES:
-            raise InputError(f"has {count} volumes, over the limit of {MAX_VOLUMES}")
+            raise InputError(f"has {count} volumes, more than the limit of {MAX_VOLUMES}")
         check_shape("bvals", (count,), volume=volumes)
         check_shape("bvecs", stored[1].shape, volume=count, xyz=3)
     bvals, bvecs = (array.read() for array in stored)
@@ -133,7 +133,9 @@ def read_mrtrix(path: Path, volumes: int | None = None) -> GradientTable:
     with located(path):
         if rows.shape != (volumes or len(rows), 4):
             count = f"{volumes} rows" if volumes else "rows"
-            raise InputError(f"holds {_size(rows)} values, but {count} of x y z b are needed, one per volume")
+            raise InputError(
+                f"contains {_size(rows)} values, but {count} of x y z b are needed, one per volume"
+            )
         table = GradientTable(checked_bvals(rows[:, 3]), rows[:, :3])
         lengths = np.linalg.norm(table.bvecs, axis=1)
         scales = np.where(_scaled(table) & (lengths <= 1 + _LENGTH_TOLERANCE), lengths, 1)
@@ -165,7 +167,7 @@ def _scaled(table: GradientTable) -> Array:
 
 def checked_bvals(bvals: Array) -> Array:
     if len(bvals) > MAX_VOLUMES:
-        raise InputError(f"has {len(bvals)} volumes, over the limit of {MAX_VOLUMES}")
+        raise InputError(f"has {len(bvals)} volumes, more than the limit of {MAX_VOLUMES}")
     bvals = GradientTable(bvals, np.zeros((len(bvals), 3))).bvals
     if len(bvals) > 1 and (0 < bvals.max() <= B0_THRESHOLD or bvals.max() > _LARGEST_BVALUE):
         raise InputError(f"its largest b-value is {bvals.max():g}; b-values must be in s/mm²")
@@ -189,11 +191,11 @@ def _size(table: Array) -> str:
 
 def _read_numbers(path: Path) -> Array:
     if _is_hdf5(path):
-        raise InputError(f"{path}: is an HDF5 file; if it holds bvals and bvecs, give it as gradient_file")
+        raise InputError(f"{path}: is an HDF5 file; if it contains bvals and bvecs, give it as gradient_file")
     rows: list[list[float]] = []
     for number, line in enumerate(read_text(path).splitlines(), start=1):
         if error_value := re.search(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)", line):
-            raise InputError(f"{path}: line {number} holds a spreadsheet's error value, {error_value[0]}")
+            raise InputError(f"{path}: line {number} contains a spreadsheet's error value, {error_value[0]}")
         content = line.partition("#")[0].replace("−", "-")
         if number == 1 and re.fullmatch(
             r'"?sep=.\W*', content
@@ -206,7 +208,9 @@ def _read_numbers(path: Path) -> Array:
         try:
             row = [float(word) for word in words if word]
         except ValueError as error:
-            raise InputError(f"{path}: line {number} holds something other than numbers ({error})") from None
+            raise InputError(
+                f"{path}: line {number} contains something other than numbers ({error})"
+            ) from None
         if row and rows and len(row) != len(rows[0]):
             raise InputError(
                 f"{path}: its rows differ in length: line {number} has {len(row)} numbers, not {len(rows[0])}"

@@ -24,95 +24,202 @@ _BValue = Annotated[float, Field(ge=0)]
 class ReadOptions(Settings):
     """Options for reading a case. None means that the file decides. PATH_OPTIONS lists the file options."""
 
-    group: _Index | None = Field(None, description="which slice, or group of slices excited together")
-    skip_volumes: tuple[_Index, ...] | None = Field(None, description="a list of volumes to leave out")
-    shots: _Count | None = Field(None, description="deals the acquired lines to this many shots in turn")
-    maps_file: str | None = Field(None, description="coil maps (coil, slice, y, x)")
-    bval_file: str | None = Field(None, description="b-values in s/mm²")
-    bvec_file: str | None = Field(None, description="directions along the image axes")
-    gradient_file: str | None = Field(None, description="an MRtrix or HDF5 table, in scanner coordinates")
+    group: _Index | None = Field(
+        None, description="the slice, or group of simultaneously excited slices, to read; counted from 0"
+    )
+    skip_volumes: tuple[_Index, ...] | None = Field(
+        None,
+        description="the volumes to leave out, counted from 0. Gradient files must still list all volumes",
+    )
+    shots: _Count | None = Field(
+        None,
+        description="the number of shots, for arrays and scanner data. Each volume's lines are assigned to "
+        "them in turn",
+    )
+    maps_file: str | None = Field(
+        None,
+        description="a file with coil maps (coil, slice, y, x), for all slices sorted by position or for "
+        "`group` alone: .npy, .npz, .mat, .cfl, or HDF5 with `coil` or `coil_maps`",
+    )
+    bval_file: str | None = Field(None, description="a text file with the b-values in s/mm²")
+    bvec_file: str | None = Field(
+        None,
+        description="a text file with the diffusion directions along the readout, phase-encoding and slice "
+        "axes",
+    )
+    gradient_file: str | None = Field(
+        None, description="an MRtrix or HDF5 table of b-values and directions, in scanner coordinates"
+    )
     bvalue: _BValue | tuple[_BValue, ...] | None = Field(
-        None, description="one b-value for all volumes, or one for each, if the directions are not known"
+        None,
+        description="one b-value for all volumes, or a list, if the directions are unknown. They are stored "
+        "as zero",
     )
     fov_mm: _Length | tuple[_Length, _Length] | None = Field(
-        None, description="the field of view, as one size or [y, x]"
+        None,
+        description="the field of view in mm, as one number or [y, x]. By default it comes from the header, "
+        "or pixels are 1 mm wide",
     )
-    slice_spacing_mm: _Length | None = Field(None, description="the distance between neighbouring slices")
+    slice_spacing_mm: _Length | None = Field(
+        None,
+        description="the distance between neighbouring slices, for arrays, NAViEPI files, and multi-band "
+        "scans without a single-band reference",
+    )
     axes: tuple[str, ...] | None = Field(
-        None, description="the names of an array's axes, such as coil, y and x"
+        None, description="the names of the k-space array's axes in order, such as coil, y and x"
     )
-    variable: str | None = Field(None, description="the k-space in a file that holds several arrays")
-    maps_variable: str | None = Field(None, description="the coil maps in a file that holds several arrays")
+    variable: str | None = Field(
+        None,
+        description="the name of the k-space array in the file. By default it is `kspace`, or the only "
+        "array with the right number of axes",
+    )
+    maps_variable: str | None = Field(
+        None, description="the name of the array of coil maps, in `maps_file` or else in the k-space file"
+    )
     maps_axes: tuple[str, ...] | None = Field(
-        None, description="the order of coil, slice, y and x in the maps"
+        None, description="the order of the axes coil, slice, y and x in the coil maps"
     )
-    calibration_file: str | None = Field(None, description="the single-band centre of k-space")
-    calibration_variable: str | None = Field(None, description="the name of the calibration scan's array")
+    calibration_file: str | None = Field(
+        None,
+        description="a file with the centre of single-band k-space, from which coil maps are estimated. It "
+        "may be zero-filled",
+    )
+    calibration_variable: str | None = Field(
+        None,
+        description="the name of the calibration array, in `calibration_file` or else in the k-space file",
+    )
     calibration_axes: tuple[str, ...] | None = Field(
-        None, description="the order of coil, slice, y and x in the calibration scan"
+        None, description="the order of the axes coil, slice, y and x in the calibration scan"
     )
     backward_lines: Literal["odd", "even"] | None = Field(
-        None, description="which lines of each shot were read backwards, counted from 0"
+        None,
+        description="which lines of each shot in an EPI array were read backwards, counted from 0 in the "
+        "order of ky",
     )
     flip_backward: bool | None = Field(
-        None, description="whether the samples of backward lines are still in the order of time"
+        None,
+        description="whether to flip the backward lines of an EPI array, because their samples are still in "
+        "time order",
     )
-    ghost_file: str | None = Field(None, description="the reference lines for the ghost correction")
-    ghost_variable: str | None = Field(None, description="the name of the reference lines' array")
+    ghost_file: str | None = Field(
+        None,
+        description="a file with the reference lines (without phase encoding) for the Nyquist ghost "
+        "correction",
+    )
+    ghost_variable: str | None = Field(
+        None,
+        description="the name of the array of ghost reference lines, in `ghost_file` or else in the k-space "
+        "file",
+    )
     ghost_axes: tuple[str, ...] | None = Field(
-        None, description="the axes of the reference lines; by default those of the k-space"
+        None, description="the axes of the ghost reference lines. By default they are those of the k-space"
     )
-    navigator_file: str | None = Field(None, description="the navigators of a NAViEPI file")
-    trajectory_variable: str | None = Field(None, description="the trajectory among several arrays")
-    trajectory_file: str | None = Field(None, description="the trajectory of an array")
+    navigator_file: str | None = Field(None, description="the file with the navigators of a NAViEPI group")
+    trajectory_variable: str | None = Field(
+        None, description="the name of the trajectory array, in `trajectory_file` or else in the k-space file"
+    )
+    trajectory_file: str | None = Field(
+        None, description="a file with the trajectory of a non-Cartesian k-space array"
+    )
     matrix: _Count | tuple[_Count, _Count] | None = Field(
-        None, description="the image's size in pixels, as n or [ny, nx]"
+        None,
+        description="the image size in pixels, as n or [ny, nx]. It replaces the size in a scanner file's "
+        "header",
     )
     trajectory_units: Literal["cycles/fov", "cycles/pixel", "radians/pixel"] | None = Field(
-        None, description="the unit of the trajectory"
+        None,
+        description="the unit of the trajectory. It is required except for .cfl files, whose default is "
+        "cycles/fov",
     )
     caipi_shift: Annotated[float, Field(ge=-1, le=1)] | None = Field(
-        None, description="the shift towards larger y from one slice to the next, in fields of view"
+        None,
+        description="how far each multi-band slice is shifted towards larger y relative to the previous "
+        "slice, as a fraction of the field of view. For scanner data, it is estimated if "
+        "possible",
     )
-    volume_counter: Counter | None = Field(None, description="the ISMRMRD counter that numbers the volumes")
-    repetition: _Index | None = Field(None, description="the one ISMRMRD repetition to read")
-    contrast: _Index | None = Field(None, description="the one ISMRMRD contrast to read")
-    phase: _Index | None = Field(None, description="the one ISMRMRD phase to read")
-    set: _Index | None = Field(None, description="the one ISMRMRD set to read")
-    shot_counter: Counter | None = Field(None, description="the ISMRMRD counter that numbers the shots")
-    measurement: _Count | None = Field(None, description="which of a file's measurements to read, from 1")
-    noise_file: str | None = Field(None, description="an ISMRMRD or .dat file with the noise scan")
-    centre_line: _Index | None = Field(None, description="the number of the line ky = 0, from 0")
+    volume_counter: Counter | None = Field(
+        None,
+        description="the ISMRMRD counter that numbers the volumes. By default it is the header's "
+        "`diffusionDimension`, or else `repetition`",
+    )
+    repetition: _Index | None = Field(
+        None, description="read only this value of the ISMRMRD counter `repetition`"
+    )
+    contrast: _Index | None = Field(
+        None, description="read only this value of the ISMRMRD counter `contrast`"
+    )
+    phase: _Index | None = Field(None, description="read only this value of the ISMRMRD counter `phase`")
+    set: _Index | None = Field(None, description="read only this value of the ISMRMRD counter `set`")
+    shot_counter: Counter | None = Field(
+        None,
+        description="the ISMRMRD counter that numbers the shots. By default it is `segment`; in Siemens "
+        "EPI, each echo train is a shot",
+    )
+    measurement: _Count | None = Field(
+        None,
+        description="which measurement of a scanner file to read, counted from 1. By default it is the last",
+    )
+    noise_file: str | None = Field(
+        None,
+        description="an ISMRMRD or .dat file with the noise scan. By default the scan's own file is searched",
+    )
+    centre_line: _Index | None = Field(
+        None, description="the index of the stored line at ky = 0, counted from 0"
+    )
     ramp_times_us: tuple[_Time, _Time, _Time, _Time, _Time] | None = Field(
-        None, description="the readout's times: [ramp up, flat top, ramp down, delay, dwell time]"
+        None,
+        description="the timing of a ramp-sampled readout in µs: [ramp up, flat top, ramp down, delay, "
+        "dwell time]. By default it comes from the header",
     )
     fourier_sign: Literal["negative", "positive"] | None = Field(
-        None, description="the sign of the exponent that takes the image to the stored k-space"
+        None,
+        description="the sign of the exponent in the scanner's Fourier transform. `positive`, the default "
+        "for Siemens, conjugates k-space, which rotates the image by 180°",
     )
     ghost_fit: Literal["group", "train", "image"] | None = Field(
-        None, description="whether the ghost is fitted once, for each echo train, or also on the image"
+        None,
+        description="whether the Nyquist ghost is fitted once per group, for each echo train, or also on "
+        "the image. The default is `image` for Siemens and GE, and otherwise `group`",
     )
     multiband: Annotated[int, Field(ge=1, le=MAX_COILS)] | None = Field(
-        None, description="the number of slices that were excited together"
+        None,
+        description="the number of slices that were excited together. For scanner data, it is detected if "
+        "possible",
     )
     single_band_reference: Literal["plain", "shifted"] | None = Field(
-        None, description="whether the reference of a multi-band scan carries the CAIPI shift"
+        None,
+        description="whether the single-band reference of a multi-band scan has the CAIPI shift too. For "
+        "scanner data, it is detected",
     )
     unshifted_slice: Annotated[float, Field(ge=0, le=MAX_COILS)] | None = Field(
-        None, description="the slice of each group that CAIPI does not move, from 0 at the lowest"
+        None,
+        description="the slice of each group that CAIPI does not shift, counted from 0 at the lowest; 0.5 "
+        "lies between two slices. By default it is detected, or else 0",
     )
-    caipi_restarts: bool | None = Field(None, description="whether all shots have the same CAIPI blips")
+    caipi_restarts: bool | None = Field(
+        None,
+        description="true if all shots have the same CAIPI blips, and false if the CAIPI phase is linear in "
+        "ky. By default it is detected, or else false",
+    )
     repetitions_per_volume: _Count | None = Field(
-        None, description="the number of shots, if the ISMRMRD counter repetition rises with every shot"
+        None, description="the number of shots, if the ISMRMRD counter `repetition` increases with every shot"
     )
-    navigator_set: _Index | None = Field(None, description="the ISMRMRD set that holds unflagged navigators")
+    navigator_set: _Index | None = Field(
+        None, description="the value of the ISMRMRD counter `set` that marks navigators, if they have no flag"
+    )
     navigator_conjugated: bool | None = Field(
-        None, description="whether a further refocusing pulse negates the phase of the navigators"
+        None,
+        description="true if a further refocusing pulse negates the phase of the navigators. The default is "
+        "false",
     )
     maps_order: Literal["position", "counter"] | None = Field(
-        None, description="whether the slices in maps_file follow their position or the counter slice"
+        None,
+        description="whether the slices in `maps_file` are sorted by position (the default) or by the "
+        "ISMRMRD counter `slice`",
     )
-    keep_unfinished: bool | None = Field(None, description="keeps a last volume that has too few lines")
+    keep_unfinished: bool | None = Field(
+        None, description="whether to keep an incomplete last volume of a stopped scan. The default is false"
+    )
 
 
 PATH_OPTIONS: tuple[str, ...] = (
@@ -139,5 +246,5 @@ def named_file(options: ReadOptions, key: str) -> Path | None:
 
 def allow_only(options: ReadOptions, keys: Collection[str], kind: str) -> None:
     if others := [key for key in given(options) if key not in keys]:
-        takes = f"which takes {', '.join(keys)}" if keys else "which leaves nothing open"
+        takes = f"whose options are {', '.join(keys)}" if keys else "which needs no options"
         raise InputError(f"the option {others[0]} does not apply to {kind}, {takes}; remove it")

@@ -104,7 +104,7 @@ CASE_FILE = Reader(
 MAT_CASE = Reader(
     suffixes=(".mat",),
     recognises=lambda file: file.container == "matlab" and is_mat_case(file.path),
-    read=_whole_case(read_mat_case, "a .mat file that holds a whole case"),
+    read=_whole_case(read_mat_case, "a .mat file that contains a whole case"),
     files=lambda path, _: [path],
     name="case in a MATLAB file",
 )
@@ -165,7 +165,7 @@ def reader_of(path: Path) -> Reader:
     with ExitStack() as stack:
         stack.enter_context(reading(path, "an HDF5 case file"))
         if is_nifti(path):
-            raise InputError("is a NIfTI image, but a case holds k-space")
+            raise InputError("is a NIfTI image, but a case contains k-space")
         if suffix == ".hdr":
             raise InputError(f"is a header; name {path.with_suffix('.cfl').name}")
         with path.open("rb") as stream:
@@ -225,7 +225,7 @@ def open_cases(path: Path, options: ReadOptions, checks: bool = True) -> Content
 def only_case(path: Path, contents: Contents) -> Case:
     if len(contents.groups) > 1:
         raise InputError(
-            f"{path}: holds {len(contents.groups)} groups of slices; choose from {listed(contents.groups)} "
+            f"{path}: has {len(contents.groups)} groups of slices; choose from {listed(contents.groups)} "
             "with the option group, or convert the file to a folder"
         )
     return contents.read(contents.groups[0])

@@ -62,7 +62,7 @@ def check_weights_output(path: Path) -> None:
                 check_format(file, FORMAT, VERSION, "file of weights")
         except (OSError, InputError) as error:
             raise_if_out_of_memory(error)
-            raise InputError(f"{path}: is damaged or holds no weights; name another file") from None
+            raise InputError(f"{path}: is damaged or contains no weights; name another file") from None
 
 
 def _check_shapes(datasets: dict[str, h5py.Dataset], file_bytes: int) -> None:
@@ -79,12 +79,12 @@ def _check_shapes(datasets: dict[str, h5py.Dataset], file_bytes: int) -> None:
         )
     if content > _MOST_COMPRESSION * file_bytes + _SPARE_BYTES:
         name = max(datasets, key=lambda name: datasets[name].nbytes)
-        raise InputError(f"{name} has shape {datasets[name].shape}, more than a file of its size can hold")
+        raise InputError(f"{name} has shape {datasets[name].shape}, more than a file of its size can store")
 
 
 def _numbers(name: str, dataset: h5py.Dataset) -> Array:
     if dataset.dtype.kind not in "fiu" or not np.isfinite(array := read_dataset(dataset)).all():
-        raise InputError(f"{name} must hold finite real numbers")
+        raise InputError(f"{name} must contain finite real numbers")
     return array.astype(array.dtype.newbyteorder("="))
 
 

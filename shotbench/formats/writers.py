@@ -21,7 +21,7 @@ def format_of(path: Path, format: str | None = None) -> str:
     if name not in FORMATS:
         raise unknown_name("format", name, FORMATS)
     if is_nifti(path) or suffix == ".hdr":
-        raise InputError(f"{path}: cannot hold a case; use one of {', '.join(FORMATS.values())}")
+        raise InputError(f"{path}: cannot store a case; use one of {', '.join(FORMATS.values())}")
     if (name in ("cfl", "npy") or suffix in (".cfl", ".npy")) and suffix != FORMATS[name]:
         raise InputError(f"{path}: a file of the format {name} should end in {FORMATS[name]}")
     return name

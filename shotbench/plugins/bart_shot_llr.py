@@ -32,11 +32,15 @@ _NOISE_SHARE = 0.06  # the default λ over σ, chosen on training subjects
 
 class BartParameters(PhaseCorrectingParameters):
     weight: float = Field(
-        default=1.0, gt=0, le=1e6, description="λ, as a multiple of the one derived from the noise"
+        default=1.0,
+        gt=0,
+        le=1e6,
+        description="the regularisation weight λ, as a multiple of a default that is set by the noise level",
     )
-    iterations: int = Field(default=100, ge=1, le=10_000, description="iterations of FISTA")
+    iterations: int = Field(default=100, ge=1, le=10_000, description="the number of FISTA iterations")
     rescale: bool = Field(
-        default=True, description="undo the penalty's darkening, by one gain for the whole image"
+        default=True,
+        description="whether to undo the signal loss from the penalty, with one gain for the whole image",
     )
 
 

@@ -35,10 +35,14 @@ _SUFFIXES = {"hdf5": ".h5", "mat": ".mat", "cfl": ""}
 
 class Program(Settings):
     command: tuple[str, ...] = Field(
-        min_length=1, description='a list of arguments, as in ["my-recon", "{input}", "{output}"]'
+        min_length=1, description='the program and its arguments, as in ["my-recon", "{input}", "{output}"]'
     )
-    format: Literal["hdf5", "mat", "cfl"] = Field(default="hdf5", description="of the two files")
-    takes: str | tuple[str, ...] = Field(default="both", description="the cases that it takes")
+    format: Literal["hdf5", "mat", "cfl"] = Field(
+        default="hdf5", description="the format of the input and output files"
+    )
+    takes: str | tuple[str, ...] = Field(
+        default="both", description="the kinds of scan that the program supports"
+    )
 
     def executable(self, directory: Path) -> Path:
         name = self.command[0]
@@ -60,9 +64,9 @@ def program_method(name: str, program: Program, directory: Path, timeout: float 
     executable = program.executable(directory)
     for file in _FILES:
         if file not in placeholders:
-            raise InputError(f"its command must hold {{{file}}}, which stands for the {file} file")
+            raise InputError(f"its command must contain {{{file}}}, which stands for the {file} file")
     required = {
-        key: f"the command holds {{{key}}}; write {{{{{key}}}}} where you mean the braces themselves"
+        key: f"the command contains {{{key}}}; write {{{{{key}}}}} where you mean the braces themselves"
         for key in placeholders
         if key not in _FILES
     }

@@ -28,7 +28,7 @@ NAMED: dict[str, Method] = {**METHODS, BART_SHOT_LLR.name: BART_SHOT_LLR}
 
 class Limit(Settings):
     timeout: float | None = Field(
-        default=None, gt=0, le=1e7, description="the seconds that one call may take"
+        default=None, gt=0, le=1e7, description="the time limit for one call, in seconds"
     )
 
 

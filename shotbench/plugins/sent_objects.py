@@ -90,7 +90,7 @@ def shown(name: str) -> str:
 def sent_object(name: str) -> SentObject:
     if (sent := _alive.get(name)) is None:
         raise InputError(
-            f"{shown(name)} was given to shotbench.run as a Python object, which a study file cannot hold; "
+            f"{shown(name)} was given to shotbench.run as a Python object, which a study file cannot store; "
             "put it into a file, and write file.py:function"
         )
     return sent

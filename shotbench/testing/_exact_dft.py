@@ -35,7 +35,7 @@ def exact_dft(images: ArrayLike, trajectory: ArrayLike | None = None, *, ndim: i
     """
     result = as_array("images", images)
     if result.dtype.kind not in "biufc" or result.size == 0:
-        raise InputError(f"images must hold numbers, not {result.size} entries of type {result.dtype}")
+        raise InputError(f"images must contain numbers, not {result.size} entries of type {result.dtype}")
     points, ndim = checked_sampling(result.shape, trajectory, ndim)
     matrix, result = result.shape[-ndim:], result.astype(np.complex128)
     if points is not None:

@@ -83,7 +83,7 @@ def test_an_interrupted_save_leaves_no_partial_file_and_resumes(tmp_path, made, 
 )
 def test_the_folder_of_another_data_set_is_refused(tmp_path, other, message):
     dataset(KEYS, folder=tmp_path)
-    with pytest.raises(InputError, match=f"holds another data set, in which {message}"):
+    with pytest.raises(InputError, match=f"contains another data set, in which {message}"):
         dataset(KEYS, folder=tmp_path, **other)
 
 
@@ -91,7 +91,7 @@ def test_a_folder_that_is_replaced_later_is_refused(tmp_path):
     data = dataset(KEYS, folder=tmp_path / "a")
     shutil.rmtree(tmp_path / "a")
     dataset(KEYS, "test", 1).save(tmp_path / "a")
-    with pytest.raises(InputError, match="holds another data set"):
+    with pytest.raises(InputError, match="contains another data set"):
         data[0]
 
 

@@ -91,4 +91,4 @@ def test_bad_input_changes_no_file(case, cli, tmp_path, arguments, message):
 def test_a_folder_with_groups_of_another_scan_is_refused(case, cli, tmp_path):
     save_case(case, tmp_path / "cases" / "a_007.h5")
     status, _, error = cli("convert", "a.h5", "cases")
-    assert status == 2 and "a_007.h5: would pass for a group" in error
+    assert status == 2 and "a_007.h5: would be mistaken for a group" in error

@@ -76,7 +76,7 @@ def with_byte(path, data, place, value):
 def test_a_matlab_tag_on_which_scipy_crashes(tmp_path):
     scipy.io.savemat(path := tmp_path / "a.mat", {"image": np.ones((2, 2))})
     data = path.read_bytes()
-    with pytest.raises(InputError, match="image does not hold the numbers"):
+    with pytest.raises(InputError, match="image has the wrong number of values"):
         read_image(with_byte(path, data, data.index(b"image") + 8, 127))
 
 

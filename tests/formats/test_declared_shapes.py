@@ -132,7 +132,7 @@ def test_a_case_file(name):
 @pytest.mark.parametrize(
     ("storage", "message"),
     [
-        ({"dtype": "S8000000"}, "bvals must hold numbers"),
+        ({"dtype": "S8000000"}, "bvals must contain numbers"),
         ({"chunks": (2**25,), "maxshape": (None,), "compression": "gzip"}, "bvals .* far larger chunks"),
     ],
 )

@@ -79,7 +79,7 @@ def test_a_misplaced_echo():
     ("change", "message"),
     [
         (lambda maps: maps[:, :, ::-1], "flipped along y"),
-        (lambda maps: maps[..., ::-1, ::-1], "turned by 180°"),
+        (lambda maps: maps[..., ::-1, ::-1], "rotated by 180°"),
         (lambda maps: maps.conj(), "are conjugated;"),
         (lambda maps: maps.swapaxes(2, 3), "transposed"),
         (lambda maps: np.fft.fftshift(maps, (2, 3)), "fftshift"),

@@ -58,7 +58,7 @@ def test_a_nifti_image_comes_back_along_its_cases_axes(tmp_path, name):
 
 def test_the_gradients_of_other_data_are_not_overwritten(tmp_path):
     (tmp_path / "dwi.bvec").write_text("1 0 0")
-    with pytest.raises(InputError, match=r"dwi\.bvec: holds the gradients of other data"):
+    with pytest.raises(InputError, match=r"dwi\.bvec: contains the gradients of other data"):
         write_image(tmp_path / "dwi.nii", np.ones(group(0).shape), group(0))
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("dwi.bvec", "1 0 0")]
 

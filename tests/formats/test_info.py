@@ -81,7 +81,7 @@ def test_an_array_is_described_as_far_as_the_options_allow(cli):
 def test_an_image_in_an_array(cli):
     np.save("a.npy", np.ones((2, 3, 8, 6)))
     rows, out, _ = info(cli, "a.npy")
-    assert (rows["volumes"], rows["slices"], "taken for an image" in out) == ("2", "3", True)
+    assert (rows["volumes"], rows["slices"], "read as an image" in out) == ("2", "3", True)
 
 
 def test_the_header_of_a_refused_ismrmrd_file(cli):

@@ -181,7 +181,7 @@ def test_multiband(path, offsets):
 
 def test_groups_are_chosen_or_converted_to_a_folder(path, cli):
     multiband_file(path)
-    with pytest.raises(InputError, match="holds 2 groups of slices; choose from 0, 1"):
+    with pytest.raises(InputError, match="has 2 groups of slices; choose from 0, 1"):
         load_case(path, caipi_shift=0.25)
     with pytest.raises(InputError, match=r"deltaKz.*give caipi_shift"):
         load_case(path, group=1)

@@ -198,7 +198,7 @@ def test_python_objects_in_npz_are_never_read():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"axes": None}, r"holds the arrays k \(32, 40, 12\), sens \(32, 40, 12\), both"),
+        ({"axes": None}, r"contains the arrays k \(32, 40, 12\), sens \(32, 40, 12\), both"),
         ({"variable": None}, "say which to use"),
         ({"maps_variable": "sense"}, "did you mean 'sens'"),
         ({"maps_variable": "sens", "maps_axes": ["coil", "y", "x"]}, "coil_maps has shape"),

@@ -66,7 +66,7 @@ def test_an_axis_of_groups_in_the_order_of_acquisition(tmp_path, bands, acquired
     files.write(path, bands, slices, kdat=stored[:, None, :, None])
     files.write_maps(tmp_path / "scan_coil.h5", slices)
     files.write_table(tmp_path / "scan_dvs.h5")
-    with pytest.raises(InputError, match=f"holds {len(acquired)} groups"):
+    with pytest.raises(InputError, match=f"has {len(acquired)} groups"):
         load_case(path)
     for group, positions in enumerate(acquired):
         scan = load_case(path, group=group, slice_spacing_mm=2).acquisition

@@ -142,7 +142,7 @@ def test_the_ramp_times_can_be_given(mrd):
 def test_trains_without_phase_correction_lines_are_told_apart_by_their_direction(mrd):
     scan, notes = read(PLAIN.write(mrd, [line for line in lines_of(PLAIN) if "PHASCOR" not in line.flags]))
     assert np.array_equal(scan.lines, itself(PLAIN).lines)
-    assert "ghost stays" in notes
+    assert "ghost is not corrected" in notes
 
 
 def test_the_counter_of_the_shots_differs_by_site(path):
@@ -201,7 +201,7 @@ def test_a_measurement_is_chosen(path):
     assert [read(path, measurement=number)[0].lines.min() for number in (None, 1, 2)] == [8, 0, 8]
     with pytest.raises(InputError, match="has no measurement 3; they run from 1 to 2"):
         read(path, measurement=3)
-    with pytest.raises(InputError, match="holds no noise readouts"):
+    with pytest.raises(InputError, match="contains no noise readouts"):
         read(path, noise_file=str(path))
 
 

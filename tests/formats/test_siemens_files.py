@@ -148,5 +148,5 @@ def test_damage_is_named(dat):
             load_case(dat)
     lines = SMALL.lines()
     lines[5] = replace(lines[5], samples=lines[5].samples * np.nan)
-    with pytest.raises(InputError, match="readout 5 holds NaN"):
+    with pytest.raises(InputError, match="readout 5 contains NaN"):
         load_case(SMALL.write(dat, lines))

@@ -102,7 +102,7 @@ def test_other_files_are_neither_replaced_nor_run(case, key, tmp_path):
         ("@unrolls", "many", "unrolls = 'many' is not valid"),
         ("@rho", None, "its settings must be"),
         ("network/last.bias", None, "network/last.bias is missing"),
-        ("network/last.bias", [np.nan] * 4, "must hold finite real numbers"),
+        ("network/last.bias", [np.nan] * 4, "must contain finite real numbers"),
         ("curves/lambda", None, "curves/lambda is missing"),
         ("curves/validation_loss", [1.0] * 9, "curves/validation_loss"),
     ],

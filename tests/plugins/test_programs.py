@@ -184,12 +184,12 @@ def test_a_failure_is_explained(case, script, format, message):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"command": "sh {input} {output}"}, "a list of arguments"),
+        ({"command": "sh {input} {output}"}, "the program and its arguments"),
         ({"command": ["sh -e", *FILES]}, "no shell splits a command"),
         ({"command": ["sh {input} {output}"]}, "no shell splits a command"),
         ({"command": ["absent-program", *FILES]}, "is not found"),
         ({"command": ["my-script", *FILES]}, r"write \./my-script"),
-        ({"command": ["sh", "{input}"]}, "must hold {output}"),
+        ({"command": ["sh", "{input}"]}, "must contain {output}"),
         ({"command": ["sh", *FILES, "{weight}"]}, "'weight' is required.*write {{weight}}"),
         ({"command": ["sh", *FILES], "weight": 1}, "unknown key 'weight'"),
         ({"command": ["sh", *FILES], "format": "h5"}, "unknown format 'h5'"),

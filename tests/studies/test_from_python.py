@@ -76,7 +76,7 @@ def test_every_kind_of_callable_is_a_method_with_a_label_of_its_own(tmp_path):
         "keys": 4,
     }
     assert "shotbench-" not in (tmp_path / "run.json").read_text().replace("shotbench-results", "")
-    with pytest.raises(InputError, match="a Python object, which a study file cannot hold"):
+    with pytest.raises(InputError, match="a Python object, which a study file cannot store"):
         load_study(tmp_path / "study.resolved.toml")
 
 
@@ -236,7 +236,7 @@ def test_cases_phantoms_references_and_arrays_may_be_python_objects(tmp_path):
         ({"methods": [3]}, "methods"),
         ({"methods": [lambda: 0]}, "must take an acquisition first"),
         ({"methods": [Network(1.0)], "sweep": {"gain": [1, 2]}}, "unknown sweep key 'gain'"),
-        ({"methods": ["/somewhere/python-object:mine"]}, "which a study file cannot hold"),
+        ({"methods": ["/somewhere/python-object:mine"]}, "which a study file cannot store"),
     ],
 )
 def test_a_wrong_study_is_refused(tmp_path, study, message):

@@ -112,7 +112,7 @@ def test_a_real_layer():
         (partial(assert_linear, fft, (10**6, 10**6)), "smaller input_shape"),
         (partial(exact_dft, [[1], [1, 2]]), "images is not a rectangular array"),
         (partial(exact_dft, MAPS, [[1], [1, 2]]), "trajectory is not a rectangular array"),
-        (partial(exact_dft, "image"), "must hold numbers"),
+        (partial(exact_dft, "image"), "must contain numbers"),
     ],
 )
 def test_bad_arguments(call, message):

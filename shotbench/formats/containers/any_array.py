@@ -34,7 +34,7 @@ def open_named(path: Path, variable: str | None, usual: Sequence[str] = ("",)) -
     """
     if (suffix := path.suffix.lower()) in _SINGLE:
         if variable is not None:
-            raise InputError(f"{path}: holds a single array without a name, so it has no {variable!r}")
+            raise InputError(f"{path}: contains a single array without a name, so it has no {variable!r}")
         if suffix == ".npy":
             return open_npy(path, in_blocks=True)
         longer = tuple(dimension for dimension, size in enumerate(cfl_sizes(path)) if size > 1)

@@ -83,7 +83,7 @@ def read_dataset(dataset: h5py.Dataset, part: slice | Block = ()) -> Array:
     pairs = dataset.dtype.names == ("real", "imag")
     types = [dataset.dtype["real"], dataset.dtype["imag"]] if pairs else [dataset.dtype]
     if any(dtype.kind not in "biufc" for dtype in types):
-        raise InputError(f"{dataset.name.removeprefix('/')} must hold numbers, not text or lists")
+        raise InputError(f"{dataset.name.removeprefix('/')} must contain numbers, not text or lists")
     try:
         array = np.asarray(dataset[part])
     except OSError as error:

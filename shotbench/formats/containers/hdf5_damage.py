@@ -39,7 +39,7 @@ def check_heaps(file: h5py.File) -> None:
                 # Object 0 is the free space, and its size includes its header.
                 step = (_HEADER_BYTES + size + -size % 8 if number else size) % 2**64
                 if not 0 < step <= end - position:
-                    raise InputError(f"is damaged or truncated: its heap at byte {start} does not add up")
+                    raise InputError(f"is damaged or truncated: its heap at byte {start} is inconsistent")
                 position += step
 
 

@@ -37,7 +37,7 @@ def checked_source(path: Path, names: Collection[str]) -> Path | BinaryIO:
         for found in _variables(file):
             if found.name in names:
                 if found.name in spans:
-                    raise InputError(f"holds two variables that are named {found.name}")
+                    raise InputError(f"contains two variables that are named {found.name}")
                 _check_values(found)
                 spans[found.name] = found.span
         if sum(map(len, spans.values())) > _BLOCK:
@@ -114,6 +114,4 @@ def _check_values(found: _Variable) -> None:
     for _ in range(2 if found.flags & _COMPLEX_FLAG else 1):
         kind, size, _data = found.element.field()
         if kind not in _ITEM_BYTES or size != prod(found.shape) * _ITEM_BYTES[kind]:
-            raise InputError(
-                f"{found.name} does not hold the numbers that its shape calls for; it is damaged"
-            )
+            raise InputError(f"{found.name} has the wrong number of values for its shape; it is damaged")

@@ -62,7 +62,7 @@ def write_mat(path: Path, arrays: dict[str, Array]) -> None:
     """Write a v5 file, which every version of MATLAB and Octave reads."""
     for name, array in arrays.items():
         if array.nbytes > _LARGEST_V5:
-            raise InputError(f"{path}: {name} is over the 2 GiB that a .mat variable holds; use HDF5")
+            raise InputError(f"{path}: {name} exceeds the limit of 2 GiB for a .mat variable; use HDF5")
     with replacing(path) as temporary, temporary.open("wb") as file:
         scipy.io.savemat(file, arrays, oned_as="column")
 
@@ -96,7 +96,7 @@ def _holds_numbers(dataset: h5py.Dataset) -> bool:
 def chosen_array(shapes: dict[str, tuple[int, ...]], variable: str | None, fallback: str) -> str:
     """Return `variable`, else `fallback` if the file has it, else the name of the only non-vector array."""
     if not shapes:
-        raise InputError("holds no numeric array outside structs and cells")
+        raise InputError("contains no numeric array outside structs and cells")
     if variable is not None and variable not in shapes:
         raise unknown_name("variable", variable, shapes)
     if variable is not None or fallback in shapes:
@@ -105,6 +105,6 @@ def chosen_array(shapes: dict[str, tuple[int, ...]], variable: str | None, fallb
     arrays = arrays or list(shapes)
     if len(arrays) != 1:
         raise InputError(
-            f"holds the arrays {', '.join(shapes)}, and none is named {fallback}; say which to use"
+            f"contains the arrays {', '.join(shapes)}, and none is named {fallback}; say which to use"
         )
     return arrays[0]

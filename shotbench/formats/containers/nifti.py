@@ -42,7 +42,7 @@ def read_dwi_slices(path: Path, index: int | tuple[int, ...] | None, count: int)
             raise InputError(f"has shape {image.shape}, but a DWI has four axes: (x, y, slice, volume)")
         check_matrix(image.shape[:2])
         if image.shape[3] > MAX_VOLUMES:
-            raise InputError(f"has {image.shape[3]} volumes, over the limit of {MAX_VOLUMES}")
+            raise InputError(f"has {image.shape[3]} volumes, more than the limit of {MAX_VOLUMES}")
         check_array_size("the slices", (*image.shape[:2], count, image.shape[3]))
         indices = choose_slices(index, image.shape[2], count)
         _check_whole(path, image)

@@ -28,7 +28,9 @@ def npz_shapes(path: Path) -> dict[str, Shape]:
                         check_length(member.file_size, stream.tell() + prod(shape) * dtype.itemsize)
                         shapes[member.filename.removesuffix(".npy")] = shape
         if not shapes:
-            raise InputError("holds no array of numbers; Python objects are not read, as they can run code")
+            raise InputError(
+                "contains no array of numbers; Python objects are not read, as they can run code"
+            )
     return shapes
 
 

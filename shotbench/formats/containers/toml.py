@@ -24,7 +24,7 @@ def _hint(text: str, message: str) -> str:
     line = text.split("\n")[int(place[1]) - 1 if place else -1]
     if (odd := re.search("[\u00a0\u2000-\u200b\u202f\ufeff‘’“”„−–]", line)) is None:
         return ""
-    return f"; that line holds a {unicodedata.name(odd[0]).lower()}, so type it again in plain characters"
+    return f"; that line contains a {unicodedata.name(odd[0]).lower()}, so type it again in plain characters"
 
 
 def parse_assignments(assignments: list[str], flag: str = "--set") -> dict[str, Any]:

@@ -54,9 +54,9 @@ def _changes(fit: CoilFit, maps: Array) -> Iterator[tuple[str, CoilFit, Array]]:
     changed = {
         "flipped along y": lambda: maps[:, :, ::-1],
         "flipped along x": lambda: maps[..., ::-1],
-        "turned by 180°, as by the other sign of the Fourier transform": lambda: maps[..., ::-1, ::-1],
+        "rotated by 180°, as by the other sign of the Fourier transform": lambda: maps[..., ::-1, ::-1],
         "conjugated": maps.conj,
-        "conjugated and turned by 180°": lambda: maps[..., ::-1, ::-1].conj(),
+        "conjugated and rotated by 180°": lambda: maps[..., ::-1, ::-1].conj(),
         "shifted by half of the field of view along y": lambda: np.roll(maps, ny // 2, 2),
         "shifted by half of the field of view (fftshift)": lambda: np.roll(maps, (ny // 2, nx // 2), (2, 3)),
     }

@@ -65,7 +65,7 @@ def read_in_order(
     array = stored.read()
     with located(path):
         if array.dtype.kind != "c":
-            raise InputError(f"holds {array.dtype} values, but k-space is complex")
+            raise InputError(f"contains {array.dtype} values, but k-space is complex")
         kspace = array[:, :, chosen].astype(np.complex64)
         require_finite("k-space", kspace)
     return kspace, f"{path}: with axes {described}"

@@ -45,7 +45,7 @@ def read_shot_phases(scenario: Scenario, grid: Grid, shots: int, volumes: int) -
     array = stored.read()[..., chosen, :, :]
     with located(path):
         if array.dtype.kind not in "fc":
-            raise InputError(f"holds {array.dtype} values, but phases must be radians or complex numbers")
+            raise InputError(f"contains {array.dtype} values, but phases must be radians or complex numbers")
         require_finite("it", array)
     return (np.angle(array) if np.iscomplexobj(array) else array).astype(np.float32)
 
@@ -65,7 +65,7 @@ def read_field_map(scenario: Scenario, grid: Grid) -> Array:
     array = stored.read()[chosen, :, :]
     with located(path):
         if array.dtype.kind not in "iuf":
-            raise InputError(f"holds {array.dtype} values, but a field map is real")
+            raise InputError(f"contains {array.dtype} values, but a field map is real")
         require_finite("it", array)
     return (array / (2 * np.pi if scenario.field_units == "rad/s" else 1)).astype(np.float32)
 

@@ -54,7 +54,7 @@ def read_trajectory(
         elif array.dtype.kind in "iuf" and array.shape in ((*shape, 2), (2, *shape)):
             points = (array if array.shape == (*shape, 2) else np.moveaxis(array, 0, -1))[..., ::-1]
         else:
-            raise InputError(f"holds {array.dtype} of shape {array.shape}, but {rule}")
+            raise InputError(f"contains {array.dtype} of shape {array.shape}, but {rule}")
         require_finite("it", points)
     cycles = cycles_per_unit(units, matrix)
     points = ((points.swapaxes(0, 1) if flipped else points) * cycles).astype(np.float32)

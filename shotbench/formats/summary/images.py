@@ -17,7 +17,7 @@ def add_image_rows(path: Path, rows: dict[str, str], notes: list[str]) -> None:
     rows["format"] = "NIfTI image" if is_nifti(path) else "array"
     if not is_nifti(path):
         notes.append(
-            "this array is taken for an image; to read it as k-space, name its axes with --read axes=..."
+            "this array is read as an image; to read it as k-space, name its axes with --read axes=..."
         )
     if len(stored.shape) not in (2, 4):
         rows["shape"] = sizes(stored.shape)

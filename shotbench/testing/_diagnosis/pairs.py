@@ -47,7 +47,7 @@ def diagnose_pair(
     # Normalised on the way, since two large gains in a row may overflow.
     gain = norm(ax := a(x))
     if relative_error(gain * double(b(np.asarray(ax / gain, y.dtype))), x) <= most_left(error) / 10:
-        return f"Probable cause: {name} is an inverse, which is another thing unless the operator is unitary."
+        return f"Probable cause: {name} is an inverse, which is right only for a unitary operator."
     if real_linear:
         return None
     if only_real_linear(b, y, least):

@@ -31,9 +31,9 @@ CARTESIAN_KEYS = (
 )
 _NOT_CENTRED = (
     "this must be k-space, not images, with its centre in the middle (fftshift); check the order of the axes "
-    "too. If it holds only the acquired lines of a partial Fourier scan, give matrix or centre_line"
+    "too. If it contains only the acquired lines of a partial Fourier scan, give matrix or centre_line"
 )
-_OFF_GRID = "has size 1 along dimension 0, as k-space off the grid has; give trajectory_file"
+_OFF_GRID = "has size 1 along dimension 0, like non-Cartesian k-space; give trajectory_file"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ def _check_options(options: ReadOptions, polarities: int) -> None:
     elif options.caipi_shift is None:
         raise InputError("is multi-band, but does not say how its slices are shifted; give caipi_shift")
     elif options.maps_file is None and options.calibration_file is None:
-        raise InputError("is multi-band and holds no coil maps; give maps_file or calibration_file")
+        raise InputError("is multi-band and contains no coil maps; give maps_file or calibration_file")
 
 
 def _has_one_echo(kspace: Array, lines: Array) -> bool:

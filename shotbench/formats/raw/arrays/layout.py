@@ -44,7 +44,7 @@ def open_layout(path: Path, options: ReadOptions, notes: list[str]) -> Layout:
                 f"an array of shape {shapes['']}" if "" in shapes else f"the arrays {listed_shapes(shapes)}"
             )
             raise InputError(
-                f"holds {what}; if it is k-space, name its axes from {', '.join(ON_GRID)}, as in "
+                f"contains {what}; if it is k-space, name its axes from {', '.join(ON_GRID)}, as in "
                 'axes=["coil","y","x"]. A spiral has the axes interleaf and sample'
             )
         cartesian = "sample" not in map(axis_name, options.axes)

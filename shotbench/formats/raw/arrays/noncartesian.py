@@ -54,9 +54,7 @@ class NoncartesianArray:
             if polarities > 1:
                 raise InputError("has an axis polarity, which only Cartesian k-space can have")
             if options.matrix is None and maps is None:
-                raise InputError(
-                    "has a trajectory, which does not fix the image's size; give matrix or maps_file"
-                )
+                raise InputError("is non-Cartesian, so the image size is unknown; give matrix or maps_file")
             ny, nx = maps or () if options.matrix is None else pair(options.matrix)
             check_matrix((ny, nx))
             if (units := options.trajectory_units or ("cycles/fov" if is_cfl(file) else None)) is None:

@@ -17,13 +17,13 @@ def matrix_of(stored: Shape, options: ReadOptions, maps: Shape | None) -> tuple[
     if options.matrix is not None:
         ny, nx = pair(options.matrix)
     elif options.ramp_times_us is not None and maps is None:
-        raise InputError("is sampled on the ramps, which does not fix the image's size; give matrix")
+        raise InputError("is sampled on the ramps, so the image size is unknown; give matrix")
     else:
         ny = count if centre is None else max(2 * centre, 2 * (count - centre) - count % 2)
         ny = maps[0] if maps is not None and count < maps[0] < 2 * count else ny
         nx = samples if maps is None or options.ramp_times_us is None else maps[1]
     if centre is not None and centre >= count:
-        raise InputError(f"has the lines 0 to {count - 1}, which centre_line = {centre} is not among")
+        raise InputError(f"has the lines 0 to {count - 1}, so centre_line = {centre} is out of range")
     first = 0 if centre is None else ny // 2 - centre
     if first < 0 or first + count > ny:
         where = "" if centre is None else f" with centre_line = {centre}"

@@ -83,5 +83,5 @@ def open_arrays(path: Path, options: ReadOptions) -> Contents:
 
 def _complex(stored: Array) -> Array:
     if stored.dtype.kind != "c":
-        raise InputError(f"holds {stored.dtype} values, but k-space is complex")
+        raise InputError(f"contains {stored.dtype} values, but k-space is complex")
     return checked("k-space", stored, "complex", finite=True, **dict.fromkeys(ON_GRID[1:]))

@@ -88,7 +88,7 @@ def open_ghost_lines(options: ReadOptions, kspace: StoredArray) -> StoredArray |
     with located(path):
         if options.ghost_axes is None:
             raise InputError(
-                f"holds reference lines of shape {stored.shape}; name their axes with ghost_axes"
+                f"contains reference lines of shape {stored.shape}; name their axes with ghost_axes"
             )
         # A single line for each polarity needs no axis y.
         names = axis_names(options.ghost_axes, (*ON_GRID[:4], "y", "coil", "x"))
@@ -112,7 +112,7 @@ def ghost_reference(stored: StoredArray, group: int, options: ReadOptions, reado
         backward = _alternating(options, lines.shape[2])[:, None]
         lines = np.stack([lines[0] * ~backward, lines[0] * backward])
     if lines.dtype.kind != "c" or not (counts := lines.any(axis=(1, 3)).sum(axis=1)).all():
-        raise InputError("the ghost reference must hold complex lines of both polarities")
+        raise InputError("the ghost reference must contain complex lines of both polarities")
     means = (lines.sum(axis=2) / counts[:, None, None]).astype(lines.dtype)
     return readout.on_grid(means, np.array([[False], [True]]))
 

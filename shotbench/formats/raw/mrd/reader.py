@@ -58,7 +58,7 @@ def _measurement_names(file: h5py.File) -> list[str]:
         or len({n.rpartition("_")[0] for n in names}) > 1
     ):
         raise InputError(
-            f"holds the scans {', '.join(names)}; only a single one, that named dataset, or numbered ones "
+            f"contains the scans {', '.join(names)}; only a single one, that named dataset, or numbered ones "
             "such as dataset_1 and dataset_2 are read"
         )
     return sorted(names, key=lambda name: int(name.rpartition("_")[2]))
@@ -76,7 +76,7 @@ def _header(file: h5py.File, name: str) -> Header:
 def _measurement(path: Path, name: str, others: list[str], notes: list[str]) -> Measurement:
     with open_hdf5(path) as file:
         if (data := find_dataset(file, f"{name}/data")) is None:
-            raise InputError("holds no readouts; ISMRMRD images are not read")
+            raise InputError("contains no readouts; ISMRMRD images are not read")
         header, heads = _header(file, name), read_heads(data)
         if left := others + ([] if header.own else [part for part in file[name] if part not in _READ]):
             notes.append(f"the further contents {', '.join(left)} are left out")

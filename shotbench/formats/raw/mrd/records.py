@@ -18,7 +18,7 @@ def read_heads(data: h5py.Dataset) -> Array:
     if data.ndim != 1 or _fields(data.dtype) != _fields(acquisition_dtype):
         raise InputError(f"{data.name} is not a list of ISMRMRD acquisitions")
     if len(data) * data.dtype["head"].itemsize > 1000 * data.file.id.get_filesize():
-        raise InputError(f"lists {len(data):,} readouts, more than a file of its size can hold")
+        raise InputError(f"lists {len(data):,} readouts, more than a file of its size can store")
     heads = np.empty(len(data), data.dtype["head"])
     if data.chunks is None or data.id.get_create_plist().get_nfilters():
         # Asking for the headers alone would read all samples too, and never free them.

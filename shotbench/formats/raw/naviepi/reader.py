@@ -55,7 +55,9 @@ def open_naviepi(path: Path, options: ReadOptions) -> Contents:
     elif navigator_file is not None:
         try:
             if stored_groups > 1 and options.group is None:
-                raise InputError(f"{path}: holds all groups, but navigator_file belongs to one; give group")
+                raise InputError(
+                    f"{path}: contains all groups, but navigator_file belongs to one; give group"
+                )
             navigators = open_navigators(navigator_file, volumes, protocol.shots, coils)
         except InputError as error:
             if asked_for_navigators:
@@ -66,9 +68,9 @@ def open_naviepi(path: Path, options: ReadOptions) -> Contents:
         slices = protocol.slices_of(group)
         with located(path):
             if (table := given_gradients(options, volumes, AXES)) is None:
-                raise InputError(f"holds no b-values for its {volumes} volumes; {GRADIENT_FIX}")
+                raise InputError(f"contains no b-values for its {volumes} volumes; {GRADIENT_FIX}")
             if maps is None and protocol.bands > 1:
-                raise InputError("is multi-band and holds no coil maps; give maps_file")
+                raise InputError("is multi-band and contains no coil maps; give maps_file")
             if not groups and maps is not None and maps.shape[1] == protocol.slices:
                 raise InputError(
                     "has no slice_idx to choose its coil maps by; give its slice number as group"
@@ -79,7 +81,7 @@ def open_naviepi(path: Path, options: ReadOptions) -> Contents:
         own_maps, echoes = read_if_given(own), read_if_given(navigators)
         with located(path), np.errstate(all="ignore"):
             if grid.dtype.kind != "c":
-                raise InputError(f"kdat holds {grid.dtype} values, but k-space is complex")
+                raise InputError(f"kdat contains {grid.dtype} values, but k-space is complex")
             kspace, lines = acquired_lines(grid, protocol.shots)
             check_centred(kspace, lines, ny, "kdat must be k-space with the axes (volume, ky, coil, kx)")
             parts = {} if echoes is None or own_maps is None else navigator_parts(echoes, own_maps, protocol)
@@ -104,7 +106,7 @@ def _own_group(path: Path, protocol: Protocol, options: ReadOptions, notes: list
         notes.append(f"has no slice_idx, so it is taken as group {named}, by its name; group sets another")
         return [named]
     if group is not None and group >= protocol.groups:
-        raise InputError(f"has the groups 0 to {protocol.groups - 1}, which {group} is not among")
+        raise InputError(f"has the groups 0 to {protocol.groups - 1}, so {group} is out of range")
     return [] if group is None else [group]
 
 
@@ -119,7 +121,7 @@ def _as_grids(kdat: StoredArray, protocol: Protocol) -> StoredArray:
     group, volume, ky, coil, kx = [None] * (5 - len(longer)) + longer
     if group is not None and kdat.shape[group] != protocol.groups:
         raise InputError(
-            f"kdat has shape {kdat.shape}, but its first longer axis must hold the {protocol.groups} groups "
+            f"kdat has shape {kdat.shape}, but its first longer axis must have the {protocol.groups} groups "
             "that Slices and MB give"
         )
     return kdat.arranged([group, volume, None, coil, ky, kx])

@@ -44,7 +44,9 @@ def whole_acquisition(group: Group, maps: Array | None, noise: NoiseScan) -> Acq
                 raise InputError(f"its {name} cannot be used, since {reason}; give maps_file") from None
             group.notes.append(f"the {name} is left out, since {reason}")
     if group.source.in_trains and scan.ghost_reference is None:
-        group.notes.append("there are no usable phase correction lines, so the Nyquist ghost stays")
+        group.notes.append(
+            "there are no usable phase correction lines, so the Nyquist ghost is not corrected"
+        )
     if group.header.vendor and scan.coil_maps is None and scan.calibration is None:
         group.notes.append(
             "there is no calibration scan, so coil maps can only come from a fully sampled single-band "

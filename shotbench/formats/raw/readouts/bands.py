@@ -104,7 +104,7 @@ def _offsets(groups: Array, levels: Array, bands: int) -> Array:
     neighbours = np.ptp(groups) < levels[count] - levels[0] - SAME_PLACE_MM
     lowest = np.argsort(np.argsort(groups)) if neighbours else nearest % count
     if len(set(lowest)) < count:
-        raise InputError("has multi-band groups whose positions do not tell which slices each one holds")
+        raise InputError("has multi-band groups whose positions do not tell which slices each one contains")
     return levels.reshape(bands, count).T[lowest] - groups[:, None]
 
 

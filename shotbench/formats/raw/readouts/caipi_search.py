@@ -20,8 +20,8 @@ _FRACTIONS, _NEARBY = (2, 3, 4), (-0.04, -0.02, 0.02, 0.04)
 # Anatomy changes from slice to slice, so a shift that is measured has an error, in fields of view.
 _PRECISION, _LARGEST_ERROR = 0.012, 0.05
 _SHIFT_FIX = (
-    "give caipi_shift, the share of the field of view by which each slice is moved towards larger y "
-    "against the one below, such as 0.5 or -0.25"
+    "give caipi_shift, the fraction of the field of view by which each slice is moved towards larger y "
+    "relative to the one below, such as 0.5 or -0.25"
 )
 
 Residual = Callable[[Caipi], float]
@@ -41,7 +41,7 @@ def settled(multiband: Multiband, options: ReadOptions, samples: Samples, notes:
     kind = "plain" if multiband.plain_calibration else kind
     if shift is None and multiband.delta_kz:
         raise InputError(
-            f"is multi-band with deltaKz = {multiband.delta_kz:g}, whose unit and sign ISMRMRD leaves open; "
+            f"is multi-band with deltaKz = {multiband.delta_kz:g}, whose unit and sign are not defined; "
             + _SHIFT_FIX
         )
     if (options.unshifted_slice or 0) > multiband.factor - 1:

@@ -44,8 +44,8 @@ def as_ge(measurement: Measurement, imaging: Array, options: ReadOptions, notes:
         )
     set_flag(heads, Flag.REVERSE, (imaging | ghost_lines) & (_echo_numbers(heads) % 2 == 1))
     notes.append(
-        "the file is taken as single-shot GE EPI whose reversed lines are turned already. If its image is "
-        "turned by 180°, give fourier_sign=positive"
+        "the file is taken as single-shot GE EPI whose reversed lines are already flipped. If its image is "
+        "rotated by 180°, give fourier_sign=positive"
     )
     return replace(measurement, turned=True, in_trains=True)
 

@@ -83,5 +83,7 @@ class Header:
 
 def checked_space(name: str, matrix: list[int], fov_mm: list[float]) -> Space:
     if min(*matrix[:2], *fov_mm[:2]) <= 0 or max(matrix) >= 2**16:
-        raise InputError(f"its header's {name} has the matrix {matrix[1::-1]} over {fov_mm[1::-1]} mm")
+        raise InputError(
+            f"its header's {name} has the matrix {matrix[1::-1]} for a field of view of {fov_mm[1::-1]} mm"
+        )
     return Space(tuple(matrix), tuple(fov_mm))

@@ -43,7 +43,7 @@ def off_grid(records: Records, encoding: EncodingHeader, slots: Slots, units: st
     if units is None:
         reach = max(np.abs(points[:, :2]).max() for points in records.points)
         raise InputError(
-            f"has a trajectory that reaches {reach:.4g}, in a unit that ISMRMRD leaves open; give "
+            f"has a trajectory that reaches {reach:.4g}, in a unit that ISMRMRD does not define; give "
             f"trajectory_units: cycles/pixel ends at 0.5, radians/pixel at π, "
             f"and cycles/fov at {max(matrix) / 2:g}"
         )

@@ -99,7 +99,7 @@ def index_of(measurement: Measurement, options: ReadOptions, notes: list[str]) -
     """Apply the vendor's conventions and the options, and reject data that would be read incorrectly."""
     heads, imaging = measurement.heads, sort_roles(measurement.heads, []).imaging
     if not imaging.any():
-        raise InputError("holds no imaging readouts")
+        raise InputError("contains no imaging readouts")
     if options.shots is not None and options.shot_counter is not None:
         raise InputError("the shots are given twice; give either shots or shot_counter")
     if options.navigator_set is not None:
@@ -123,7 +123,7 @@ def index_of(measurement: Measurement, options: ReadOptions, notes: list[str]) -
     if unfinished is not None and not options.keep_unfinished:
         chosen &= _volume_keys(measurement, options) != unfinished
     if not (roles.imaging & chosen).any():
-        raise InputError("holds no imaging readouts")
+        raise InputError("contains no imaging readouts")
     groups, in_slice = rows_by(slices, roles.imaging & chosen), rows_by(slices, ~roles.noise)
     return Index(measurement, encoding, roles, chosen, groups, in_slice, unfinished, options, notes)
 

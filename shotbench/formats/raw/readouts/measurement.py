@@ -65,7 +65,7 @@ class Measurement:
             if len(data) != 2 * coils * count or len(trajectory) != count * dimensions[index]:
                 raise _miscounted(rows[index])
             if not (np.isfinite(data).all() and np.isfinite(trajectory).all()):
-                raise InputError(f"readout {rows[index]} holds NaN or infinite values")
+                raise InputError(f"readout {rows[index]} contains NaN or infinite values")
             line = data.astype(np.float32, copy=False).view(np.complex64).reshape(coils, count)
             line = line.conj() if self.conjugated else line
             samples.append(line[:, ::-1] if turned[index] else line)
@@ -74,4 +74,4 @@ class Measurement:
 
 
 def _miscounted(number: int) -> InputError:
-    return InputError(f"readout {number} does not hold the samples that its header counts")
+    return InputError(f"readout {number} does not contain the samples that its header counts")

@@ -125,9 +125,11 @@ def _noise_scan(file: RawFile, chosen: int, index: Index, open_other: Callable[[
                 notes.append(f"the noise scan is taken from measurement {number}; noise_file names another")
             return cache(partial(side_scans.noise_covariance, source, rows))
     if path is not None:
-        raise InputError(f"{path}: holds no noise readouts, so it cannot be the noise_file")
+        raise InputError(f"{path}: contains no noise readouts, so it cannot be the noise_file")
     if own.header.vendor:
-        notes.append("there is no noise scan, so the coils' noise is taken to be alike; noise_file names one")
+        notes.append(
+            "there is no noise scan, so all coils are assumed to have equal noise; noise_file names one"
+        )
     return lambda *_: None
 
 

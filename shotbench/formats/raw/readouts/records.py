@@ -76,7 +76,7 @@ class Roles:
 
 def sort_roles(heads: Array, notes: list[str]) -> Roles:
     if flagged(heads, *_COMPRESSION).any():
-        raise InputError("holds compressed readouts, which are not supported")
+        raise InputError("contains compressed readouts, which are not supported")
     noise, correction = flagged(heads, Flag.NOISE), flagged(heads, Flag.PHASE_CORRECTION)
     left = ~noise & (heads["number_of_samples"] > 0)
     unused = {
