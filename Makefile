@@ -5,7 +5,7 @@ LOWEST ?= .venv-lowest
 PROCESSES ?= 2
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile
 
-.PHONY: install-dev report test test-slow test-all test-lowest lint benchmark publish
+.PHONY: install-dev report test test-slow test-all test-lowest lint docs gallery benchmark publish
 
 # Runs the bundled study `quick`, and prints where its report is.
 report: $(VENV)/.installed
@@ -34,6 +34,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Builds the manual into site/, and fails on any warning or broken link.
+docs: $(VENV)/.installed-docs
+	$(BIN)/python -m docs.sitebuilder
+
+# Runs the notebooks, and keeps their outputs in docs/gallery for the site. One of them trains a network,
+# so name those that changed, as in: make gallery NOTEBOOKS=first_comparison
+gallery: $(VENV)/.installed-dev
+	$(BIN)/python -m docs.sitebuilder.notebooks $(NOTEBOOKS)
+
 # Needs a quiet machine. See docs/performance.md.
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks
@@ -51,9 +60,13 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --disable-pip-version-check --editable .
 	@touch $@
 
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[docs]'
+	@touch $(VENV)/.installed $@
+
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --disable-pip-version-check --no-compile --editable '.[dev]'
-	@touch $(VENV)/.installed $@
+	@touch $(VENV)/.installed $(VENV)/.installed-docs $@
 
 $(LOWEST)/.installed-lowest: pyproject.toml .ci/lowest_versions.py
 	$(PYTHON) -m venv $(LOWEST)
