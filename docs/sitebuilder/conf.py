@@ -19,8 +19,8 @@ smartquotes = False
 
 # In the docstrings, `name` is code, and "Returns:" is a sentence that names no type.
 default_role = "literal"
-napoleon_custom_sections = ["Returns"]
-napoleon_use_ivar = True
+napoleon_custom_sections = ["Returns", ("Attributes", "params_style")]
+napoleon_attr_annotations = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
