@@ -51,10 +51,8 @@ def test_toml_examples_are_valid(code, tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        (
-            "scenarios.md phantoms.md effects.md",
-            [*shotbench.Scenario.model_fields, *shotbench.available("phantoms")],
-        ),
+        ("reference.md", list(shotbench.Scenario.model_fields)),
+        ("phantoms.md", list(shotbench.available("phantoms"))),
         (
             "studies.md",
             [
@@ -69,10 +67,7 @@ def test_toml_examples_are_valid(code, tmp_path):
         ("methods.md", list(METHODS)),
         ("own-code.md", list(Program.model_fields)),
         ("metrics.md", list(shotbench.available("metrics"))),
-        (
-            "methods.md unrolling.md",
-            [key for method in METHODS.values() for key in method.parameters.model_fields],
-        ),
+        ("reference.md", [key for method in METHODS.values() for key in method.parameters.model_fields]),
     ],
 )
 def test_every_name_is_documented(page, names):

@@ -361,7 +361,7 @@ def _check_gradients(scenario: Scenario) -> None:
         if scenario.bvalue is not None or isinstance(scenario.directions, tuple):
             raise InputError("the gradient files give the shells; remove bvalue, and any list of directions")
     elif (total := sum(count for _, count in shells(scenario))) >= MAX_VOLUMES:
-        raise InputError(f"the shells hold {total} directions, over the limit of {MAX_VOLUMES - 1}")
+        raise InputError(f"the shells have {total} directions, over the limit of {MAX_VOLUMES - 1}")
 
 
 def _check_measured_spiral(keys: Scenario) -> None:

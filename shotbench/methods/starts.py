@@ -22,7 +22,7 @@ def start_field(default: Start) -> Any:
     """Return the field of a parameter `start: Start`."""
     return Field(
         default=default,
-        description="the first shot images: zero, each shot's own SENSE image, or MUSE's image and phases",
+        description="the initial shot images: zero, each shot's SENSE image, or MUSE's image and phases",
     )
 
 

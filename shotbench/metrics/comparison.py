@@ -155,7 +155,7 @@ class Comparison:
     def matches(self) -> Matches:
         voxels, expected = self.reference.expected_peaks
         if not voxels.any():
-            raise InputError("no voxel of the mask holds clear fibres")
+            raise InputError("no voxel of the mask contains unambiguous fibres")
         return match_peaks(self.peaks[voxels], expected[voxels])
 
     @cached_property

@@ -51,7 +51,7 @@ def holdout_error(run: HoldoutRun) -> float:
             error += weight * _energy(part.adjoint(part.forward(shots)) - measured)
             total += weight * _energy(measured)
     if not total:
-        raise InputError("the weighted volumes are zero, so there is nothing to predict")
+        raise InputError("the diffusion-weighted volumes are zero, so there is nothing to predict")
     return float(np.sqrt(error / total))
 
 

@@ -41,7 +41,7 @@ def check_denoising(scan: Acquisition, parameters: Parameters) -> None:
     if parameters.denoise == "mppca" and (count := int(has_data(scan).sum())) < CONSTANTS.least_volumes:
         raise InputError(
             f'denoise = "mppca" compares the volumes, so it needs at least {CONSTANTS.least_volumes} that '
-            f'hold data, and this case has {count}; use denoise = "tv"'
+            f'contain data, and this case has {count}; use denoise = "tv"'
         )
 
 

@@ -22,7 +22,7 @@ class LeastSquaresParameters(Parameters):
         default=1.0,
         ge=0,
         le=1e6,
-        description="the Tikhonov weight, as a multiple of the one derived from the noise",
+        description="the Tikhonov weight λ, as a multiple of the default that is derived from the noise",
     )
 
 

@@ -81,13 +81,13 @@ class Method(Generic[P]):
     def obstacle(self, cartesian: bool, volumes: int = 2, slices: int = 1) -> str | None:
         """Return the reason why the method cannot reconstruct such a case, or None if it can."""
         if volumes < self.least_volumes:
-            return f"method {self.name} draws on what volumes share, so it takes cases of two or more volumes"
+            return f"method {self.name} reconstructs volumes together, so it needs two or more volumes"
         if self.single_band and slices > 1:
-            return f"method {self.name} takes single-band scans only"
+            return f"method {self.name} supports single-band scans only"
         if self.takes != ("trajectory" if cartesian else "lines"):
             return None
         kind = "non-Cartesian trajectories, such as spirals," if cartesian else "Cartesian lines"
-        return f"method {self.name} takes {kind} only"
+        return f"method {self.name} supports {kind} only"
 
     def configure(self, values: dict[str, Any]) -> P:
         with located(f"method {self.name}"):

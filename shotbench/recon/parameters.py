@@ -21,29 +21,38 @@ class Parameters(Settings):
     writes: ClassVar[tuple[str, ...]] = ()
 
     maps: Estimator = Field(
-        default="auto", description="coil maps: `espirit`, `sos`, or `auto` for the case's own, else ESPIRiT"
+        default="auto",
+        description="the source of the coil maps; `auto` uses the case's maps if it has any, or else ESPIRiT",
     )
     ghost_correction: bool = Field(
-        default=True, description="use the ghost reference, where the case has one"
+        default=True, description="correct the Nyquist ghost, if the case has a ghost reference"
     )
-    field_correction: bool = Field(default=True, description="use the field map, where the case has one")
-    prewhitening: bool = Field(default=True, description="use the noise covariance, where the case has one")
+    field_correction: bool = Field(
+        default=True, description="correct off-resonance, if the case has a field map"
+    )
+    prewhitening: bool = Field(
+        default=True, description="whiten the noise, if the case has a noise covariance"
+    )
     denoise: Literal["none", "tv", "mppca"] = Field(
-        default="none", description="denoise the image afterwards: total variation, or MP-PCA across volumes"
+        default="none",
+        description="denoise the image afterwards, by total variation or by MP-PCA across the volumes",
     )
     denoise_weight: float = Field(
         default=1.0,
         ge=0,
         le=1e6,
-        description="the strength of `denoise`, as a multiple of the one derived from the noise",
+        description="the strength of `denoise`, as a multiple of the default that is derived from the noise",
     )
     denoise_lam: float | None = Field(
         default=None,
         ge=0,
-        description="TV's λ itself, in the units of the image, in place of `denoise_weight`",
+        description="the absolute λ of TV denoising, in the units of the image; it replaces `denoise_weight`",
     )
     denoise_patch_size: int | None = Field(
-        default=None, ge=3, le=64, description="the side of MP-PCA's patches; by default from the volumes"
+        default=None,
+        ge=3,
+        le=64,
+        description="the width of an MP-PCA patch in pixels; by default it grows with the number of volumes",
     )
 
     @model_validator(mode="after")
@@ -65,7 +74,7 @@ class Parameters(Settings):
 
 def lambda_field(name: str = "λ", replaces: str = "weight", positive: bool = False) -> Any:
     """Return the field of an absolute λ."""
-    text = f"{name} itself, in the units of the data, in place of `{replaces}`"
+    text = f"{name} as an absolute value, in the units of the data; it replaces `{replaces}`"
     return Field(None, gt=0, description=text) if positive else Field(None, ge=0, description=text)
 
 
@@ -113,5 +122,5 @@ class PhaseCorrectingParameters(Parameters):
     """The parameters of every method that estimates the shot phase itself."""
 
     correct_b0: bool = Field(
-        default=False, description="look for shot phase in the b=0 volumes of a diffusion scan too"
+        default=False, description="also estimate shot phase in the b=0 volumes of a diffusion scan"
     )

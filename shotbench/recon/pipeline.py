@@ -158,7 +158,7 @@ def _solutions(
     if not (used := has_data(acquisition)).any():
         return []
     if used.sum() < method.least_volumes:
-        raise InputError(f"{method.obstacle(True, 1)}, and only one of this case's is other than zero")
+        raise InputError(f"{method.obstacle(True, 1)}, and only one volume of this case contains data")
     places = []
 
     def noted() -> Iterator[Volume]:

@@ -40,7 +40,7 @@ def navigation_obstacle(problem: NufftProblem) -> str | None:
         return None
     return (
         "self-navigation needs a dense centre of k-space in every shot, but one shot covers it only to a "
-        f"radius of {radius:.1f} cycles per field of view, where {_LEAST_RADIUS:g} is the least; use a "
+        f"radius of {radius:.1f} cycles per field of view, and the minimum is {_LEAST_RADIUS:g}; use a "
         "denser centre or fewer shots, or the method joint-phase"
     )
 

@@ -48,7 +48,7 @@ def listed(cli, *words):
 def test_scenario_keys_are_listed_with_their_defaults(cli):
     keys = listed(cli, "scenario")
     assert keys.keys() == shotbench.Scenario.model_fields.keys()
-    assert keys["trajectory"] == "the readout [epi, spiral; default: epi]"
+    assert keys["trajectory"] == "the k-space trajectory of the readout [epi, spiral; default: epi]"
     assert keys["matrix"].endswith("default: 128]")
 
 

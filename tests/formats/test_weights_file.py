@@ -78,7 +78,7 @@ def test_a_checkpoint_of_other_training_is_refused_and_kept(case, folder):
         run(simulate(1, **KEYS), checkpoint=folder / "c.h5")
     with pytest.raises(shotbench.InputError, match="with training_seed = 0, not 1"):
         run(case, checkpoint=folder / "c.h5", training_seed=1)
-    with pytest.raises(shotbench.InputError, match="is no checkpoint"):
+    with pytest.raises(shotbench.InputError, match="is not a checkpoint"):
         run(case, checkpoint=folder / "w.h5")
     assert before == {path: path.read_bytes() for path in folder.iterdir()}
 

@@ -177,7 +177,7 @@ def test_shot_phase_is_removed_from_accelerated_scans(method, keys, bound):
     ],
 )
 def test_a_method_says_what_it_takes(case, method):
-    with pytest.raises(shotbench.InputError, match=f"{method} takes .* only, and this case has"):
+    with pytest.raises(shotbench.InputError, match=f"{method} supports .* only, and this case has"):
         image(case, method)
 
 

@@ -73,7 +73,7 @@ def test_one_volume_is_refused():
     )
     with pytest.raises(shotbench.InputError, match="two or more volumes, and this case has one; use muse"):
         shotbench.reconstruct(one, "llr")
-    with pytest.raises(shotbench.InputError, match="only one of this case's is other than zero"):
+    with pytest.raises(shotbench.InputError, match="only one volume of this case contains data"):
         shotbench.reconstruct(replace(scan, kspace=scan.kspace * np.reshape([0, 1], (2, 1, 1, 1, 1))), "llr")
 
 
@@ -81,7 +81,7 @@ def test_one_volume_is_refused():
     ("parameters", "message"),
     [
         ({"stride": 7}, "at most patch_size"),
-        ({"phase": "joint-phase", "window": 20}, "takes no window"),
+        ({"phase": "joint-phase", "window": 20}, "does not use a window"),
         ({"phase": "navigator"}, "navigator"),
     ],
 )

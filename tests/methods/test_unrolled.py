@@ -203,7 +203,7 @@ def test_a_diverging_loss_is_reported_and_saves_nothing(small, rate, tmp_path):
     [
         ({"device": "gpu"}, "must be cpu, cuda"),
         ({"device": "cuda:99"}, "but PyTorch finds"),
-        ({"load_weights": "a.h5", "checkpoint": "b.h5"}, "takes the place of training"),
+        ({"load_weights": "a.h5", "checkpoint": "b.h5"}, "replaces training"),
         ({"save_weights": "a.h5", "checkpoint": "./a.h5"}, "must be two files"),
         ({"load_weights": "missing.h5"}, "missing.h5: no such file"),
         ({"blocks": 64, "features": 1024}, "over the limit"),

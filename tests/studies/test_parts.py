@@ -94,7 +94,7 @@ def test_a_single_band_method_is_left_out_of_the_other_scans_and_ranked_on_its_o
 
 def test_a_single_band_method_refuses_a_multi_band_case():
     case = shotbench.simulate(shotbench.Scenario(matrix=16, coils=8, multiband=2, directions=1))
-    with pytest.raises(InputError, match="takes single-band scans only, and this case has 2 slices"):
+    with pytest.raises(InputError, match="supports single-band scans only, and this case has 2 slices"):
         shotbench.reconstruct(case.acquisition, single_band)
 
 

@@ -75,7 +75,7 @@ METHODS = (
     ),
     VolumeMethod(
         "known-all",
-        "Least squares with the true shot phase, signal loss, motion and field.",
+        "Least squares with the true shot phase, signal loss, motion and off-resonance.",
         TikhonovParameters,
         oracle,
         knows=("shot_phase", "shot_gain", "motion", "field_map_hz", "eddy_field_hz"),
@@ -83,7 +83,7 @@ METHODS = (
     ),
     VolumeMethod(
         "flat",
-        "A uniform grey brain at the truth's mean. A method that scores no better has failed.",
+        "A uniform brain with the mean of the true image. A method that scores no better has failed.",
         Parameters,
         flat,
         knows=("dwi", "mask"),

@@ -19,14 +19,14 @@ def sense(problem: Problem, parameters: TikhonovParameters) -> Solution:
 METHODS = (
     VolumeMethod(
         "sense",
-        "Least squares over all shots, with the shot phase ignored.",
+        "Least squares on all shots together, which ignores the shot phase.",
         TikhonovParameters,
         sense,
         takes="both",
     ),
     VolumeMethod(
         "sms-sense",
-        "`sense`, under its name for multi-band scans.",
+        "Another name for `sense`, used for multi-band scans.",
         TikhonovParameters,
         sense,
         takes="both",

@@ -27,35 +27,86 @@ class UnrolledParameters(MultiVolumeParameters):
     reads: ClassVar[tuple[str, ...]] = ("load_weights",)
     writes: ClassVar[tuple[str, ...]] = ("save_weights", "checkpoint")
 
-    preset: Literal["laptop", "paper"] = Field(default="laptop", description="the defaults of the others")
+    preset: Literal["laptop", "paper"] = Field(
+        default="laptop",
+        description="the set of defaults for the other parameters: for a laptop, or as in the paper",
+    )
     algorithm: Literal["columns", "paper"] = Field(
-        default="columns", description="split and solve each image column alone, or as in the paper"
+        default="columns",
+        description="the training algorithm: `columns` solves each image column alone, and `paper` follows "
+        "the paper",
     )
-    unrolls: int = Field(default=4, ge=2, le=100, description="steps of ADMM")
-    cg_iterations: int = Field(default=6, ge=1, le=100, description="CG steps in each")
+    unrolls: int = Field(default=4, ge=2, le=100, description="the number of unrolled ADMM steps")
+    cg_iterations: int = Field(
+        default=6, ge=1, le=100, description="the number of CG steps in each outer iteration"
+    )
     rho: float | None = Field(
-        default=None, ge=1e-6, le=1e6, description="ρ, and the first λ; by default from the sampling"
+        default=None,
+        ge=1e-6,
+        le=1e6,
+        description="the ADMM penalty ρ, which is also the initial λ; by default chosen from the sampling",
     )
-    blocks: int = Field(default=3, ge=1, le=64, description="the ResNet's residual blocks")
+    blocks: int = Field(default=3, ge=1, le=64, description="the number of residual blocks in the ResNet")
     features: int | None = Field(
-        default=None, ge=1, le=1024, description="its width; by default from the number of volumes"
+        default=None,
+        ge=1,
+        le=1024,
+        description="the number of feature maps in the ResNet; by default it grows with the number of "
+        "volumes",
     )
-    repetitions: int = Field(default=12, ge=1, le=1000, description="splits of the samples")
-    validation_share: float = Field(default=0.1, ge=0.01, le=0.9, description="of all samples")
-    loss_share: float = Field(default=0.4, ge=0.01, le=0.9, description="of the rest")
+    repetitions: int = Field(
+        default=12,
+        ge=1,
+        le=1000,
+        description="the number of random splits of the samples into an input set and a loss set",
+    )
+    validation_share: float = Field(
+        default=0.1,
+        ge=0.01,
+        le=0.9,
+        description="the fraction of all samples that is held out for validation",
+    )
+    loss_share: float = Field(
+        default=0.4,
+        ge=0.01,
+        le=0.9,
+        description="the fraction of the training samples on which the loss is computed",
+    )
     learning_rate: float | None = Field(
-        default=None, gt=0, le=1e9, description="of Adam; by default from features"
+        default=None, gt=0, le=1e9, description="the learning rate of Adam; by default chosen from `features`"
     )
-    epochs: int = Field(default=100, ge=1, le=100_000, description="at most; each takes every split once")
-    patience: int = Field(default=12, ge=1, description="epochs without a lower validation loss")
-    training_seed: int = Field(default=0, ge=0, lt=2**63, description="of the splits and the first weights")
-    device: str = Field(default="cpu", description="cpu, cuda, cuda:N, or auto for a GPU if there is one")
-    threads: int = Field(default=1, ge=1, le=256, description="of PyTorch on the CPU")
-    progress: bool = Field(default=True, description="print a line per epoch to standard error")
-    load_weights: str | None = Field(default=None, min_length=1, description="a file to use, not training")
-    save_weights: str | None = Field(default=None, min_length=1, description="a file for the best weights")
+    epochs: int = Field(
+        default=100,
+        ge=1,
+        le=100_000,
+        description="the maximum number of epochs; an epoch uses every split of the samples once",
+    )
+    patience: int = Field(
+        default=12, ge=1, description="training stops after this many epochs without a lower validation loss"
+    )
+    training_seed: int = Field(
+        default=0,
+        ge=0,
+        lt=2**63,
+        description="the seed for the splits of the samples and for the initial weights",
+    )
+    device: str = Field(
+        default="cpu", description="the PyTorch device: cpu, cuda, cuda:N, or auto for a GPU if there is one"
+    )
+    threads: int = Field(default=1, ge=1, le=256, description="the number of CPU threads for PyTorch")
+    progress: bool = Field(default=True, description="print one line per epoch to standard error")
+    load_weights: str | None = Field(
+        default=None, min_length=1, description="a weights file or checkpoint to use instead of training"
+    )
+    save_weights: str | None = Field(
+        default=None,
+        min_length=1,
+        description="the file to which the best weights are written after training",
+    )
     checkpoint: str | None = Field(
-        default=None, min_length=1, description="a file to write after each epoch, and to resume from"
+        default=None,
+        min_length=1,
+        description="a file that is written after each epoch; if it exists, training resumes from it",
     )
 
     @model_validator(mode="before")
@@ -81,9 +132,7 @@ class UnrolledParameters(MultiVolumeParameters):
             raise InputError(f"device = {self.device!r} must be cpu, cuda, cuda:N or auto")
         written = self.files(self.writes)
         if self.load_weights is not None and written:
-            raise InputError(
-                "load_weights takes the place of training, so remove save_weights and checkpoint"
-            )
+            raise InputError("load_weights replaces training, so remove save_weights and checkpoint")
         if len({path.resolve() for path in written}) < len(written):
             raise InputError("save_weights and checkpoint must be two files")
         return self

@@ -54,7 +54,9 @@ def check_checkpoint(weights: TrainedNetwork, expected: dict[str, Array]) -> Non
     Rounding differences are allowed, so that training can continue on another machine.
     """
     if not weights.state or weights.fingerprint.keys() != expected.keys():
-        raise InputError("holds weights but is no checkpoint; use it as load_weights, or name another file")
+        raise InputError(
+            "contains weights but is not a checkpoint; use it as load_weights, or name another file"
+        )
     try:
         stored = dict(json.loads(weights.fingerprint["parameters"].tobytes()))
     except (ValueError, TypeError):

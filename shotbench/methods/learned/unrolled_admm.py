@@ -18,7 +18,7 @@ def unrolled_admm(scan: ScanProblem, parameters: UnrolledParameters) -> list[Sol
 METHODS = (
     MultiVolumeMethod(
         "unrolled-admm",
-        "All volumes at once, with a network as the prior that learns from the scan itself.",
+        "Reconstructs all volumes together. Its prior is a network that is trained on the scan itself.",
         UnrolledParameters,
         unrolled_admm,
         least_volumes=2,

@@ -24,7 +24,12 @@ _ARRAYS_HELD = 12
 
 
 class CoilMusselsParameters(MusselsParameters):
-    coil_weight: float = Field(default=10.0, gt=0, le=1000, description="λ₂, relative to the data's weight")
+    coil_weight: float = Field(
+        default=10.0,
+        gt=0,
+        le=1000,
+        description="the weight of the coil annihilation filters, relative to the data term",
+    )
 
 
 def coil_mussels(problem: CartesianProblem, parameters: CoilMusselsParameters) -> Solution:
@@ -52,7 +57,7 @@ def coil_mussels(problem: CartesianProblem, parameters: CoilMusselsParameters) -
 METHODS = (
     VolumeMethod(
         "coil-mussels",
-        "MUSSELS on each coil's images, tied together by coil annihilation filters. For few coils.",
+        "MUSSELS on the images of each coil, coupled by annihilation filters. It suits few coils.",
         CoilMusselsParameters,
         coil_mussels,
     ),

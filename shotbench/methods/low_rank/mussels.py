@@ -35,10 +35,10 @@ _LARGEST_GRAM = 6144
 
 
 class HankelParameters(ShotImageParameters):
-    filter_size: int = Field(default=8, ge=1, description="the side of the annihilating filters, in samples")
+    filter_size: int = Field(default=8, ge=1, description="the width of the annihilating filters, in samples")
     symmetry: bool | None = Field(
         default=None,
-        description="add the flipped conjugates of k-space; by default under partial Fourier only",
+        description="use the conjugate symmetry of k-space; by default only with partial Fourier",
     )
 
     def symmetric(self, problem: CartesianProblem) -> bool:
@@ -48,7 +48,8 @@ class HankelParameters(ShotImageParameters):
 class MusselsParameters(HankelParameters, LowRankParameters):
     lifting: Literal["circular", "explicit"] = Field(
         default="circular",
-        description="`explicit` builds the paper's valid-region matrix, over plain 2D FFTs",
+        description="the form of the Hankel matrix: `circular` is fast, and `explicit` builds it as in the "
+        "paper",
     )
 
 
@@ -108,14 +109,14 @@ METHODS = (
     ),
     VolumeMethod(
         "sr-mussels",
-        "MUSSELS on the shots' derivatives, which also favours a piecewise smooth image.",
+        "MUSSELS on the derivatives of the shot images, which also favours a piecewise smooth image.",
         MusselsParameters,
         partial(mussels, smooth=True),
         defaults={"cg_iterations": 16},
     ),
     VolumeMethod(
         "sms-mussels",
-        "MUSSELS with a penalty for each slice of a multi-band group.",
+        "Another name for `irls-mussels`, used for multi-band scans. Each slice has its own penalty.",
         MusselsParameters,
         mussels,
     ),

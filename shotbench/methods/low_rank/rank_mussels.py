@@ -25,13 +25,17 @@ class RankMusselsParameters(HankelParameters):
         default=None,
         ge=1,
         le=1000,
-        description="singular values kept, as a multiple of filter_size²; by default from the noise",
+        description="the number of singular values kept, as a multiple of `filter_size`²; by default chosen "
+        "from the noise",
     )
     weight: float = Field(
-        default=1.0, gt=0, le=1e6, description="the coupling, as a multiple of the one derived from the noise"
+        default=1.0,
+        gt=0,
+        le=1e6,
+        description="the ADMM coupling weight, as a multiple of the default that is derived from the noise",
     )
     lam: float | None = lambda_field("the coupling", positive=True)
-    filter_size: int = Field(default=6, ge=1, description="the side of the annihilating filters, in samples")
+    filter_size: int = Field(default=6, ge=1, description="the width of the annihilating filters, in samples")
 
 
 def rank_mussels(problem: CartesianProblem, parameters: RankMusselsParameters) -> Solution:

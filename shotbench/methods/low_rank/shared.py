@@ -36,30 +36,49 @@ class ShotImageParameters(AbsoluteParameters, PhaseCorrectingParameters):
     """The parameters of every method whose unknowns are the shots' images."""
 
     weight: float = Field(
-        default=1.0, gt=0, le=1e6, description="λ, as a multiple of the one derived from the noise"
+        default=1.0,
+        gt=0,
+        le=1e6,
+        description="λ, as a multiple of the default that is derived from the noise",
     )
     lam: float | None = lambda_field(positive=True)
     start: Start = start_field("muse")
-    iterations: int | None = Field(default=None, ge=1, le=10_000, description="outer iterations")
-    cg_iterations: int | None = Field(default=None, ge=1, le=10_000, description="CG steps in each")
+    iterations: int | None = Field(
+        default=None,
+        ge=1,
+        le=10_000,
+        description="the number of outer iterations; by default chosen from the solver, the start and the "
+        "scan",
+    )
+    cg_iterations: int | None = Field(
+        default=None, ge=1, le=10_000, description="the number of CG steps in each outer iteration"
+    )
     combine: Literal["rms", "aligned"] = Field(
         default="rms",
-        description="the root mean square over shots, or their mean once their smooth phase is removed",
+        description="how the shots are combined: root mean square, or the mean after removing their smooth "
+        "phases",
     )
     rescale: bool = Field(
-        default=True, description="undo the penalty's darkening, by one gain for the whole image"
+        default=True,
+        description="undo the darkening that the penalty causes, with one gain for the whole image",
     )
 
 
 class LowRankParameters(ShotImageParameters):
     solver: Literal["irls", "shrinkage"] = Field(
-        default="irls", description="reweighted least squares, or singular value shrinkage"
+        default="irls",
+        description="the solver: iteratively reweighted least squares, or singular value shrinkage",
     )
     p: float | None = Field(
-        default=None, ge=0, le=1, description="the Schatten exponent: 1 is the nuclear norm, 0 log det"
+        default=None,
+        ge=0,
+        le=1,
+        description="the exponent of the Schatten norm: 1 is the nuclear norm, and 0 is log det",
     )
     filter_updates: int | None = Field(
-        default=None, ge=1, description="IRLS estimates its filters this often, and then reuses them"
+        default=None,
+        ge=1,
+        description="the number of IRLS iterations that update the filters; by default all of them",
     )
 
     @model_validator(mode="after")

@@ -18,7 +18,7 @@ from shotbench.solvers.low_rank_penalty import LowRankPenalty
 
 class ShotLlrParameters(LowRankParameters):
     patch_size: int = Field(
-        default=8, ge=2, multiple_of=2, description="the side of a patch, an even number of pixels"
+        default=8, ge=2, multiple_of=2, description="the width of a patch in pixels, which must be even"
     )
 
 

@@ -41,19 +41,44 @@ class KqParameters(AbsoluteParameters, BasisParameters, NavigatedParameters):
     absolute: ClassVar[dict[str, str]] = {"tv_lam": "tv_weight", "l1_lam": "l1_weight"}
 
     operator: Literal["toeplitz", "nufft"] = Field(
-        default="toeplitz", description="the normal operator: that of pca-sense, or that of cg-sense"
+        default="toeplitz",
+        description="the normal operator: `toeplitz` as in pca-sense, or `nufft` as in cg-sense",
     )
     tv_weight: float = Field(
-        default=1.0, ge=0, le=1e6, description="λ₁, as a multiple of the one derived from the noise"
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="the TV weight λ₁, as a multiple of the default that is derived from the noise",
     )
-    l1_weight: float = Field(default=1.0, ge=0, le=1e6, description="λ₂, likewise")
+    l1_weight: float = Field(
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="the sparsity weight λ₂, as a multiple of the default that is derived from the noise",
+    )
     tv_lam: float | None = lambda_field("λ₁", "tv_weight")
     l1_lam: float | None = lambda_field("λ₂", "l1_weight")
-    iterations: int = Field(default=20, ge=1, le=10_000, description="of the augmented Lagrangian")
-    cg_iterations: int = Field(default=2, ge=1, le=10_000, description="CG steps in each")
-    fibres: int = Field(default=100, ge=1, le=2000, description="the dictionary's fibre directions")
-    axial_diffusivity: float = Field(default=1.7e-3, gt=0, le=5e-3, description="of its fibres, in mm²/s")
-    radial_diffusivity: float = Field(default=0.2e-3, ge=0, le=5e-3, description="of its fibres, in mm²/s")
+    iterations: int = Field(
+        default=20,
+        ge=1,
+        le=10_000,
+        description="the number of outer iterations of the augmented Lagrangian method",
+    )
+    cg_iterations: int = Field(
+        default=2, ge=1, le=10_000, description="the number of CG steps in each outer iteration"
+    )
+    fibres: int = Field(
+        default=100, ge=1, le=2000, description="the number of fibre directions in the dictionary"
+    )
+    axial_diffusivity: float = Field(
+        default=1.7e-3, gt=0, le=5e-3, description="the diffusivity along a fibre of the dictionary, in mm²/s"
+    )
+    radial_diffusivity: float = Field(
+        default=0.2e-3,
+        ge=0,
+        le=5e-3,
+        description="the diffusivity across a fibre of the dictionary, in mm²/s",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -71,7 +96,7 @@ def kq_cs(scan: ScanProblem, parameters: KqParameters) -> list[Solution]:
     """
     gradients = scan.gradients
     if gradients.is_b0.all():
-        raise InputError(f"method kq-cs needs diffusion-weighted volumes, with b over {B0_THRESHOLD:g}")
+        raise InputError(f"method kq-cs needs diffusion-weighted volumes, with b above {B0_THRESHOLD:g}")
     volumes = list(scan.volumes)
     weighted = list(compress(volumes, ~gradients.is_b0))
     shape = (len(weighted) + parameters.fibres, _ARRAYS_PER_ROW, *_problem(weighted[0]).support.shape)
@@ -176,7 +201,7 @@ def _extra_bytes(size: ScanSize, parameters: KqParameters) -> int:
 METHODS = (
     MultiVolumeMethod(
         "kq-cs",
-        "All directions of a spiral scan at once: a sparse mix of fibres in each voxel, and total variation.",
+        "Reconstructs all directions of a spiral scan together, with sparse fibres and total variation.",
         KqParameters,
         kq_cs,
         takes="trajectory",

@@ -25,17 +25,34 @@ _START_DAMPING, _START_STEPS = 0.05, 8
 
 class LlrParameters(LambdaParameters, MultiVolumeParameters):
     weight: float = Field(
-        default=1.0, ge=0, le=1e6, description="λ, as a multiple of the one derived from the noise"
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="λ, as a multiple of the default that is derived from the noise",
     )
-    patch_size: int = Field(default=6, ge=2, le=64, description="the side of a patch, in pixels")
-    stride: int = Field(default=2, ge=1, description="the step from one patch to the next, in pixels")
-    p: float = Field(default=1.0, ge=0, le=1, description="1 is the nuclear norm; less spares large values")
+    patch_size: int = Field(default=6, ge=2, le=64, description="the width of a patch, in pixels")
+    stride: int = Field(
+        default=2, ge=1, description="the shift from one tiling of patches to the next, in pixels"
+    )
+    p: float = Field(
+        default=1.0,
+        ge=0,
+        le=1,
+        description="the exponent of the penalty: 1 is the nuclear norm, and a smaller p shrinks large "
+        "singular values less",
+    )
     start: Literal["zero", "muse"] = Field(
-        default="muse", description="the first images: zero, or least squares with the shots' phases"
+        default="muse",
+        description="the initial images: zero, or the least-squares images with the estimated shot phases",
     )
-    iterations: int = Field(default=12, ge=1, le=10_000, description="of ADMM")
-    cg_iterations: int = Field(default=3, ge=1, le=10_000, description="CG steps in each")
-    rescale: bool = Field(default=True, description="undo the penalty's darkening")
+    iterations: int = Field(default=12, ge=1, le=10_000, description="the number of ADMM iterations")
+    cg_iterations: int = Field(
+        default=3, ge=1, le=10_000, description="the number of CG steps in each outer iteration"
+    )
+    rescale: bool = Field(
+        default=True,
+        description="undo the darkening that the penalty causes, with one gain for the whole image",
+    )
 
     @model_validator(mode="after")
     def _patches_cover_the_image(self) -> Self:
@@ -70,7 +87,7 @@ def llr(scan: ScanProblem, parameters: LlrParameters) -> list[Solution]:
 METHODS = (
     MultiVolumeMethod(
         "llr",
-        "All volumes at once: local patches have a low rank across them.",
+        "Reconstructs all volumes together, with a low-rank penalty on each patch across the volumes.",
         LlrParameters,
         llr,
         least_volumes=2,

@@ -29,19 +29,24 @@ from shotbench.solvers.progress import Step
 
 class MultiVolumeParameters(PhaseCorrectingParameters):
     phase: Literal["sense", "tv", "navigator", "joint-phase"] = Field(
-        default="sense", description="where each shot's phase comes from: as in muse, or from joint-phase"
+        default="sense",
+        description="the source of each shot's phase: its SENSE image, SENSE with TV, its navigator, or the "
+        "method joint-phase",
     )
     window: float | None = Field(
         default=None,
         ge=1,
-        description="the full width in samples of the Hann window on the phase; by default from the data",
+        description="the full width in samples of the Hann window that smooths the shot phase; by default "
+        "chosen from the data",
     )
-    real: bool | None = Field(default=None, description="solve for real images; by default where they fit")
+    real: bool | None = Field(
+        default=None, description="solve for a real image; by default only if a real image fits the data"
+    )
 
     @model_validator(mode="after")
     def _window_has_a_use(self) -> Self:
         if self.phase == "joint-phase" and self.window is not None:
-            raise InputError('phase = "joint-phase" takes no window')
+            raise InputError('phase = "joint-phase" does not use a window; remove the parameter window')
         return self
 
 

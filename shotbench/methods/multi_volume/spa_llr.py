@@ -48,20 +48,26 @@ CONSTANTS = Constants()
 
 class SpaLlrParameters(LambdaParameters, PhaseCorrectingParameters):
     weight: float = Field(
-        default=1.0, ge=0, le=1e6, description="λ, as a multiple of the one derived from the noise"
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="λ, as a multiple of the default that is derived from the noise",
     )
     start: Literal["muse", "shot-llr"] = Field(
-        default="muse", description="the method that gives the first phases"
+        default="muse", description="the method that gives the initial shot phases"
     )
     window: float | None = Field(
         default=None,
         ge=1,
-        description="the full width in samples of the Hann window on the first phases; by default as in "
-        "muse, or half the matrix after shot-llr",
+        description="the full width in samples of the Hann window that smooths the initial shot phases; by "
+        "default chosen as in muse, or half the matrix after shot-llr",
     )
-    patch_size: int = Field(default=8, ge=2, le=64, description="the side of a patch, in pixels")
-    iterations: int = Field(default=100, ge=1, le=10_000, description="proximal gradient steps")
-    rescale: bool = Field(default=True, description="undo the penalty's darkening")
+    patch_size: int = Field(default=8, ge=2, le=64, description="the width of a patch, in pixels")
+    iterations: int = Field(default=100, ge=1, le=10_000, description="the number of proximal gradient steps")
+    rescale: bool = Field(
+        default=True,
+        description="undo the darkening that the penalty causes, with one gain for the whole image",
+    )
 
 
 def spa_llr(scan: ScanProblem, parameters: SpaLlrParameters) -> list[Solution]:
@@ -192,7 +198,7 @@ def _start(problem: CartesianProblem, parameters: SpaLlrParameters) -> Solution:
 METHODS = (
     MultiVolumeMethod(
         "spa-llr",
-        "All volumes and their shot phases at once: patches of the real images have a low rank.",
+        "Fits all volumes and their shot phases together, with a low-rank penalty on each patch.",
         SpaLlrParameters,
         spa_llr,
         least_volumes=2,

@@ -41,14 +41,25 @@ class JointPhaseParameters(TikhonovParameters, PhaseCorrectingParameters):
         default=1.0,
         ge=1e-6,
         le=1e6,
-        description="the weight of the phases' prior, as a multiple of the learnt one",
+        description="the weight of the smoothness prior on the shot phases, as a multiple of the learnt "
+        "weight",
     )
     start: Literal["search", "muse"] = Field(
-        default="search", description="the first phases: from the search of joint-phase, or from MUSE"
+        default="search",
+        description="the source of the initial shot phases: the search of joint-phase, or MUSE",
     )
-    iterations: int = Field(default=16, ge=1, le=10_000, description="alternations of the search")
-    refinements: int = Field(default=15, ge=1, le=10_000, description="the most Gauss–Newton steps after it")
-    real: bool | None = Field(default=None, description="solve for a real image; by default where one fits")
+    iterations: int = Field(
+        default=16,
+        ge=1,
+        le=10_000,
+        description="the number of alternations between the image and the phases in the search",
+    )
+    refinements: int = Field(
+        default=15, ge=1, le=10_000, description="the maximum number of Gauss–Newton steps after the search"
+    )
+    real: bool | None = Field(
+        default=None, description="solve for a real image; by default only if a real image fits the data"
+    )
 
 
 def joint_phase(problem: CartesianProblem | NufftProblem, parameters: JointPhaseParameters) -> Solution:
@@ -146,7 +157,7 @@ def _searches(
 METHODS = (
     VolumeMethod(
         "joint-phase",
-        "One image and a smooth phase per shot, fitted together.",
+        "Fits one image together with a smooth phase for each shot.",
         JointPhaseParameters,
         joint_phase,
         takes="both",

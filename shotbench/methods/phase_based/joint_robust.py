@@ -44,24 +44,28 @@ class JointRobustParameters(PhaseCorrectingParameters):
         default=1.0,
         ge=0,
         le=3,
-        description="the weight of an edge-preserving prior in the final image; 0 for no denoising",
+        description="the weight of an edge-preserving prior on the final image; 0 turns denoising off",
     )
-    gains: bool = Field(default=True, description="fit the signal that each shot loses")
-    poses: bool = Field(default=True, description="fit each shot's rigid motion")
+    gains: bool = Field(default=True, description="estimate the signal loss of each shot")
+    poses: bool = Field(default=True, description="estimate the rigid motion of each shot")
     share_directions: bool | None = Field(
         default=None,
-        description="let the other directions guide the phases; by default at strong aliasing",
+        description="let the other diffusion directions guide the shot phases; by default only if the "
+        "aliasing is strong",
     )
     start: Literal["search", "muse"] = Field(
-        default="search", description="the first phases: from the search of joint-phase, or from MUSE"
+        default="search",
+        description="the source of the initial shot phases: the search of joint-phase, or MUSE",
     )
     iterations: int | None = Field(
         default=None,
         ge=1,
         le=10_000,
-        description="Gauss–Newton steps; by default more where more pixels alias",
+        description="the number of Gauss–Newton steps; by default it grows with the aliasing",
     )
-    cg_iterations: int = Field(default=22, ge=1, le=10_000, description="CG steps in each")
+    cg_iterations: int = Field(
+        default=22, ge=1, le=10_000, description="the number of CG steps in each outer iteration"
+    )
 
 
 class _Guide(NamedTuple):
@@ -220,7 +224,7 @@ def _problem(volume: Volume) -> CartesianProblem:
 METHODS = (
     MultiVolumeMethod(
         "joint-robust",
-        "One image, fitted together with each shot's phase, signal loss and motion.",
+        "Fits one image together with the phase, signal loss and motion of each shot.",
         JointRobustParameters,
         joint_robust,
         defaults={"correct_b0": True},

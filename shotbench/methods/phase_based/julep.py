@@ -40,22 +40,41 @@ CONSTANTS = Constants()
 
 class JulepParameters(LambdaParameters, PhaseCorrectingParameters):
     weight: float = Field(
-        default=1.0, gt=0, le=1e6, description="λ, as a multiple of the one derived from the noise"
+        default=1.0,
+        gt=0,
+        le=1e6,
+        description="λ, as a multiple of the default that is derived from the noise",
     )
     start: Start = start_field("muse")
     window: float = Field(
-        default=128.0, ge=1, description="the full width in samples of the Hann window on the phase"
+        default=128.0,
+        ge=1,
+        description="the full width in samples of the Hann window that smooths the shot phase",
     )
     centre_size: int = Field(
-        default=64, ge=8, description="the side of the centre of k-space that gives the phases, in samples"
+        default=64,
+        ge=8,
+        description="the width in samples of the k-space centre from which the shot phases are estimated",
     )
-    phase_iterations: int = Field(default=3, ge=0, le=10_000, description="IRLS iterations on that centre")
-    iterations: int = Field(default=40, ge=1, le=10_000, description="the most IRLS iterations at full size")
+    phase_iterations: int = Field(
+        default=3,
+        ge=0,
+        le=10_000,
+        description="the number of IRLS iterations on the k-space centre, which estimate the shot phases",
+    )
+    iterations: int = Field(
+        default=40, ge=1, le=10_000, description="the maximum number of IRLS iterations at full resolution"
+    )
     tolerance: float = Field(
-        default=0.005, ge=0, le=1, description="the relative change of the magnitude at which IRLS stops"
+        default=0.005,
+        ge=0,
+        le=1,
+        description="IRLS stops when the relative change of the magnitude is below this value",
     )
-    cg_iterations: int = Field(default=5, ge=1, le=10_000, description="CG steps in each")
-    filter_size: int = Field(default=4, ge=1, description="the side of the annihilating filters, in samples")
+    cg_iterations: int = Field(
+        default=5, ge=1, le=10_000, description="the number of CG steps in each outer iteration"
+    )
+    filter_size: int = Field(default=4, ge=1, description="the width of the annihilating filters, in samples")
 
 
 def julep(problem: CartesianProblem, parameters: JulepParameters) -> Solution:

@@ -29,24 +29,37 @@ _RISK_PER_UNKNOWN = 1.5
 class MuseParameters(TikhonovParameters, PhaseCorrectingParameters):
     phase: Literal["sense", "tv", "navigator"] = Field(
         default="sense",
-        description="where each shot's phase comes from: SENSE, SENSE with TV, or its navigator",
+        description="the source of each shot's phase: its SENSE image, SENSE with TV, or its navigator",
     )
     window: float | None = Field(
         default=None,
         ge=1,
-        description="the full width in samples of the Hann window on the phase; by default from the data",
+        description="the full width in samples of the Hann window that smooths the shot phase; by default "
+        "chosen from the data",
     )
     shot_weight: float = Field(
-        default=1.0, ge=0, le=1e6, description="like `weight`, for the unfolding of single shots"
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="the λ for the unfolding of single shots, as a multiple of the default",
     )
     real: bool | None = Field(
-        default=None, description="solve for a real image; by default under partial Fourier, where it fits"
+        default=None,
+        description="solve for a real image; by default only with partial Fourier, if a real image fits the "
+        "data",
     )
-    tv_iterations: int = Field(default=20, ge=1, le=10_000, description="ADMM iterations of each TV problem")
+    tv_iterations: int = Field(
+        default=20,
+        ge=1,
+        le=10_000,
+        description="the number of ADMM iterations for each total variation problem",
+    )
 
 
 class TvMuseParameters(MuseParameters):
-    start: Literal["zero", "muse"] = Field(default="muse", description="the first image: zero, or MUSE's")
+    start: Literal["zero", "muse"] = Field(
+        default="muse", description="the initial image: zero, or the image of MUSE"
+    )
 
 
 class ShotPhases(NamedTuple):
@@ -145,8 +158,11 @@ def _best_window(problem: CartesianProblem, shots: Array, weight: float, real: b
 
 METHODS = (
     VolumeMethod(
-        "muse", "A smooth phase from each shot's own SENSE image, then least squares.", MuseParameters, muse
+        "muse",
+        "Estimates a smooth phase from each shot's own SENSE image, then solves least squares.",
+        MuseParameters,
+        muse,
     ),
-    VolumeMethod("tv-muse", "MUSE with total variation on the image.", TvMuseParameters, tv_muse),
-    VolumeMethod("sms-muse", "`muse`, under its name for multi-band scans.", MuseParameters, muse),
+    VolumeMethod("tv-muse", "MUSE with a total variation penalty on the image.", TvMuseParameters, tv_muse),
+    VolumeMethod("sms-muse", "Another name for `muse`, used for multi-band scans.", MuseParameters, muse),
 )

@@ -24,9 +24,13 @@ class PocsIceParameters(PhaseCorrectingParameters):
     start: Start = start_field("muse")
     # Every iteration smooths the phases again, so this window must be far wider than one that acts once.
     window: float = Field(
-        default=400.0, ge=1, description="the full width in samples of the triangular window on the phase"
+        default=400.0,
+        ge=1,
+        description="the full width in samples of the triangular window that smooths the shot phase",
     )
-    iterations: int = Field(default=100, ge=1, le=10_000, description="pairs of projections")
+    iterations: int = Field(
+        default=100, ge=1, le=10_000, description="the number of iterations, each with both projections"
+    )
 
 
 def pocs_ice(problem: CartesianProblem, parameters: PocsIceParameters) -> Solution:
@@ -56,7 +60,7 @@ def _triangle(shape: tuple[int, ...], width: float) -> Array:
 METHODS = (
     VolumeMethod(
         "pocs-ice",
-        "Projections in turn onto the data, and onto one image with a smooth phase for each shot.",
+        "Projects in turn onto the data, and onto one image with a smooth phase for each shot.",
         PocsIceParameters,
         pocs_ice,
     ),

@@ -32,21 +32,27 @@ class NavigatedParameters(PhaseCorrectingParameters):
         default=RADIUS,
         ge=1,
         le=512,
-        description="how much of each shot gives its phase, in cycles per field of view",
+        description="the radius of the k-space centre that gives each shot's phase, in cycles per field of "
+        "view",
     )
     window: float | None = Field(
         default=None,
         ge=1,
-        description="the full width in samples of the Hann window on the phase; by default from the data",
+        description="the full width in samples of the Hann window that smooths the shot phase; by default "
+        "chosen from the data",
     )
     channels: int | None = Field(
-        default=None, ge=1, description="compress the coils to this many channels; by default all are kept"
+        default=None,
+        ge=1,
+        description="compress the coils to this many channels; by default all coils are kept",
     )
 
 
 class CgSenseParameters(TikhonovParameters, NavigatedParameters):
-    iterations: int = Field(default=MOST_STEPS, ge=1, le=10_000, description="the most CG steps")
-    real: bool | None = Field(default=None, description="solve for a real image; by default where one fits")
+    iterations: int = Field(default=MOST_STEPS, ge=1, le=10_000, description="the maximum number of CG steps")
+    real: bool | None = Field(
+        default=None, description="solve for a real image; by default only if a real image fits the data"
+    )
 
 
 class PcaSenseParameters(BasisParameters, CgSenseParameters):
@@ -109,14 +115,14 @@ def least_squares_by_cg(
 METHODS = (
     VolumeMethod(
         "cg-sense",
-        "Each spiral shot's phase from its own dense centre, then least squares by CG and NUFFTs.",
+        "Estimates each spiral shot's phase from its k-space centre, then solves least squares by CG.",
         CgSenseParameters,
         cg_sense,
         takes="trajectory",
     ),
     VolumeMethod(
         "pca-sense",
-        "`cg-sense` through a few principal components of coil × phase, and Toeplitz kernels.",
+        "Approximates `cg-sense` with a few principal components of coil × phase, and Toeplitz kernels.",
         PcaSenseParameters,
         pca_sense,
         takes="trajectory",

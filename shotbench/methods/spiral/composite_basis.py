@@ -31,13 +31,18 @@ _COMPLEX = 8
 
 class BasisParameters(Parameters):
     basis: int | None = Field(
-        default=None, ge=1, description="the number of basis functions; by default from the singular values"
+        default=None,
+        ge=1,
+        description="the number of basis functions for coil × phase; by default chosen from the singular "
+        "values",
     )
     functions: Literal["pca", "polynomial"] = Field(
-        default="pca", description="the basis: principal components, or polynomials for comparison"
+        default="pca",
+        description="the kind of basis functions: principal components, or polynomials for comparison",
     )
     kernels: Literal["auto", "stored", "factored"] = Field(
-        default="auto", description="whether the kernels U are built, or applied as their sum over shots"
+        default="auto",
+        description="whether the Toeplitz kernels are stored, or applied as a sum over shots to save memory",
     )
 
 
