@@ -15,7 +15,7 @@ _NAMES = (
     "weights solvers irls muse bart paths speed whole_brain espirit "
     "spiral spiral_operator kq joint llr spa_llr baseline_defaults simulate realism floors study scale "
     "raw_files "
-    "dataset holdout holdout_pattern"
+    "dataset holdout holdout_pattern leaderboard leaderboard_agreement"
 )
 BENCHMARKS = {name: import_module(f"benchmarks.{name}") for name in _NAMES.split()}
 

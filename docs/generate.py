@@ -22,8 +22,9 @@ from shotbench.formats.options import ReadOptions
 from shotbench.methods.catalogue import METHODS
 from shotbench.metrics.catalogue import METRICS
 from shotbench.recon.method import Method
-from shotbench.regression import baseline
+from shotbench.regression import baseline, submission
 from shotbench.studies.analysis import results_files
+from shotbench.studies.analysis.stored_study import NOT_IN_THE_PAPER, NOT_TESTABLE
 
 ROOT = Path(__file__).parents[1]
 _BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.S)
@@ -40,7 +41,7 @@ def read_options() -> str:
 
 def methods() -> str:
     rows = [(f"`{m.name}`", _TAKES[m.takes], m.summary) for m in METHODS.values()]
-    return _table(["method", "takes", "what it is"], rows)
+    return _table(["method", "trajectories", "what it is"], rows)
 
 
 def parameters() -> str:
@@ -63,6 +64,7 @@ def metrics() -> str:
 
 def formats() -> str:
     modules = {"case": case_file, "weights": weights_file, "results": results_files, "baseline": baseline}
+    modules["submission"] = submission
     rows = [(what, f"`{module.FORMAT}`", str(module.VERSION)) for what, module in modules.items()]
     return _table(["what", "`format`", "`version` written"], rows)
 
@@ -74,19 +76,50 @@ def datasets() -> str:
 
 
 def claims(study: str) -> str:
+    """The paper's own claims. The study's further tests are in its report."""
     rows = [
-        (c["claim"], c["paper"], _threshold(c), _measured(c), f"**{c['verdict']}**") for c in _claims(study)
+        (c["claim"], c["source"], _threshold(c), _measured(c), _verdict(c))
+        for c in _claims(study)
+        if c["source"] != NOT_IN_THE_PAPER
     ]
-    return _table(["claim", "the paper", "threshold", "measured [95%]", "verdict"], rows)
+    return _table(["Claim", "Source", "Threshold", "Measured [95%]", "Verdict"], rows)
 
 
-def leaderboard(experiment: str, metric: str, *shown: str) -> str:
-    """The mean of each method in each scenario, or of those `shown`."""
+def leaderboard(metric: str, experiments: str, *names: str) -> str:
+    """The mean of each method, with a column for each scenario of the `experiments`, which commas separate.
+
+    If there are `names`, only these methods are shown.
+    """
+    table = pd.read_csv(ROOT / "reports/leaderboard/results.csv")
+    table = table[table["experiment"].isin(experiments.split(","))]
+    columns = table["scenario"].fillna(table["experiment"])
+    return _means(table.pivot_table(metric, "method", columns, sort=False), names)
+
+
+def leaderboard_metrics(experiment: str, *metrics: str) -> str:
+    """The mean of each method in one experiment, with a column for each metric."""
     table = pd.read_csv(ROOT / "reports/leaderboard/results.csv").query("experiment == @experiment")
-    means = table.pivot_table(metric, "scenario", "method", sort=False)
-    means = means[list(shown)] if shown else means
-    rows = [(scenario, *(f"{value:.3f}" for value in row)) for scenario, row in means.iterrows()]
-    return _table(["", *(f"`{method}`" for method in means)], rows, "--:")
+    means = table.groupby("method", sort=False)[list(metrics)].mean().dropna()
+    return _means(
+        means.rename(columns=lambda name: METRICS[name].label if name in METRICS else "Time (s)"), ()
+    )
+
+
+def _means(means: pd.DataFrame, names: Sequence[str]) -> str:
+    """The methods are sorted from the best to the worst, and the reference rows come last."""
+    name_of = {label: label.split()[0] for label in means.index}
+    shown = [label for label in means.index if not names or label.partition(" (")[0] in names]
+    is_reference = {label: name in METHODS and METHODS[name].oracle for label, name in name_of.items()}
+    relative = means / means.median()
+    by = relative.iloc[:, 0] if "Time (s)" in means else relative.mean(axis=1)
+    rows = [
+        (
+            f"*{label}*" if is_reference[label] else label,
+            *("–" if pd.isna(value) else f"{value:.{3 if value < 1 else 1}f}" for value in means.loc[label]),
+        )
+        for label in sorted(shown, key=lambda label: (is_reference[label], by[label]))
+    ]
+    return _table(["Method", *means.columns], rows, "--:")
 
 
 def _claims(study: str) -> list[dict[str, Any]]:
@@ -95,6 +128,8 @@ def _claims(study: str) -> list[dict[str, Any]]:
 
 def _threshold(claim: dict[str, Any]) -> str:
     least, most = claim["at_least"], claim["at_most"]
+    if least is None and most is None:
+        return "–"
     return f"≥ {least:g}" if most is None else f"≤ {most:g}" if least is None else f"{least:g} to {most:g}"
 
 
@@ -102,7 +137,11 @@ def _measured(claim: dict[str, Any]) -> str:
     value, low, high = (
         f"{claim[k]:.3g}" if claim[k] is not None else "–" for k in ("measured", "low", "high")
     )
-    return f"{value} [{low}, {high}]"
+    return value if low == "–" else f"{value} [{low}, {high}]"
+
+
+def _verdict(claim: dict[str, Any]) -> str:
+    return f"**{claim['verdict']}**" + f". {claim['note']}." * (claim["verdict"] == NOT_TESTABLE)
 
 
 def _keys(model: type[Settings], defaults: dict[str, Any]) -> str:
@@ -123,7 +162,7 @@ _FUNCTIONS = {
     function.__name__: function
     for function in (
         *(scenario_keys, read_options, methods, parameters, metrics, formats, datasets),
-        *(claims, leaderboard),
+        *(claims, leaderboard, leaderboard_metrics),
     )
 }
 

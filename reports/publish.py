@@ -1,54 +1,49 @@
-"""`python reports/publish.py [NAME]...` runs bundled studies, and copies their reports to reports/NAME.
+"""`python reports/publish.py [NAME]...` runs bundled studies, and writes their reports to reports/NAME.
 
-The runs are cached under results/, so an interrupted call goes on where it was.
+For the leaderboard it also writes the scores that ship in the package. The runs are cached under results/, so
+an interrupted call goes on where it was.
 """
 
-import re
 import shutil
 import sys
 from pathlib import Path
 
-import shotbench
+from shotbench.reports.render import render
 from shotbench.studies.analysis import stored_study
+from shotbench.studies.analysis.results_files import save_results
+from shotbench.studies.execution.engine import Resources
+from shotbench.studies.execution.shipped import scores_file, write_scores
+from shotbench.studies.runner import Runner
+from shotbench.studies.spec.study import DEFAULT_SIZE, bundled_studies, load_study
 
 HERE = Path(__file__).parent
 SIZES = {
+    "leaderboard": "learned",
     "mussels": None,
     "irls-mussels": None,
     "sms-mussels": None,
     "spiral-pca-toeplitz": None,
-    "leaderboard": "learned",
     "self-gated-unrolling": None,
 }
-_LEFT_OUT = (stored_study.HTML, stored_study.IMAGES, stored_study.CACHE)  # for their size
+SHIPPED_SIZES = {"leaderboard": [DEFAULT_SIZE, "learned"]}
 
 
-def with_limits(name: str, report: str) -> str:
-    """Put a link to the study's limits in place of the report's opening count of verdicts.
-
-    A count treats a verdict on our variant, or at a reduced size, as a verdict on the paper.
-    """
-    if name == "leaderboard":
-        note = (
-            "**Read [the limits of the leaderboard](../../docs/leaderboard.md#limits) before you cite it.** "
-            "All seeds share one image, and some methods' defaults differ from their papers."
-        )
-    else:
-        note = (
-            f"**Read [the limits of this study](../../docs/papers.md#{name}) before you cite a verdict.** "
-            "It is a simulation at a reduced size, and some verdicts test our choices and not the paper's."
-        )
-    return re.sub("^> .*", f"> {note}", report, count=1, flags=re.M)
-
-
-def publish(name: str, size: str | None, results: Path, target: Path) -> None:
-    result = shotbench.run(name, results, size=size)
-    if result.failures:
-        sys.exit(f"{name} is not published, since {len(result.failures)} runs failed: {result.failures[0]}")
+def publish(name: str, results: Path, target: Path) -> None:
+    study = load_study(bundled_studies()[name], SIZES[name])
+    with Runner(study, results, Resources()).run() as finished:
+        stored = finished.results
+    if failures := [failure for outcome in stored.outcomes for failure in outcome.record.failures]:
+        sys.exit(f"{name} is not published, because {len(failures)} runs failed. The first is {failures[0]}")
+    if name in SHIPPED_SIZES:
+        scored = [(job, finished.done[job.key]) for rows in finished.rows for job in rows.jobs]
+        write_scores(scores_file(study.path), SHIPPED_SIZES[name], finished.trials + scored)
+    for outcome in stored.outcomes:
+        # Other work on the machine lengthens the wall time, but hardly the CPU time.
+        outcome.table["seconds"] = outcome.timing["cpu_seconds"]
     shutil.rmtree(target, ignore_errors=True)
-    shutil.copytree(results, target, ignore=shutil.ignore_patterns(*_LEFT_OUT))
-    report = target / stored_study.MARKDOWN
-    report.write_text(with_limits(name, report.read_text("utf-8")), encoding="utf-8")
+    save_results(target, stored, study.path)
+    render(stored, target)
+    (target / stored_study.IMAGES).unlink()  # for its size
     print(f"Published {target}")
 
 
@@ -56,7 +51,7 @@ def main(names: list[str]) -> None:
     for name in set(names) - SIZES.keys():
         sys.exit(f"{name!r} is not a published study; choose from {', '.join(SIZES)}")
     for name in names or SIZES:
-        publish(name, SIZES[name], HERE.parent / stored_study.default_folder(name, SIZES[name]), HERE / name)
+        publish(name, HERE.parent / stored_study.default_folder(name, SIZES[name]), HERE / name)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from typer.main import get_command
 
 import shotbench
 from docs.generate import generated
-from reports.publish import SIZES, with_limits
+from reports.publish import SIZES
 from shotbench.cli.main import app
 
 ROOT = Path(__file__).parents[1]
@@ -49,22 +49,12 @@ def test_the_published_reports_are_whole_and_small():
     for report in reports:
         text = report.read_text("utf-8")
         assert "Size run: " in text
-        for name in ("results.csv", "claims.csv", "run.json", *re.findall(r"\]\((figures/[^)]+)", text)):
+        for name in ("results.csv", "report.html", "run.json", *re.findall(r"\]\((figures/[^)]+)", text)):
             assert (report.parent / name).is_file()
-    assert sum(path.stat().st_size for path in (ROOT / "reports").rglob("*")) < 15e6
+    assert sum(path.stat().st_size for path in (ROOT / "reports").rglob("*")) < 25e6
 
 
-@pytest.mark.parametrize("name", SIZES)
-def test_a_published_report_opens_with_a_link_to_its_limits(name):
-    folder = ROOT / "reports" / name
-    report = (folder / "report.md").read_text("utf-8")
-    opening = with_limits(name, f"# {name}\n\n> All 2 claims hold.\n")
-    assert report.startswith(opening)
-    page, heading = re.search(r"\]\((.+?)#(.+?)\)", opening).groups()
-    assert f"\n## {heading}\n" in (folder / page).read_text("utf-8").lower()
-
-
-@pytest.mark.parametrize("name", SIZES)
+@pytest.mark.parametrize("name", sorted(SIZES.keys() - {"leaderboard"}))
 def test_the_published_claims_are_those_of_the_bundled_study(name):
     folder = ROOT / "reports" / name
     record = json.loads((folder / "run.json").read_text("utf-8"))

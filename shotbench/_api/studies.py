@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from shotbench._api.study_display import study_html, study_repr
+from shotbench.core.arguments import listed
 from shotbench.core.digests import digest, file_digest
 from shotbench.core.errors import InputError, expect_type
 from shotbench.regression.gate import CheckResult
@@ -205,11 +206,22 @@ def verify(
     return verify_submission(path.absolute(), fresh, seed, code, Resources(jobs, scheduler, progress))
 
 
-def report(folder: str | PathLike[str]) -> Path:
+def report(
+    folder: str | PathLike[str],
+    *,
+    methods: Names = None,
+    window: float | None = None,
+    error_window: float | None = None,
+    pdf: bool = False,
+) -> Path:
     """Render the report of a finished study again from its stored results, without running any method.
 
     Parameters:
         folder: the output folder of the study.
+        methods: the labels of the methods whose images are shown, in this order. By default all are shown.
+        window: the value that is shown as white. The default, 1, is the 99.5th percentile of the truth.
+        error_window: the top of the scale of the errors, in the same unit. The default is 0.25.
+        pdf: whether to write each figure as PDF too, into the folder figures/.
 
     Returns:
         The path of report.html.
@@ -224,9 +236,14 @@ def report(folder: str | PathLike[str]) -> Path:
         >>> shotbench.report(result.folder).name
         'report.html'
     """
+    from shotbench.reports.figures.options import FigureOptions
     from shotbench.reports.render import render
 
-    return render(load_results(Path(folder)), Path(folder))
+    chosen: dict[str, Any] = {"methods": methods, "window": window, "error_window": error_window, "pdf": pdf}
+    if methods is not None:
+        chosen["methods"] = listed("methods", [methods] if isinstance(methods, str) else methods, "labels")
+    options = FigureOptions(**{key: value for key, value in chosen.items() if value is not None})
+    return render(load_results(Path(folder)), Path(folder), options)
 
 
 def check(

@@ -56,7 +56,10 @@ EXAMPLES = {
             "run leaderboard --size tiny --experiment accelerated --add-method sms-muse --out results/entry"
         ),
     },
-    "report": {"Draw the report of a finished study again.": "report results/mine"},
+    "report": {
+        "Draw the report of a finished study again.": "report results/mine",
+        "Write its figures as PDF, with brighter images.": "report results/mine --pdf --window 0.8",
+    },
     "check": {
         "Write the baseline.": "check study.toml --baseline baseline.json --update --jobs 1",
         "Later, compare with it.": "check study.toml --baseline baseline.json --junit check.xml --jobs 1",

@@ -13,19 +13,24 @@ if TYPE_CHECKING:
     from shotbench.studies.analysis.stored_study import StoredStudy
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
-Size = Annotated[str | None, typer.Option(metavar="NAME", help="One of the study's sizes.")]
+Size = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A preset of the study, such as tiny or full.")
+]
 Experiments = Annotated[
-    list[str] | None, typer.Option("--experiment", metavar="NAME", help="Only this experiment. Repeatable.")
+    list[str] | None,
+    typer.Option("--experiment", metavar="NAME", help="Run only this experiment. Repeatable."),
 ]
 Methods = Annotated[
     list[str] | None,
-    typer.Option("--method", metavar="LABEL", help="Only this method of the study. Repeatable."),
+    typer.Option("--method", metavar="LABEL", help="Run only this method of the study. Repeatable."),
 ]
 
 
 def run(
     study: StudyName,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default results/NAME.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The output folder. The default is results/NAME.")
+    ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     dry_run: DryRun = False,
@@ -33,7 +38,11 @@ def run(
     full: Annotated[bool, typer.Option("--full", help="The same as --size full.")] = False,
     added: Annotated[
         list[str] | None,
-        typer.Option("--add-method", metavar="METHOD", help="module:function, or a TOML table. Repeatable."),
+        typer.Option(
+            "--add-method",
+            metavar="METHOD",
+            help="Add a method, given as module:function or as a TOML table. Repeatable.",
+        ),
     ] = None,
     experiments: Experiments = None,
     methods: Methods = None,
@@ -70,19 +79,35 @@ def run(
     print_failures(result.failures, f"{len(result.table)} runs")
 
 
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output of `run`.")]) -> None:
-    """Render a study's report again, computing nothing."""
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `run` wrote.")],
+    methods: Annotated[
+        list[str] | None,
+        typer.Option("--method", metavar="LABEL", help="Show the images of this method only. Repeatable."),
+    ] = None,
+    window: Annotated[
+        float | None, typer.Option(metavar="X", help="The value that is shown as white. The default is 1.")
+    ] = None,
+    error_window: Annotated[
+        float | None, typer.Option(metavar="X", help="The top of the error scale. The default is 0.25.")
+    ] = None,
+    pdf: Annotated[bool, typer.Option("--pdf", help="Also write each figure as PDF.")] = False,
+) -> None:
+    """Draw a study's report again from its stored results. No method runs."""
     from shotbench._api import studies
 
-    print(f"Report: {studies.report(folder).resolve()}")
+    path = studies.report(folder, methods=methods or None, window=window, error_window=error_window, pdf=pdf)
+    print(f"Report: {path.resolve()}")
 
 
 def check(
     study: StudyName,
-    baseline: Annotated[Path, typer.Option(metavar="FILE", help="The scores to keep to, as JSON.")],
-    update: Annotated[bool, typer.Option("--update", help="Write today's scores to the baseline.")] = False,
+    baseline: Annotated[Path, typer.Option(metavar="FILE", help="The JSON file with the earlier scores.")],
+    update: Annotated[bool, typer.Option("--update", help="Write the new scores to the baseline.")] = False,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the runs, and a report.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the runs and a report in this folder.")
+    ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     size: Size = None,

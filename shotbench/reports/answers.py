@@ -14,10 +14,19 @@ from shotbench.reports.wording import (
     number,
     sentences,
 )
-from shotbench.studies.analysis.stored_study import FAILS, HOLDS, UNDECIDED, Record, StoredStudy, Verdict
+from shotbench.studies.analysis.stored_study import (
+    FAILS,
+    HOLDS,
+    NOT_TESTABLE,
+    UNDECIDED,
+    Record,
+    StoredStudy,
+    Verdict,
+)
 
 _SUPERLATIVES = {"low": "the lowest mean {}", "high": "the highest mean {}", "one": "the {} nearest 1"}
 _DECISIVE_SHARE = 0.8
+_MOST_NAMED = 3
 
 
 def edge_warnings(results: StoredStudy) -> list[str]:
@@ -83,15 +92,16 @@ def standing(summary: Summary, label: str) -> str:
     metric, where = summary.metric["name"], f" in {summary.record.name}" * bool(summary.record.name)
     taken = tuple(p for p, out in enumerate(summary.scores.left_out(label)) if not out.any())
     if not taken:
-        return f"{label} has no rank{where}, because it takes none of its cases"
+        return f"{label} has no rank{where}, because it supports none of its cases"
     points = None if len(taken) == len(summary.points) else taken
     ranks, mean = summary.ranks(metric, points), summary.mean(metric, label, points)
     if label not in ranks:
         failed = f": {mean.failed} of {mean.runs} runs failed" * bool(mean.failed)
         return f"{label} has no rank{where}{failed}"
     equals = [m for m in ranks if m != label and ranks[m] == ranks[label]]
-    part = f", on the {len(taken)} of {len(summary.points)} configurations that it takes" * bool(points)
-    ties = f", tied with {', '.join(equals)}" * bool(equals)
+    part = f", on the {len(taken)} of {len(summary.points)} configurations that it supports" * bool(points)
+    ties = f", tied with {', '.join(equals) if len(equals) <= _MOST_NAMED else counted(len(equals), 'other')}"
+    ties *= bool(equals)
     return (
         f"{label} ranks {ranks[label]} of {len(ranks)}{where}{part}, "
         f"with a mean {summary.metric['label']} of {number(mean.value)}{ties}"
@@ -102,7 +112,7 @@ def left_out_notes(summary: Summary) -> list[str]:
     """Return a note for each method that does not take all configurations."""
     return [
         f"{label} was left out of {count} of {counted(len(summary.points), 'configuration')}, because it "
-        f"does not take such data. So its means cannot be compared with the others. "
+        f"does not support such data. So its means cannot be compared with the others. "
         f"{standing(summary, label)}."
         for label in summary.labels
         if (count := int(summary.scores.left_out(label).any(axis=1).sum()))
@@ -110,13 +120,20 @@ def left_out_notes(summary: Summary) -> list[str]:
 
 
 def tally(claims: list[Verdict]) -> str:
+    """Count the verdicts. Those on a paper are not counted, because the count would read as its score."""
+    if any(claim.is_of_a_paper for claim in claims):
+        return (
+            "These verdicts come from a simulation. They say whether each claim is reproduced under the "
+            "stated conditions, and not whether the paper's own measurements are right."
+        )
+    verbs = {HOLDS: ("holds", "hold"), FAILS: ("fails", "fail")}
+    verbs |= {verdict: (f"is {verdict}", f"are {verdict}") for verdict in (UNDECIDED, NOT_TESTABLE)}
     numbers = {
         verdict: [str(n) for n, claim in enumerate(claims, start=1) if claim.verdict == verdict]
-        for verdict in (HOLDS, FAILS, UNDECIDED)
+        for verdict in verbs
     }
     if len(claims) == 1:
-        return f"The claim {'is ' * bool(numbers[UNDECIDED])}{claims[0].verdict}."
-    verbs = {HOLDS: ("holds", "hold"), FAILS: ("fails", "fail"), UNDECIDED: ("is undecided", "are undecided")}
+        return f"The claim {verbs[claims[0].verdict][0]}."
     if len(numbers[claims[0].verdict]) == len(claims):
         return f"All {len(claims)} claims {verbs[claims[0].verdict][1]}."
     parts = [
@@ -185,8 +202,12 @@ def _winner(summary: Summary) -> str:
 
 def _oracle(summary: Summary) -> str:
     means = {label: summary.mean(summary.metric["name"], label) for label in summary.oracles}
-    reached = [f"{label} reaches {number(mean.value)}" for label, mean in means.items() if not mean.failed]
-    return f"With the help of the truth, {listed(reached)}." if reached else ""
+    values = {label: number(mean.value) for label, mean in means.items() if not mean.failed}
+    reached = [f"{label} reaches {value}" for label, value in values.items() if label not in summary.flat]
+    return sentences(
+        f"With the help of the truth, {listed(reached)}." if reached else "",
+        *(f"A flat grey image scores {values[label]}." for label in summary.flat[:1] if label in values),
+    )
 
 
 def _where_the_lead_lies(summary: Summary) -> str:

@@ -41,6 +41,15 @@ def trust_warning(records: list[Record]) -> str:
     )
 
 
+def shipped_note(records: list[Record]) -> str:
+    """Return a note on the scores that were not computed on this machine, or "" if there are none."""
+    return (
+        "The scores of the study's own methods came with shotbench, and a spot check confirmed them here. "
+        "Their times are from another machine, and they have no images. With --no-shipped-scores, all "
+        "methods run here."
+    ) * any(record.shipped for record in records)
+
+
 def registration_note(record: Record) -> str:
     """Return a sentence that says that the images were registered, or "" if they were not."""
     if record.registration == "none":

@@ -6,10 +6,13 @@ from dataclasses import replace
 
 from shotbench.plugins.sent_objects import FILE_NAME
 from shotbench.reports import answers, caveats, overview, tables
+from shotbench.reports.advice import which_method
 from shotbench.reports.document import Block, Listing, Picture, Section, Text
 from shotbench.reports.figures.breakdown import breakdown_map
-from shotbench.reports.figures.curves import score_figures, time_figure
+from shotbench.reports.figures.curves import score_figures
 from shotbench.reports.figures.gallery import Gallery
+from shotbench.reports.figures.named_plots import error_split_figure, time_figure
+from shotbench.reports.figures.options import FigureOptions
 from shotbench.reports.figures.shots import gain_figure, pose_figure
 from shotbench.reports.figures.style import Look, method_looks
 from shotbench.reports.figures.training import training_figure
@@ -19,36 +22,55 @@ from shotbench.reports.timing import timing_blocks
 from shotbench.reports.tuning import tuning_blocks
 from shotbench.reports.used import used_blocks
 from shotbench.reports.wording import counted, listed, sentences
-from shotbench.studies.analysis.stored_study import RESOLVED, StoredStudy
+from shotbench.studies.analysis.stored_study import RESOLVED, StoredStudy, Verdict
 
 _MOST_WITH_TIME_FIGURES = 3
 
 
-def report_of(results: StoredStudy, summaries: list[Summary]) -> Section:
+def report_of(results: StoredStudy, summaries: list[Summary], options: FigureOptions) -> Section:
     """The whole report as one section, whose own blocks are the answer."""
     looks, first = method_looks(summaries), summaries[0]
     names = [summary.record.name for summary in summaries]
     anchors = {name: f"experiment-{number}" for number, name in enumerate(names, start=1) if name}
-    claims = Section("Claims", [overview.claims(results.claims, anchors)] if results.claims else [], "claims")
+    claims = _claims(results.claims, anchors)
     about = Section("About the study", _paragraphs(results.description), "about")
+    # Verdicts on a paper need their conditions, so the description comes before them.
+    is_on_a_paper = any(verdict.is_of_a_paper for verdict in results.claims)
+    before, after = ([about], []) if is_on_a_paper else ([], [about])
     if anchors:
         index = Section("Experiments", [overview.experiments(summaries, anchors)], "experiments")
-        body = [claims, index, about]
+        body = [*before, *claims, index, *after]
         for number, summary in enumerate(summaries, start=1):
-            parts = _findings(summary, looks, f"e{number}-", len(summaries))
+            parts = _findings(summary, looks, f"e{number}-", len(summaries), options)
             body.append(Section(summary.record.name, _lead(summary), anchors[summary.record.name], parts))
     else:
         answer: list[Block] = [Text(answers.headline(first))] if results.claims else []
         ranking = Section("Ranking" if first.has_ranking else "Means", answer + _standings(first), "ranking")
-        body = [claims, ranking, about, *_findings(first, looks, "", 1)]
+        body = [*before, *claims, ranking, *after, *_findings(first, looks, "", 1, options)]
     body += [Section("Methods and metrics", [*overview.glossary(summaries)], "methods"), _provenance(results)]
-    return Section(results.name, _opening(results, summaries), parts=[part for part in body if part.blocks])
+    opening = _opening(results, summaries, anchors)
+    return Section(results.name, opening, parts=[part for part in body if part.blocks])
 
 
-def _opening(results: StoredStudy, summaries: list[Summary]) -> list[Block]:
+def _claims(verdicts: list[Verdict], anchors: dict[str, str]) -> list[Section]:
+    """If some claims name their place in a paper, the others are set apart as the study's own."""
+    numbered = dict(enumerate(verdicts, start=1))
+    own = {n: verdict for n, verdict in numbered.items() if not verdict.is_of_a_paper}
+    if len(own) == len(verdicts):
+        return [Section("Claims", [overview.claims(numbered, anchors)], "claims")] if verdicts else []
+    sourced = {n: verdict for n, verdict in numbered.items() if verdict.is_of_a_paper}
+    sections = [Section("The paper's claims", [overview.claims(sourced, anchors)], "claims")]
+    if own:
+        blocks: list[Block] = [Text("The paper does not make these claims."), overview.claims(own, anchors)]
+        sections.append(Section("Further tests", blocks, "further-tests"))
+    return sections
+
+
+def _opening(results: StoredStudy, summaries: list[Summary], anchors: dict[str, str]) -> list[Block]:
     first, runs = summaries[0], sum(len(summary.outcome.table) for summary in summaries)
     where = f"In {first.record.name}: " * (len(summaries) > 1)
     answer = answers.tally(results.claims) if results.claims else where + answers.headline(first)
+    advice = which_method(summaries, anchors) if len(summaries) > 1 and not results.claims else None
     casualties = answers.casualties(first)
     if len(summaries) > 1:
         failed = sum(len(summary.record.failures) for summary in summaries)
@@ -60,7 +82,7 @@ def _opening(results: StoredStudy, summaries: list[Summary]) -> list[Block]:
         f"{counted(runs, 'run')}{f' in {len(summaries)} experiments' * (len(summaries) > 1)}.",
     )
     return [
-        Text(answer, "answer"),
+        advice or Text(answer, "answer"),
         *(
             Text(
                 sentences(
@@ -75,13 +97,14 @@ def _opening(results: StoredStudy, summaries: list[Summary]) -> list[Block]:
         ),
         *_warnings(
             casualties,
-            f"Tuning chose {counted(edges, 'value')} at the edge of a grid." * bool(edges),
+            f"Tuning chose {counted(edges, 'value')} at the edge of a grid. The sections on tuning list them."
+            * bool(edges),
             "The methods' tuning budgets differ, which favours those that tried more."
             * bool(answers.budget_warnings(results)),
             *_scale_warnings(summaries),
             caveats.trust_warning([summary.record for summary in summaries]),
         ),
-        Text(scope, "note"),
+        Text(sentences(scope, caveats.shipped_note([summary.record for summary in summaries])), "note"),
     ]
 
 
@@ -119,10 +142,12 @@ def _standings(summary: Summary, titled: bool = False) -> list[Block]:
     )
 
 
-def _findings(summary: Summary, looks: dict[str, Look], prefix: str, experiments: int) -> list[Section]:
+def _findings(
+    summary: Summary, looks: dict[str, Look], prefix: str, experiments: int, options: FigureOptions
+) -> list[Section]:
     """`prefix` sets the names of its figures apart from those of other experiments."""
     scores = [*score_figures(summary, looks), tables.differences(summary), *tables.by_point(summary)]
-    gallery = Gallery(summary, experiments)
+    gallery = Gallery(summary, experiments, options)
     agreement = [
         tables.agreement(summary, index, describe_example(example))
         for index, example in enumerate(summary.record.examples)
@@ -131,6 +156,7 @@ def _findings(summary: Summary, looks: dict[str, Look], prefix: str, experiments
     parts: dict[str, Iterable[Block | None]] = {
         "Where each method breaks down": [breakdown_map(summary)],
         "Scores": scores,
+        "Artefacts and noise": [error_split_figure(summary, looks)],
         "Images": [gallery.viewer(), *gallery.pictures["images"]],
         "Colour FA": gallery.pictures["fa"],
         "ODFs": gallery.pictures["odf"],

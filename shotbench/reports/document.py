@@ -1,5 +1,6 @@
 """The parts of a report. Both templates show the same parts, and all text in them is plain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -61,12 +62,13 @@ class Listing:
 
 @dataclass(frozen=True)
 class Picture:
-    """`name` is the stem of its files. Plots have an `svg` too."""
+    """`name` is the stem of its files. Plots have an `svg` too, and `pdf` draws a PDF on request."""
 
     name: str
     caption: str
     png: bytes
     svg: bytes | None = None
+    pdf: Callable[[], bytes] | None = None
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import jinja2
 
+from shotbench.core.errors import unknown_name
 from shotbench.formats.files import replacing, write_text
 from shotbench.reports.contents import report_of
 from shotbench.reports.document import Picture, Section
+from shotbench.reports.figures.options import FigureOptions
 from shotbench.reports.figures.style import styled
 from shotbench.reports.spreadsheets import write_spreadsheets
 from shotbench.reports.summary import Summary
@@ -18,16 +20,20 @@ from shotbench.reports.wording import first_few
 from shotbench.studies.analysis.stored_study import FIGURES, HTML, MARKDOWN, StoredStudy
 
 _OWN_FIGURE = re.compile(
-    r"(e\d+-)?(time|map|(scores|images|fa|odf|noise|training|gains|poses)-\d+)\.(png|svg)"
+    r"(e\d+-)?(time|map|errors|(scores|images|fa|odf|noise|training|gains|poses)-\d+)\.(png|svg)"
 )
 
 
-def render(results: StoredStudy, folder: Path) -> Path:
-    """Returns the path of the HTML report."""
+def render(results: StoredStudy, folder: Path, options: FigureOptions | None = None) -> Path:
+    """Write the report, and return the path of its HTML file."""
+    options = options or FigureOptions()
     summaries = [Summary(outcome, results.added) for outcome in results.outcomes]
+    labels = [label for summary in summaries for label in summary.labels]
+    for label in (label for label in options.methods or () if label not in labels):
+        raise unknown_name("label", label, dict.fromkeys(labels))
     with styled():
-        report = report_of(results, summaries)
-    _write_figures(folder / FIGURES, list(_pictures(report)))
+        report = report_of(results, summaries, options)
+        _write_figures(folder / FIGURES, list(_pictures(report)), options.pdf)
     write_spreadsheets(summaries, folder)
     for name in (MARKDOWN, HTML):
         write_text(folder / name, _templates().get_template(name).render(report=report, figures=FIGURES))
@@ -40,8 +46,9 @@ def _pictures(section: Section) -> Iterator[Picture]:
         yield from _pictures(part)
 
 
-def _write_figures(folder: Path, pictures: list[Picture]) -> None:
+def _write_figures(folder: Path, pictures: list[Picture], pdf: bool) -> None:
     files = {f"{p.name}.png": p.png for p in pictures} | {f"{p.name}.svg": p.svg for p in pictures if p.svg}
+    files |= {f"{p.name}.pdf": p.pdf() for p in pictures if p.pdf and pdf}
     for name, content in files.items():
         with replacing(folder / name) as temporary:
             temporary.write_bytes(content)

@@ -9,11 +9,12 @@ from typing import Any
 from shotbench.metrics.catalogue import HOLDOUT
 from shotbench.reports.wording import as_number, counted, shortened
 from shotbench.studies.analysis.statistics import Estimate, Scores
-from shotbench.studies.analysis.stored_study import CASE_KEY, StoredExperiment
+from shotbench.studies.analysis.stored_study import CASE_KEY, SCENARIO_KEY, StoredExperiment
 
 Points = tuple[int, ...] | None
 
 TIE = "tie"
+ARTEFACT, NOISE = "artefact_error", "noise_error"
 _LONGEST_REASON = 240
 
 
@@ -27,9 +28,8 @@ class Summary:
         self.added = [label for label in added if label in self.labels]
         self.oracles: list[str] = [m["label"] for m in self.record.methods if m["oracle"]]
         # The flat image is shown the truth too, but it marks failure and not the best that is possible.
-        self.best_oracle = next(
-            (m["label"] for m in self.record.methods if m["oracle"] and m["name"] != "flat"), None
-        )
+        self.flat = [m["label"] for m in self.record.methods if m["oracle"] and m["name"] == "flat"]
+        self.best_oracle = next((label for label in self.oracles if label not in self.flat), None)
         self.names: dict[str, str] = {
             m["label"]: m["label"] + " (oracle)" * m["oracle"] + " (reference)" * m["reference"]
             for m in self.record.methods
@@ -49,6 +49,10 @@ class Summary:
     def by_holdout(self) -> bool:
         """Whether the first metric is the hold-out error. A user's own metric may have the same name."""
         return (self.metric["name"], self.metric["label"]) == (HOLDOUT.name, HOLDOUT.label)
+
+    @property
+    def splits_error(self) -> bool:
+        return {ARTEFACT, NOISE} <= self.scores.best.keys()
 
     @property
     def has_ranking(self) -> bool:
@@ -89,6 +93,11 @@ class Summary:
         for index, point in enumerate(self.points):
             groups[tuple(point[key] for key in keys)].append(index)
         return {values: tuple(points) for values, points in groups.items()}
+
+    def title(self, points: tuple[int, ...]) -> str:
+        """Describe the first of these configurations. A scenario's name needs no key."""
+        point = self.points[points[0]]
+        return ", ".join(point[key] if key == SCENARIO_KEY else f"{key} = {point[key]}" for key in self.swept)
 
     def reasons(self, label: str, points: Points = None) -> tuple[str, ...]:
         """Why the method's runs at those points failed."""

@@ -1,7 +1,9 @@
 """The scores of one experiment, as tables."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from shotbench.reports.caveats import registration_note
@@ -16,7 +18,7 @@ from shotbench.reports.cells import (
     value_cells,
 )
 from shotbench.reports.document import Cell, Table
-from shotbench.reports.summary import Summary
+from shotbench.reports.summary import ARTEFACT, Summary
 from shotbench.reports.wording import (
     counted,
     describe_point,
@@ -29,6 +31,7 @@ from shotbench.reports.wording import (
 from shotbench.studies.analysis.stored_study import CASE_KEY, DIFFERENCES, RECORD, SCENARIO_KEY, SUMMARY
 
 MOST_ROWS = 40
+_MOST_COLUMNS = 8
 _LONGEST_REASON = 600
 _BOLD = "Bold marks the best method and those that tie with it."
 
@@ -45,7 +48,10 @@ def ranking(summary: Summary) -> Table:
     """If nothing is ranked, it has the means alone."""
     record, rows = summary.record, []
     has_rates = record.no_better_than_flat is not None
-    further = {"Failure rate": failures_cell} if has_rates else {}
+    further: dict[str, Callable[[Summary, str], Cell]] = {}
+    if summary.metric["name"] != ARTEFACT and ARTEFACT in summary.scores.best:
+        further["Rank by artefacts"] = partial(_rank_cell, metric=ARTEFACT)
+    further |= {"Failure rate": failures_cell} if has_rates else {}
     further |= {"Tuning budget": budget_cell} if record.budgets else {}
     for label in summary.order:
         seconds = estimate_cell(summary.mean("seconds", label), summary.reasons(label))
@@ -53,7 +59,7 @@ def ranking(summary: Summary) -> Table:
         others = [cell(summary, label) for cell in further.values()]
         rows.append([method_cell(summary, label), *scores, seconds, *others])
     header = ["Method", *(metric_title(summary, metric) for metric in record.metrics), "Time (s)", *further]
-    pooled = f"The {len(summary.points):,} points of the sweep count alike." * (
+    pooled = f"The {len(summary.points):,} configurations have equal weight in the means." * (
         summary.swept not in ([], [CASE_KEY])
     )
     if not summary.has_ranking:
@@ -88,7 +94,7 @@ def differences(summary: Summary) -> Table | None:
         cells = [estimate_cell(difference, summary.reasons(label), word) for difference, word in verdicts]
         rows.append([method_cell(summary, label), *cells])
     caption = sentences(
-        f"Each method less {leader}, run by run on the same data.",
+        f"Each value is a method's score minus that of {leader} on the same data.",
         summary.basis(),
         (
             "The verdicts are corrected for the number of pairs and the intervals are not, so a tie can have "
@@ -111,16 +117,20 @@ def by_scenario(summary: Summary) -> Table | None:
     caption = sentences(
         f"Means over {listed([counted(summary.units, summary.unit), *others])}.",
         _BOLD * summary.has_ranking,
-        "The tables of each point have the intervals." if summary.units > 1 else summary.basis(),
+        "The tables under Scores have the intervals." if summary.units > 1 else summary.basis(),
         capped(len(summary.values(SCENARIO_KEY)), "scenarios", SUMMARY),
     )
     rows = [[replace(cell, interval="") for cell in row] for row in table.rows]
-    return Table(f"{metric_title(summary, summary.metric)} by scenario", table.header, rows, caption)
+    header = table.header
+    if len(header) > _MOST_COLUMNS > len(rows):  # many methods fit better below each other
+        header = ["Method", *(row[0].text for row in rows)]
+        rows = [[method_cell(summary, m), *(row[i + 1] for row in rows)] for i, m in enumerate(summary.order)]
+    return Table(f"{metric_title(summary, summary.metric)} by scenario", header, rows, caption)
 
 
 def by_point(summary: Summary) -> list[Table]:
     """One for each metric, with a row per point of the sweep and a column per method."""
-    basis, cap = summary.basis(each_case=True), capped(len(summary.points), "points", SUMMARY)
+    basis, cap = summary.basis(each_case=True), capped(len(summary.points), "configurations", SUMMARY)
     return [
         replace(
             _by_keys(summary, metric, summary.swept),
@@ -145,8 +155,8 @@ def time_by_point(summary: Summary) -> Table | None:
         ]
         for values, points in _first_groups(summary, summary.swept)
     ]
-    caption = sentences(summary.basis(each_case=True), capped(len(summary.points), "points", SUMMARY))
-    title = "Reconstruction time (s) at each point"
+    caption = sentences(summary.basis(each_case=True), capped(len(summary.points), "configurations", SUMMARY))
+    title = "Reconstruction time (s) in each configuration"
     return Table(title, _header(summary, summary.swept), rows, caption, folded=True)
 
 
@@ -179,8 +189,8 @@ def agreement(summary: Summary, example: int, where: str) -> Table | None:
         ]
         rows.append([method_cell(summary, label), *cells])
     caption = (
-        "The distance between two methods' diffusion-weighted images inside the mask, over the mean of their "
-        "norms: 0 is the same image. Methods that agree may share an artefact."
+        "Each value is the distance between two methods' diffusion-weighted images inside the mask, divided "
+        "by the mean of their norms. Equal images give 0. Methods that agree may still share an artefact."
     )
     return Table(where, ["Method", *summary.names.values()], rows, caption, folded=example > 0)
 
@@ -190,7 +200,7 @@ def _by_keys(summary: Summary, metric: dict[str, Any], keys: list[str]) -> Table
         [*value_cells(values), *(score_cell(summary, metric["name"], m, points) for m in summary.order)]
         for values, points in _first_groups(summary, keys)
     ]
-    return Table(f"{metric_title(summary, metric)} at each point", _header(summary, keys), rows)
+    return Table(f"{metric_title(summary, metric)} in each configuration", _header(summary, keys), rows)
 
 
 def _first_groups(summary: Summary, keys: list[str]) -> list[tuple[tuple[str, ...], tuple[int, ...]]]:
@@ -202,8 +212,8 @@ def _header(summary: Summary, keys: list[str]) -> list[str]:
     return [*map(with_unit, keys), *methods]
 
 
-def _rank_cell(summary: Summary, label: str) -> Cell:
-    ranks = summary.ranks(summary.metric["name"])
+def _rank_cell(summary: Summary, label: str, metric: str | None = None) -> Cell:
+    ranks = summary.ranks(metric or summary.metric["name"])
     if label not in ranks:
         return Cell("–", math.nan)
     first = ranks[label]

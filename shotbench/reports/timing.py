@@ -30,7 +30,7 @@ def timing_blocks(summary: Summary) -> list[Block]:
         rows.append([method_cell(summary, label), *means, *greatest, _threads(own["threads"].dropna())])
     processors = sorted(set(timing["cpu"].dropna()) - {""})
     caption = sentences(
-        f"Per case. {summary.basis()}",
+        f"The times are for one case. {summary.basis()}",
         "Reconstruction leaves out calibration (coil maps, which methods share) and warm-up (imports,",
         "compilation, training on another case). Warm-up and the worker's peak memory are the greatest of",
         "any run.",

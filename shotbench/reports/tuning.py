@@ -31,13 +31,13 @@ def tuning_blocks(summary: Summary) -> list[Block]:
     ]
     header = [*map(with_unit, summary.swept), "Method", "Chosen", "Score in tuning", "Failed combinations"]
     caption = sentences(
-        "A combination with a failed run is out.", capped(len(record.tuning), "choices", TUNING)
+        "A combination with a failed run cannot be chosen.", capped(len(record.tuning), "choices", TUNING)
     )
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [f"{TUNING} marks {more:,} more at an edge"]
     unequal = budget_warning(record)
     return [
-        Text(f"Parameters were chosen by {record.tuned_on}, apart from the data that is scored."),
+        Text(f"Parameters were chosen by {record.tuned_on}. These data are not among those that are scored."),
         *([Text(f"{unequal[0].upper()}{unequal[1:]}.", "warning")] if unequal else []),
         *(Text(f"{warning}.", "warning") for warning in warnings),
         Table("Chosen values", header, rows, caption, folded=len(rows) > 12),

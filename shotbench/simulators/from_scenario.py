@@ -1,9 +1,10 @@
 """From a scenario to its cases: reads the files that it names, and hands arrays to the simulator."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from shotbench.core.gradients import GradientTable
 from shotbench.core.grid import Grid
 from shotbench.core.limits import check_matrix
 from shotbench.core.patient_keys import SPLITS
+from shotbench.core.recent import Recent
 from shotbench.core.scenario import PHANTOMS, Scenario, pair, shells
 from shotbench.core.scenario_keys import SMALLEST_MATRIX
 from shotbench.core.settings import user_path
@@ -33,7 +35,7 @@ from shotbench.phantoms.measured_dwi import measured_dwi
 from shotbench.phantoms.phantom import Phantom
 from shotbench.simulators.falling_slices import falls, with_falling_slices
 from shotbench.simulators.protocol import Protocol, plan
-from shotbench.simulators.scan import scan, single_band_scans
+from shotbench.simulators.scan import scans, single_band_scans
 from shotbench.simulators.streams import checked_seed
 from shotbench.simulators.subject import Subject, measured_subject, phantom_subject, slice_offsets
 from shotbench.solvers.tensor_fit import fit_tensors, tensor_obstacle
@@ -44,6 +46,7 @@ PhantomMaker = Callable[[Grid, GradientTable, tuple[float, ...]], Phantom]
 _NOMINAL_BVALUE = 1000.0
 # Our axes run left, back and up. That is right-handed, so FSL negates x.
 _FROM_FSL, _FROM_SCANNER = np.diag([-1, 1, 1]), np.diag([-1, -1, 1])
+_RECENT_SUBJECTS: Recent[Phantom] = Recent(limit=3 * 256**2)  # in voxels of the simulator's grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +60,22 @@ class Simulation:
     falling_mm: tuple[float, ...] | None = None
     """The heights of the slices, if each one lies below the one before it."""
 
-    @one_thread()
     def simulate(self, seed: int, repeat: int = 0) -> Case:
         """Return the case of this seed. Another `repeat` gives the same scan with other noise."""
+        return self.draws(seed, [repeat])[0]
+
+    @one_thread()
+    def draws(self, seed: int, repeats: Sequence[int]) -> list[Case]:
+        """Return the case of each repeat. This is faster than to simulate them one by one."""
         seed, gradients = self._number(seed), self.protocol.gradients
-        case = scan(self.subject(seed), self.protocol, seed, repeat)
+        cases = scans(self.subject(seed), self.protocol, seed, repeats)
+        truth, acquisitions = cases[0].truth, [case.acquisition for case in cases]
         if self.falling_mm is not None:
-            case = replace(case, acquisition=with_falling_slices(case.acquisition, self.falling_mm))
-        truth = case.truth
+            acquisitions = [with_falling_slices(own, self.falling_mm) for own in acquisitions]
         assert truth is not None and truth.dwi is not None and truth.mask is not None
-        if tensor_obstacle(gradients) is not None:
-            return case
-        return Case(case.acquisition, replace(truth, fa=fit_tensors(truth.dwi, gradients, truth.mask).fa))
+        if tensor_obstacle(gradients) is None:
+            truth = replace(truth, fa=fit_tensors(truth.dwi, gradients, truth.mask).fa)
+        return [Case(acquisition, truth) for acquisition in acquisitions]
 
     @one_thread()
     def single_bands(self, seed: int, repeat: int = 0) -> list[Case]:
@@ -124,7 +131,7 @@ def _modelled(scenario: Scenario, own_phantom: PhantomMaker | None) -> Simulatio
         return Simulation(protocol, files, coils, lambda _: phantom_subject(own(), protocol, coils))
     check_slices(heights)
     if scenario.phantom == "cohort":
-        drawn = partial(cohort, fine, gradients, offsets_mm=offsets, slice_mm=scenario.slice_mm)
+        drawn = partial(_cohort, fine, gradients, offsets_mm=offsets, slice_mm=scenario.slice_mm)
         return Simulation(
             protocol, files, coils, lambda number: phantom_subject(drawn(number), protocol, coils)
         )
@@ -139,6 +146,15 @@ def _modelled(scenario: Scenario, own_phantom: PhantomMaker | None) -> Simulatio
     else:
         phantom = partial(brain, fine, gradients, heights)
     return Simulation(protocol, files, coils, lambda _: phantom_subject(phantom(), protocol, coils))
+
+
+def _cohort(
+    grid: Grid, gradients: GradientTable, number: int, offsets_mm: tuple[float, ...], slice_mm: float | None
+) -> Phantom:
+    """Return a subject of the cohort. A study scans it in many ways, so the last few are kept."""
+    key = (grid, gradients.bvals.tobytes(), gradients.bvecs.tobytes(), number, offsets_mm, slice_mm)
+    make = partial(cohort, grid, gradients, number, offsets_mm, slice_mm)
+    return _RECENT_SUBJECTS.get(key, prod(grid.matrix) * len(offsets_mm), make)
 
 
 def _user_dwi(scenario: Scenario) -> Simulation:

@@ -1,7 +1,8 @@
 """A multi-shot scan of a subject under a protocol."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,31 +31,28 @@ from shotbench.simulators.subject import Subject, within_kspace
 NAVIGATOR_DELAY_MS = 20.0  # after the last line of the image
 
 
-def scan(subject: Subject, protocol: Protocol, seed: int, repeat: int = 0) -> Case:
-    keys = protocol.scenario
+def scans(subject: Subject, protocol: Protocol, seed: int, repeats: Sequence[int] = (0,)) -> list[Case]:
+    """Return a case for each of the `repeats`. They differ only in their noise, and share their truth."""
+    keys, together = protocol.scenario, _Scan(subject, protocol, seed)
     if keys.folding == "prospective" or keys.multiband == 1:
-        return _Scan(subject, protocol, seed, repeat).case()
-    together = _Scan(subject, protocol, seed)
-    return fold(
-        single_band_scans(subject, protocol, seed, repeat), together.shift, together.readout.caipi_steps
-    )
+        return together.cases(repeats)
+    bands = [_Scan(subject, protocol, seed, band).cases(repeats) for band in range(keys.multiband)]
+    return [fold(list(own), together.shift, together.readout.caipi_steps) for own in zip(*bands, strict=True)]
 
 
 def single_band_scans(subject: Subject, protocol: Protocol, seed: int, repeat: int = 0) -> list[Case]:
     """Each slice alone, with the anatomy, phase and motion that it has in the multi-band scan."""
     if protocol.scenario.multiband == 1:
-        return [scan(subject, protocol, seed, repeat)]
+        return scans(subject, protocol, seed, [repeat])
     return [
-        _Scan(subject, protocol, seed, repeat, band).case() for band in range(protocol.scenario.multiband)
+        _Scan(subject, protocol, seed, band).cases([repeat])[0] for band in range(protocol.scenario.multiband)
     ]
 
 
 class _Scan:
     """Of all slices together, or of the slice `band` alone."""
 
-    def __init__(
-        self, subject: Subject, protocol: Protocol, seed: int, repeat: int = 0, band: int | None = None
-    ) -> None:
+    def __init__(self, subject: Subject, protocol: Protocol, seed: int, band: int | None = None) -> None:
         self.subject, self.protocol, self.seed = subject, protocol, seed
         self.keys = keys = protocol.scenario
         self.slices = slice(None) if band is None else slice(band, band + 1)
@@ -72,13 +70,16 @@ class _Scan:
         positions, neighbours = subject.coil_positions, keys.noise_correlation
         correlation = coil_correlation(positions, neighbours) if neighbours else None
         assert keys.snr is not None
-        self.noise = Noise(len(positions), float(signal) / keys.snr, correlation, seed, repeat)
+        self._noise_of = partial(Noise, len(positions), float(signal) / keys.snr, correlation, seed)
 
-    def case(self) -> Case:
+    def cases(self, repeats: Sequence[int]) -> list[Case]:
+        """Compute the signal once, and add to it the noise of each repeat."""
         subject, protocol, keys, shots = self.subject, self.protocol, self.keys, self.readout.shots
-        kspace = sparse_zeros((*shots.shape, self.noise.coils, *self.readout.shape), np.complex64)
+        noises = [self._noise_of(repeat) for repeat in repeats]
+        shape = (*shots.shape, noises[0].coils)
+        kspaces = [sparse_zeros((*shape, *self.readout.shape), np.complex64) for _ in noises]
         sides = [min(keys.navigator_size, n) for n in protocol.grid.matrix]
-        navigator = np.zeros((*kspace.shape[:3], *sides), np.complex64) if keys.navigators else None
+        navigators = [np.zeros((*shape, *sides), np.complex64) if keys.navigators else None for _ in noises]
         dwi = np.empty((len(shots), *self.mask.shape), np.float32)
         shot_phase = sparse_zeros((*shots.shape, *self.mask.shape), np.float32)
         lossy = keys.phase_model == "tissue" or keys.spoilt_shot_rate
@@ -94,12 +95,26 @@ class _Scan:
                 motion[volume, shot], shot_phase[volume, shot] = state.pose, self._true_phase(image, state)
                 if shot_gain is not None:
                     shot_gain[volume, shot] = 1 if state.gain is None else self._at_pixels(state.gain)
-                kspace[volume, shot] = self._echo(coils, species, state, volume, shot)
-                if navigator is not None:
-                    navigator[volume, shot] = self._navigator(coils, state, sides, volume, number)
+                signals = self._echo(coils, species, state, volume, shot)
+                echo = self._navigator(coils, state, sides, volume, number) if keys.navigators else None
+                for noise, kspace, navigator in zip(noises, kspaces, navigators, strict=True):
+                    kspace[volume, shot] = self._with_noise(signals, noise, volume, shot)
+                    if navigator is not None:
+                        index = (volume, number, *self.noise_index)
+                        navigator[volume, shot] = echo + noise.draw(tuple(sides), "navigator noise", *index)
 
+        per_shot = {
+            "shot_phase": shot_phase,
+            "shot_gain": shot_gain,
+            "motion": motion if motion.any() else None,
+        }
+        truth = self._truth(dwi, per_shot, noises[0])
+        return [Case(self._acquisition(*own), truth) for own in zip(noises, kspaces, navigators, strict=True)]
+
+    def _acquisition(self, noise: Noise, kspace: Array, navigator: Array | None) -> Acquisition:
+        subject, protocol, keys = self.subject, self.protocol, self.keys
         folded, true_maps = len(self.mask) > 1, subject.coil_maps if keys.coil_maps == "true" else None
-        acquisition = Acquisition(
+        return Acquisition(
             kspace=kspace,
             matrix=protocol.grid.matrix,
             fov_mm=protocol.grid.fov_mm,
@@ -107,26 +122,20 @@ class _Scan:
             bvecs=protocol.gradients.bvecs.copy(),
             slice_phase=self.slice_phase if folded else None,
             coil_maps=None if true_maps is None else true_maps[:, self.slices].copy(),
-            calibration=self._calibration(),
+            calibration=self._calibration(noise),
             navigator=navigator,
-            navigator_slice_phase=navigator_phase(sides[0], len(self.mask), self.shift)
-            if folded and keys.navigators
+            navigator_slice_phase=navigator_phase(navigator.shape[3], len(self.mask), self.shift)
+            if folded and navigator is not None
             else None,
-            field_map_hz=self._measured_field_map() if keys.field_map else None,
+            field_map_hz=self._measured_field_map(noise) if keys.field_map else None,
             echo_time_ms=protocol.contrast.echo_time_ms if keys.field_strength else None,
-            ghost_reference=self._ghost_reference(),
-            noise_covariance=self.noise.scanned_covariance(*self.noise_index),
+            ghost_reference=self._ghost_reference(noise),
+            noise_covariance=noise.scanned_covariance(*self.noise_index),
             affine=slice_affine(protocol, subject.heights_mm[self.slices]),
             **self.readout.recorded,
         )
-        per_shot = {
-            "shot_phase": shot_phase,
-            "shot_gain": shot_gain,
-            "motion": motion if motion.any() else None,
-        }
-        return Case(acquisition, self._truth(dwi, per_shot))
 
-    def _truth(self, dwi: Array, per_shot: dict[str, Array | None]) -> Truth:
+    def _truth(self, dwi: Array, per_shot: dict[str, Array | None], noise: Noise) -> Truth:
         parts: dict[str, Any] = {
             name: array[self.slices].copy() for name, array in self.subject.anatomy.items()
         }
@@ -135,7 +144,7 @@ class _Scan:
         if self.keys.eddy_hz:
             parts["eddy_field_hz"] = np.stack([self._at_pixels(self._eddy_field(v)) for v in range(len(dwi))])
         if self.subject.coil_maps is not None:  # a measured scan's own noise is not known
-            parts["noise_covariance"] = self.noise.covariance
+            parts["noise_covariance"] = noise.covariance
         return Truth(dwi=dwi, mask=self.mask.copy(), **per_shot, **parts)
 
     def _true_phase(self, image: Array, state: ShotState) -> Array:
@@ -172,11 +181,11 @@ class _Scan:
     def _eddy_field(self, volume: int) -> Array:
         return eddy_field(self._points_mm, self.protocol.gradients.moments[volume], self.keys.eddy_hz)
 
-    def _measured_field_map(self) -> Array:
+    def _measured_field_map(self, noise: Noise) -> Array:
         shape = (self.keys.multiband, *self.protocol.grid.matrix)
-        noise = self.noise.stream("field map noise").standard_normal(shape, np.float32)[self.slices]
+        error = noise.stream("field map noise").standard_normal(shape, np.float32)[self.slices]
         field = 0 if self._static_field is None else self._at_pixels(self._static_field)
-        return field + self.keys.field_map_noise_hz * noise
+        return field + self.keys.field_map_noise_hz * error
 
     def _species(self, water: Array, volume: int) -> list[tuple[Array, Array | None]]:
         """Return the image of the water, and that of any fat, each with its off-resonance in Hz or None."""
@@ -196,11 +205,9 @@ class _Scan:
         state: ShotState,
         volume: int,
         shot: int,
-    ) -> Array:
-        number = int(self.readout.shots[volume, shot])
-        data = self.noise.draw(self.readout.shape, "noise", volume, number, *self.noise_index)
-        if "lines" in self.readout.sampling:
-            data[:, self.readout.sampling["lines"][volume, shot] == PADDING] = 0
+    ) -> list[Array]:
+        """Return the samples that each slice adds to one shot."""
+        number, signals = int(self.readout.shots[volume, shot]), []
         seen = [(self.shots.seen(image, state), field) for image, field in species]
         for index in range(len(self.mask)):
             signal = sum(
@@ -212,7 +219,16 @@ class _Scan:
             if (unexplained := self.subject.unexplained) is not None:
                 own = unexplained[volume, :, self.slices][:, index, number % self.keys.shots]
                 signal += own * self.protocol.contrast.gain
-            data += signal * phasor(self.slice_phase[volume, shot, :, index, None])
+            signals.append(signal * phasor(self.slice_phase[volume, shot, :, index, None]))
+        return signals
+
+    def _with_noise(self, signals: list[Array], noise: Noise, volume: int, shot: int) -> Array:
+        number = int(self.readout.shots[volume, shot])
+        data = noise.draw(self.readout.shape, "noise", volume, number, *self.noise_index)
+        if "lines" in self.readout.sampling:
+            data[:, self.readout.sampling["lines"][volume, shot] == PADDING] = 0
+        for signal in signals:
+            data += signal
         return data
 
     def _navigator(self, coils: Array, state: ShotState, sides: list[int], volume: int, number: int) -> Array:
@@ -225,29 +241,27 @@ class _Scan:
             error = self.shots.smooth.navigator_error(volume, number)[self.slices]
             state = replace(state, phase=state.phase + error)
         centre = self._centre(coils * self.shots.seen(self.subject.image(volume, contrast), state), sides)
-        folded = (centre * phasor(navigator_phase(sides[0], len(self.mask), self.shift).T)[..., None]).sum(
-            axis=1
-        )
-        return folded + self.noise.draw(tuple(sides), "navigator noise", volume, number, *self.noise_index)
+        shifts = phasor(navigator_phase(sides[0], len(self.mask), self.shift).T)
+        return (centre * shifts[..., None]).sum(axis=1)
 
     def _b0_coil_images(self, state: ShotState) -> Array:
         image = self.subject.image(self.b0_volume, self.protocol.contrast)
         return self.subject.coils(self.b0_volume)[:, self.slices] * self.shots.seen(image, state)
 
-    def _calibration(self) -> Array:
+    def _calibration(self, noise: Noise) -> Array:
         coil_images = self._b0_coil_images(self.shots.reference_state(calibration=True))
         sides = [min(self.keys.calibration_size, n) for n in self.protocol.grid.matrix]
-        noise = self.noise.draw((self.keys.multiband, *sides), "calibration noise")
-        return self._centre(coil_images, sides) + noise[:, self.slices]
+        drawn = noise.draw((self.keys.multiband, *sides), "calibration noise")
+        return self._centre(coil_images, sides) + drawn[:, self.slices]
 
-    def _ghost_reference(self) -> Array | None:
+    def _ghost_reference(self, noise: Noise) -> Array | None:
         if (ghost := self.readout.ghost) is None:
             return None
         matrix, coil_images = self.protocol.grid.matrix, self._b0_coil_images(self.shots.reference_state())
         data = read_lines(
             coil_images.sum(axis=1), np.full(2, matrix[0] // 2), matrix, (ghost, np.array([1, -1]))
         )
-        return (data + self.noise.draw(data.shape[1:], "reference noise", *self.noise_index)).swapaxes(0, 1)
+        return (data + noise.draw(data.shape[1:], "reference noise", *self.noise_index)).swapaxes(0, 1)
 
     def _centre(self, coil_images: Array, sides: list[int]) -> Array:
         """(coil, slice, ky, kx): the centre of k-space, free of what the readout does."""

@@ -1,5 +1,7 @@
 import os
+import re
 import shutil
+import subprocess
 from contextlib import closing
 
 import pytest
@@ -68,6 +70,35 @@ def test_latex_is_escaped_and_follows_the_order_shown(page):
     ]
     assert rows[2][1].endswith(r"\$\textbackslash{}x\$ \textbar{} 50\%\_a \& \{b\} 中} (added)")
     assert rows[1][2].startswith("0.0650 {[}") and rows[1][2].endswith("(2 of 6 failed)")
+
+
+def test_latex_has_a_label_and_can_leave_out_the_intervals(page):
+    page.click(f"{RANKING} button.export")
+    (whole,) = page.each(f"{RANKING} textarea", "value")
+    page.click(f"{RANKING} input[type=checkbox]")
+    (short,) = page.each(f"{RANKING} textarea", "value")
+    assert "0.0650 {[}" in whole and "intervals" in whole
+    assert "0.0650 (2 of 6 failed)" in short and "intervals" not in short
+    assert re.search(r"\\label\{tab:[a-z0-9-]+-ranking\}", short)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_every_table_compiles_with_tex(page, tmp_path):
+    page.evaluate("document.querySelectorAll('button.export').forEach(button => button.click())")
+    # pdfLaTeX has no font for Chinese, as the manual says.
+    tables = [source.replace("中", "") for source in page.each("textarea", "value")]
+    references = " ".join(f"\\ref{{{label}}}" for label in re.findall(r"\\label\{(.+?)\}", "".join(tables)))
+    preamble = r"\documentclass{article}\usepackage{booktabs, graphicx}\usepackage[T1]{fontenc}"
+    body = "\\clearpage\n".join(tables)
+    (tmp_path / "a.tex").write_text(
+        f"{preamble}\\begin{{document}}\n{references}\n{body}\\end{{document}}", "utf-8"
+    )
+    for _ in range(2):
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "a.tex"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+        assert done.returncode == 0, done.stdout[-1500:]
+    assert len(tables) > 8
+    assert re.findall("undefined|multiply.defined", done.stdout) == []
 
 
 def test_the_viewer_flips_between_methods_truth_and_error(page):

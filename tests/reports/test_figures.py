@@ -5,9 +5,10 @@ import pytest
 from PIL import Image
 
 from shotbench.core.trained_network import CURVES
-from shotbench.reports.figures import breakdown, curves
+from shotbench.reports.figures import breakdown, curves, named_plots
 from shotbench.reports.figures.gallery import Gallery
 from shotbench.reports.figures.glyphs import glyph_image
+from shotbench.reports.figures.options import FigureOptions
 from shotbench.reports.figures.panels import panel_png
 from shotbench.reports.figures.style import method_looks, styled
 from shotbench.reports.figures.training import training_figure
@@ -21,7 +22,7 @@ GRID = {"shots": [8, 2, 4], "snr": [5, 10, 20, 40]}
 @pytest.fixture
 def undrawn(monkeypatch):
     """A plot comes back as its figure and its caption."""
-    for module in (curves, breakdown):
+    for module in (curves, breakdown, named_plots):
         monkeypatch.setattr(module, "picture", lambda figure, name, caption: (figure, caption))
     with styled():
         yield
@@ -84,14 +85,14 @@ def test_the_map_marks_cells_over_twice_the_oracle(undrawn):
         {(int(x), int(y)) for x, y in axes.patches[0].get_path().vertices[::4]} for axes in (own, oracle)
     ]
     assert marked == [{(2, 0), (2, 1), (2, 2), (2, 3)}, set()]
-    assert "over twice that of the oracle" in caption
+    assert "more than twice that of the oracle" in caption
 
 
 @pytest.mark.parametrize(
     "sweep",
     [{"shots": [2, 4, 8]}, GRID | {"snr": [5, 10]}, GRID | {"snr": list("abc")}, GRID | {"coils": [4, 8]}],
 )
-def test_the_map_needs_exactly_two_numeric_keys_of_three_values(sweep):
+def test_the_map_needs_exactly_two_numeric_keys_and_eight_cells(sweep):
     assert breakdown.breakdown_map(Summary(outcome({"a": steady(1)}, sweep))) is None
 
 
@@ -144,7 +145,7 @@ def test_many_experiments_show_fewer_examples():
     summary = Summary(outcome(methods, {"shots": range(6)}, examples=6, side=128))
     alone, among_ten = Gallery(summary, experiments=1), Gallery(summary, experiments=10)
     assert (len(alone.shown), len(among_ten.shown)) == (3, 1)
-    assert sum(len(picture.png) for kind in among_ten.pictures.values() for picture in kind) < 150_000
+    assert sum(len(picture.png) for kind in among_ten.pictures.values() for picture in kind) < 250_000
 
 
 def test_only_methods_that_learn_have_training_curves():
@@ -155,3 +156,43 @@ def test_only_methods_that_learn_have_training_curves():
         svg = training_figure(summary, method_looks([summary]), 0).svg
     assert b">learner<" in svg
     assert b">plain<" not in svg
+
+
+def test_twenty_methods_get_a_row_each_on_a_marked_logarithmic_axis(undrawn):
+    methods = {f"m{n}": lambda seed, scenario, n=n: (20 - n) * len(scenario) + seed / 10 for n in range(20)}
+    summary = Summary(outcome(methods, {"scenario": ["a", "bb"]}))
+    ((figure, _),) = curves.score_figures(summary, method_looks([summary]))
+    (axes,) = figure.axes
+    assert [tick.get_text() for tick in axes.get_yticklabels()] == [f"m{n}" for n in range(19, -1, -1)]
+    first, second = (line for line in axes.lines if len(line.get_xdata()))
+    assert first.get_xdata() == pytest.approx(np.arange(1, 21) + 0.1)
+    assert second.get_xdata() == pytest.approx(2 * np.arange(1, 21) + 0.1)
+    assert axes.get_xlabel() == "NRMSE (log scale)"
+    assert figure.get_figwidth() < 5
+
+
+def test_artefacts_are_drawn_against_noise_with_names_in_the_order_of_height(undrawn):
+    made = outcome({"a": steady(0.3), "b": steady(0.2)}, metrics=["nrmse", "artefact_error", "noise_error"])
+    made.table["noise_error"] = 1 - made.table["artefact_error"]
+    summary = Summary(made)
+    figure, _ = named_plots.error_split_figure(summary, method_looks([summary]))
+    (axes,) = figure.axes
+    assert [text.get_text() for text in axes.texts] == ["b", "a"]
+    points = [line.get_xydata()[0] for line in axes.lines if line.get_transform() == axes.transData]
+    assert np.array(points) == pytest.approx(np.array([[0.79, 0.21], [0.69, 0.31]]))
+
+
+def test_the_main_figure_has_a_detail_and_the_phase_and_follows_the_options():
+    made = outcome({f"m{n}": steady(n / 100) for n in range(12)}, examples=1, side=48)
+    made.images["0/truth/phase"] = made.images["0/3/phase"] = np.full((1, 48, 48), np.pi / 2)
+    assert list(Example(Summary(made), 0).panel[0].frames) == ["Truth", "m0", "m1", "m2", "m5", "m11"]
+    options = FigureOptions(methods=["m3", "m0"], window=2, error_window=0.5)
+    magnitudes, detail, errors, phase = Example(Summary(made), 0, options).panel
+    assert (list(magnitudes.frames), magnitudes.top, errors.top) == (["Truth", "m3", "m0"], 2, 0.5)
+    assert magnitudes.frames["m0"].max() == pytest.approx(63.5, abs=1)
+    (_, y, x) = np.argwhere(magnitudes.frames["Truth"] == 127).min(axis=0)
+    assert np.array_equal(detail.frames["m3"], magnitudes.frames["m3"][:, y : y + 16, x : x + 16])
+    shown = phase.bottom + phase.frames["m3"][0, 24, 24] / (len(phase.palette) - 1) * (
+        phase.top - phase.bottom
+    )
+    assert shown == pytest.approx(np.pi / 2, abs=0.11) and list(phase.frames) == ["Truth", "m3"]

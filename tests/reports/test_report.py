@@ -51,8 +51,8 @@ def test_users_text_stays_text(hostile):
     for name in ("summary.csv", "differences.csv"):
         cells = {cell for row in read_rows(hostile.folder / name) for cell in row.values()}
         assert {f"'{FORMULA}", HOSTILE} <= cells
-    texts = set(ElementTree.parse(hostile.folder / "figures" / "e1-scores-1.svg").getroot().itertext())
-    assert {"<i>$\\nrmse$</i>", "../<b>$b$", FORMULA} <= texts
+    drawn = "|".join(ElementTree.parse(hostile.folder / "figures" / "e1-scores-1.svg").getroot().itertext())
+    assert all(text in drawn for text in ("<i>$\\nrmse$</i>", "../<b>$b$", FORMULA))
     assert all(re.fullmatch(r"(figures/)?[a-z\d-]+\.[a-z]+", name) for name in hostile.files())
 
 
@@ -137,3 +137,28 @@ def test_results_of_version_1_render(tmp_path):
     report = Report(shotbench.report(sample).parent)
     assert report.says("2 of 6 runs failed") and report.says("Colour FA")
     assert report.says("record only the time of the reconstruction")
+
+
+def test_figures_become_pdf_on_request(tmp_path):
+    sample = shutil.copytree(Path(__file__).parents[1] / "samples" / "results-v3", tmp_path / "sample")
+    shotbench.report(sample, pdf=True, window=0.8)
+    for name in ("scores-1", "images-1"):
+        content = (sample / "figures" / f"{name}.pdf").read_bytes()
+        assert content.startswith(b"%PDF") and b"/FontFile2" in content
+    with pytest.raises(shotbench.InputError, match="unknown label 'nobody'"):
+        shotbench.report(sample, methods="nobody")
+
+
+def test_several_experiments_open_with_the_best_and_the_fast_method_of_each_scan(rendered):
+    # The made-up time of a method is the length of its label.
+    methods = {
+        ORACLE: steady(0.01, 0),
+        "slowest": lambda seed, scenario: {"easy": 0.1, "hard": 0.2}[scenario] + seed / 1000,
+        "fast": lambda seed, scenario: {"easy": 0.11, "hard": 0.5}[scenario] + seed / 999,
+    }
+    report = rendered(*(outcome(methods, {"scenario": ["easy", "hard"]}, name=name) for name in "ab"))
+    assert report.html.tables[0][:3] == [
+        ["Scan", "Lowest error", "Fast and nearly as good", "Oracle"],
+        ["a: easy", "slowest 0.101", "fast 0.111 in 4.1 s", "0.0100 known-phase"],
+        ["a: hard", "slowest 0.201", "slowest 0.201 in 7.1 s", "0.0100 known-phase"],
+    ]

@@ -107,7 +107,7 @@ def test_long_tables_are_cut_and_the_spreadsheet_is_not(tmp_path):
     (table,) = tables.by_point(summary)
     write_spreadsheets([summary], tmp_path)
     assert len(table.rows) == 40
-    assert "the first 40 of 100 points; summary.csv has all" in table.caption
+    assert "the first 40 of 100 configurations; summary.csv has all" in table.caption
     assert len({row["snr"] for row in read_rows(tmp_path / "summary.csv") if row["scope"] == "point"}) == 100
 
 
@@ -176,12 +176,14 @@ def test_timing_keeps_calibration_and_warm_up_apart():
 
 def test_a_claim_leads_to_its_experiment():
     tests = ["nrmse(a, two) / nrmse(a, one)", "nrmse(a, shots = 2, one)", "nrmse(one)"]
-    table = overview.claims([verdict(test=test) for test in tests], {"one": "first", "two": "second"})
+    table = overview.claims(
+        dict(enumerate(verdict(test=t) for t in tests)), {"one": "first", "two": "second"}
+    )
     assert column(table, 0, "link") == ["second", "first", ""]
 
 
 def test_rounding_takes_no_number_onto_a_threshold():
-    (row,) = overview.claims([verdict(measured=0.95, low=0.9, high=1.0004, verdict="undecided")], {}).rows
+    (row,) = overview.claims({1: verdict(measured=0.95, low=0.9, high=1.0004, verdict="undecided")}, {}).rows
     assert (row[-2].interval, row[-1].text) == ("[0.90000, 1.0004]", "≤ 1")
 
 

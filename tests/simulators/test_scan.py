@@ -4,6 +4,7 @@ import scipy.io
 import sigpy
 
 import shotbench
+from shotbench.plugins.phantoms import simulation_of
 from tests.battery import relative_error
 
 INF = float("inf")
@@ -91,3 +92,12 @@ def test_unusable_kspace_is_refused(tmp_path, coil_images, change, axes, message
     np.save(tmp_path / "scan.npy", change(sigpy.fft(coil_images, axes=(-2, -1))))
     with pytest.raises(shotbench.InputError, match=message):
         shotbench.simulate(shotbench.Scenario(kspace=tmp_path / "scan.npy", axes=axes))
+
+
+@pytest.mark.parametrize("keys", [{"navigators": True, "ghost_phase": 0.2}, {"folding": "retrospective"}])
+def test_draws_that_are_simulated_together_equal_those_simulated_alone(keys):
+    simulation = simulation_of(shotbench.Scenario(matrix=16, coils=4, directions=1, multiband=2, **keys))
+    for repeat, case in enumerate(simulation.draws(3, [0, 1])):
+        alone = simulation.simulate(3, repeat).acquisition
+        for name in ("kspace", "calibration", "navigator", "ghost_reference"):
+            assert np.array_equal(getattr(case.acquisition, name), getattr(alone, name))

@@ -16,6 +16,5 @@ def test_every_size_loads(name):
 def test_the_tiny_size_runs_and_measures_each_claim(name, tmp_path):
     result = shotbench.run(name, tmp_path, size="tiny", jobs=1, progress=False)
     assert result.failures == []
-    assert len(result.claims) == len(load_study(name).claims)
-    assert result.claims["measured"].notna().all()
+    assert list(result.claims["measured"].notna()) == [bool(claim.sides) for claim in load_study(name).claims]
     assert "tiny" in result.report.read_text("utf-8")

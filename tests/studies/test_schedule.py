@@ -26,7 +26,9 @@ def test_workers_are_let_go_when_runs_take_more_memory_than_was_estimated():
         open=lambda slot: lambda job: JobResult(worker_bytes=5 * GB),
         release=released.append,
     )
-    jobs = [SimpleNamespace(case=number // 5, need=GB, number=number) for number in range(100)]
+    jobs = [
+        SimpleNamespace(case=number // 5, seed=number // 20, need=GB, number=number) for number in range(100)
+    ]
     assert sorted(job.number for job, _ in schedule(jobs, executor)) == list(range(100))
     assert sorted(released) == [2, 3]
 
@@ -77,3 +79,10 @@ def test_a_container_limits_the_cores(tmp_path, monkeypatch, membership, files, 
     monkeypatch.setattr(machine, "_GROUPS", tmp_path)
     monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
     assert machine.usable_cores() == cores
+
+
+def test_a_worker_stays_with_its_seed():
+    executor = SimpleNamespace(slots=lambda need: [0], open=lambda slot: lambda job: JobResult())
+    jobs = [SimpleNamespace(case=(point, seed), seed=seed, need=1) for point in "ab" for seed in (0, 1)]
+    order = [job.case for job, _ in schedule(jobs, executor)]
+    assert order == [("a", 0), ("b", 0), ("a", 1), ("b", 1)]

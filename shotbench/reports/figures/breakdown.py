@@ -17,7 +17,7 @@ from shotbench.reports.summary import Summary
 from shotbench.reports.wording import DIGITS, counted, number, sentences, shortened, with_unit
 from shotbench.studies.analysis.stored_study import SUMMARY
 
-_FEWEST_VALUES, _MOST_ANNOTATED = 3, 8
+_FEWEST_CELLS, _MOST_ANNOTATED = 8, 8
 _BROKEN = 2
 _CELL = (0.5, 0.3)
 _CORNER = ((0.98, 0.97), (0.77, 0.97), (0.98, 0.62))
@@ -25,11 +25,15 @@ _LEFT, _ABOVE, _BELOW, _BAR = 0.7, 0.45, 0.5, 1.3
 _PAGE = 11
 
 
+def has_map(summary: Summary) -> bool:
+    is_grid = len(summary.swept) == 2 and all(map(summary.is_numeric, summary.swept))
+    return is_grid and len(summary.points) >= _FEWEST_CELLS and not summary.record.blind
+
+
 def breakdown_map(summary: Summary) -> Picture | None:
-    keys, metric = summary.swept, summary.metric
-    sizes = [len(summary.values(key)) if summary.is_numeric(key) else 0 for key in keys]
-    if summary.record.blind or len(keys) != 2 or min(sizes) < _FEWEST_VALUES:
+    if not has_map(summary):
         return None
+    metric, sizes = summary.metric, [len(summary.values(key)) for key in summary.swept]
     means, failed = grids(summary)
     if not np.isfinite(means).any():
         return None
@@ -44,14 +48,15 @@ def breakdown_map(summary: Summary) -> Picture | None:
         _cells(axes, means[index], failed[index], broken[index], colours)
         _frame(axes, summary, first=column == 0)
         axes.set_title(wrapped(summary.names[method], int(width / LETTER) + 4), y=1)
-    bar = figure.colorbar(colours, place(figure, columns * step_x + 0.2, _ABOVE, 0.14, height), format="%g")
-    bar.set_label(wrapped(metric["label"], 22))
+    length = height if rows == 1 else max(height, 1.6)
+    bar = figure.colorbar(colours, place(figure, columns * step_x + 0.2, _ABOVE, 0.14, length), format="%g")
+    bar.set_label(wrapped(metric["label"], 22) + "\n(log scale)" * isinstance(colours.norm, LogNorm))
     if isinstance(colours.norm, LogNorm):
         bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=6))
         bar.ax.yaxis.set_minor_locator(NullLocator())
     caption = sentences(
         f"The mean {metric['label']} over {counted(summary.units, summary.unit)}, on a shared scale.",
-        f"A white corner marks a mean over twice that of the oracle, {summary.best_oracle}."
+        f"A white corner marks a mean of more than twice that of the oracle, {summary.best_oracle}."
         if summary.best_oracle and metric["best"] == "low"
         else "",
         f"{SUMMARY} has the intervals." if summary.units > 1 else summary.basis(),
@@ -72,7 +77,7 @@ def grids(summary: Summary) -> tuple[Array, Array]:
 
 
 def over_the_oracle(summary: Summary, means: Array, failed: Array) -> Array:
-    """Only an error can be doubled, and only a whole mean is a yardstick."""
+    """Only an error can be doubled, and only a mean without failed runs is a fair reference."""
     if summary.best_oracle is None or summary.metric["best"] != "low":
         return np.zeros(means.shape, bool)
     oracle = summary.order.index(summary.best_oracle)

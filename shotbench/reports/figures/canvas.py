@@ -1,16 +1,18 @@
 """Plots are laid out in inches beforehand, since a layout engine would draw each of them twice more."""
 
 import io
+from functools import partial
 from textwrap import fill
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 from PIL import Image
 
 from shotbench.core.arrays import Array
@@ -18,7 +20,7 @@ from shotbench.reports.document import Picture
 from shotbench.reports.wording import shortened
 
 LETTER = 0.075  # inches, at the size of the labels
-_DPI = 130
+DPI = 130
 _LEFT, _RIGHT = 0.85, 0.15
 
 
@@ -48,7 +50,7 @@ def panels(
     width = max(columns * step_x, entry)
     legend_rows = -(-len(names) // int(width / entry))
     top = 0.2 * legend_rows + 0.08 * bool(names)
-    figure = Figure(figsize=(width, top + step_y * -(-count // columns)), dpi=_DPI)
+    figure = Figure(figsize=(width, top + step_y * -(-count // columns)), dpi=DPI)
     if names:
         handles = [Line2D([], [], **line) for line in legend.values()]
         across = -(-len(names) // legend_rows)
@@ -61,11 +63,12 @@ def panels(
 
 def label(axes: Axes, x: str, y: str, title: str = "") -> None:
     """At fixed places, which spares measuring the ticks."""
-    width, height = axes.bbox.width / _DPI, axes.bbox.height / _DPI
-    axes.set_xlabel(shortened(x, int((width + 0.6) / LETTER)))
+    width, height = axes.bbox.width / DPI, axes.bbox.height / DPI
+    axes.set_xlabel(shortened(x, int((width + 0.6) / LETTER)) + " (log scale)" * (axes.get_xscale() == "log"))
     if y:
-        axes.set_ylabel(shortened(y, int((height + 0.5) / LETTER)))
-        axes.yaxis.set_label_coords(-0.62 / width, 0.5)
+        is_logarithmic = axes.get_yscale() == "log"
+        axes.set_ylabel(shortened(y, int((height + 0.5) / LETTER)) + "\n(log scale)" * is_logarithmic)
+        axes.yaxis.set_label_coords((-0.48 if is_logarithmic else -0.62) / width, 0.5)
     axes.set_title(wrapped(title, int(width / LETTER) + 2), y=1)
 
 
@@ -78,7 +81,10 @@ def scale(axes: Axes, which: str, estimates: Array) -> None:
         limits = max(ends.min(), low / 2) / 1.15, ends.max() * 1.15
         axes.set(**{f"{which}scale": "log", f"{which}lim": limits})
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if limits[1] < 500 * limits[0] else (1,)))
-        axis.set_minor_locator(NullLocator())
+        axis.set_minor_locator(
+            LogLocator(subs=range(1, 10)) if limits[1] < 100 * limits[0] else NullLocator()
+        )
+        axis.set_minor_formatter(NullFormatter())
     else:
         least, most = (ends.min(), ends.max()) if ends.size else (0, 0)
         margin = max(0.08 * (most - least), 0.005 * abs(most)) or 1
@@ -91,9 +97,16 @@ def scale(axes: Axes, which: str, estimates: Array) -> None:
 def picture(figure: Figure, name: str, caption: str) -> Picture:
     canvas, png, svg = FigureCanvasAgg(figure), io.BytesIO(), io.BytesIO()
     canvas.draw()
-    _indexed(np.asarray(canvas.buffer_rgba())).save(png, "png", dpi=(_DPI, _DPI))
+    _indexed(np.asarray(canvas.buffer_rgba())).save(png, "png", dpi=(DPI, DPI))
     figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return Picture(name, caption, png.getvalue(), svg.getvalue())
+    return Picture(name, caption, png.getvalue(), svg.getvalue(), partial(as_pdf, figure))
+
+
+def as_pdf(figure: Figure) -> bytes:
+    """Return a PDF with embedded TrueType fonts, as journals require."""
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(file := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
+    return file.getvalue()
 
 
 def _indexed(rgba: Array) -> Image.Image:

@@ -1,6 +1,4 @@
-"""Plots of the scores: against the swept keys, and against time."""
-
-from collections.abc import Sequence
+"""Plots of the scores against the swept keys."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,21 +6,27 @@ from matplotlib.axes import Axes
 from shotbench.core.arrays import Array
 from shotbench.reports.document import Picture
 from shotbench.reports.figures.canvas import LETTER, label, panels, picture, scale
+from shotbench.reports.figures.estimates import estimates_of, omissions
+from shotbench.reports.figures.named_plots import MOST_SERIES, rows_figure
 from shotbench.reports.figures.style import Look
-from shotbench.reports.summary import Points, Summary
+from shotbench.reports.summary import Summary
 from shotbench.reports.wording import describe_point, listed, sentences, shortened, with_unit
 from shotbench.studies.analysis.stored_study import CASE_KEY
 
 _MOST_FACETS, _MOST_PANELS, _MOST_KEYS, _MOST_TICKS = 4, 12, 3, 24
-_LEAST_GAP = 0.08
+_MOST_CURVES, _LEAST_GAP = 8, 0.08
 
 
 def score_figures(summary: Summary, looks: dict[str, Look]) -> list[Picture]:
-    """One figure if it can show every point; else one for each key, averaged over the others."""
+    """Return one figure if it can show every configuration, and otherwise one for each swept key.
+
+    Curves suit a numeric key and a few methods. Otherwise each method gets a row of its own.
+    """
     if summary.outcome.table["seconds"].isna().all():
         return []
-    if not summary.swept:
-        return [_dots(summary, looks)]
+    suits_curves = any(map(summary.is_numeric, summary.swept)) and len(summary.labels) <= _MOST_CURVES
+    if len(summary.points) <= MOST_SERIES and not suits_curves:
+        return [rows_figure(summary)]
     keys = sorted(summary.swept, key=lambda key: (-len(summary.values(key)), not summary.is_numeric(key)))
     facets = len(summary.groups(keys[1:]))
     if facets <= _MOST_FACETS and facets * len(summary.record.metrics) <= _MOST_PANELS:
@@ -30,23 +34,6 @@ def score_figures(summary: Summary, looks: dict[str, Look]) -> list[Picture]:
     return [
         _curves(summary, looks, key, [], f"scores-{n}") for n, key in enumerate(keys[:_MOST_KEYS], start=1)
     ]
-
-
-def time_figure(summary: Summary, looks: dict[str, Look]) -> Picture | None:
-    seconds, scores = (
-        _estimates(summary, name, [None])[:, 0] for name in ("seconds", summary.metric["name"])
-    )
-    if np.isfinite(scores[:, 0]).sum() < 2:
-        return None
-    legend = {name: looks[method].line(joined=False) for method, name in summary.names.items()}
-    figure, (axes,) = panels(1, 1, legend, size=(4.6, 2.4))
-    scale(axes, "x", seconds[:, :3])
-    scale(axes, "y", scores[:, :3])
-    for method, x, y in zip(summary.labels, seconds, scores, strict=True):
-        axes.plot(x[1:3], [y[0]] * 2, color=looks[method].colour, linewidth=0.9)
-        _draw(axes, x[:1], y[None], looks[method], joined=False)
-    label(axes, "Reconstruction time per case (s)", summary.metric["label"])
-    return picture(figure, "time", sentences(summary.basis(), _omissions(scores)))
 
 
 def _curves(summary: Summary, looks: dict[str, Look], key: str, others: list[str], name: str) -> Picture:
@@ -74,7 +61,7 @@ def _curves(summary: Summary, looks: dict[str, Look], key: str, others: list[str
     shifts *= min(0.25 * gap, 0.012 * len(shifts)) if joined else 0.7 * gap
     margin, drawn = 0.07 if joined else gap / 2, []
     for row, metric in enumerate(metrics):
-        estimates = [_estimates(summary, metric["name"], [groups[*f, v] for v in values]) for f in facets]
+        estimates = [estimates_of(summary, metric["name"], [groups[*f, v] for v in values]) for f in facets]
         drawn.append(estimates)
         for axes, facet, own in zip(grid[row * len(facets) :], facets, estimates, strict=False):
             scale(axes, "y", np.array(estimates)[..., :3])
@@ -92,38 +79,14 @@ def _curves(summary: Summary, looks: dict[str, Look], key: str, others: list[str
             )
     pooled = [other for other in summary.swept if other not in (key, *others)]
     caption = sentences(
-        f"Against {key}{spacing}{f', averaged over {listed(pooled)}' if pooled else ''}.",
+        f"The scores for each value of {key}{spacing}.",
+        f"They are averaged over {listed(pooled)}." if pooled else "",
         summary.basis(each_case=CASE_KEY in (key, *others)),
-        "Methods are set slightly apart at each value." * (joined and len(shifts) > 1),
-        _omissions(np.array(drawn)),
+        "The marks of the methods are shifted a little, so that they do not overlap."
+        * (joined and len(shifts) > 1),
+        omissions(np.array(drawn)),
     )
     return picture(figure, name, caption)
-
-
-def _dots(summary: Summary, looks: dict[str, Look]) -> Picture:
-    metrics = summary.record.metrics
-    legend = {name: looks[method].line(joined=False) for method, name in summary.names.items()}
-    size = (max(1.6, 4.5 / len(metrics), 0.2 * len(legend)), 2.1)
-    figure, grid = panels(len(metrics), _columns(len(metrics)), legend, size, below=0.2)
-    estimates = np.array([_estimates(summary, metric["name"], [None]) for metric in metrics])
-    for axes, metric, own in zip(grid, metrics, estimates, strict=True):
-        scale(axes, "y", own[..., :3])
-        axes.set(xlim=(-0.7, len(own) - 0.3), xticks=[])
-        for position, (method, line) in enumerate(zip(summary.labels, own, strict=True)):
-            _draw(axes, np.array([position]), line, looks[method], joined=False)
-        label(axes, "", metric["label"])
-    return picture(figure, "scores-1", sentences(summary.basis(), _omissions(estimates)))
-
-
-def _estimates(summary: Summary, metric: str, groups: Sequence[Points]) -> Array:
-    """(method, group, value low high failed). A mean that lacks some configurations is not drawn."""
-    means = [[summary.mean(metric, method, points) for points in groups] for method in summary.labels]
-    return np.array(
-        [
-            [(np.nan, np.nan, np.nan, 0) if m.left_out else (m.value, m.low, m.high, m.failed) for m in row]
-            for row in means
-        ]
-    )
 
 
 def _draw(axes: Axes, x: Array, estimates: Array, look: Look, joined: bool) -> None:
@@ -133,15 +96,6 @@ def _draw(axes: Axes, x: Array, estimates: Array, look: Look, joined: bool) -> N
     axes.plot(x, value, **look.line(joined), markevery=list(failed == 0), zorder=3)
     if failed.any():
         axes.plot(x[failed > 0], value[failed > 0], **look.line(False), markerfacecolor="white", zorder=3)
-
-
-def _omissions(estimates: Array) -> str:
-    value, failed = estimates[..., 0], estimates[..., 3] > 0
-    return sentences(
-        "An open mark leaves out failed runs." * bool((failed & np.isfinite(value)).any()),
-        "Where every run failed there is no mark." * bool((failed & np.isnan(value)).any()),
-        "Infinite scores are not drawn." * bool(np.isinf(value).any()),
-    )
 
 
 def _positions(values: list[str]) -> tuple[Array, str]:

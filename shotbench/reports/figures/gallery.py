@@ -1,6 +1,7 @@
 """Chooses the examples to show, within an allowance of bytes that a study's experiments share."""
 
 import base64
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from shotbench.core.arrays import Array
 from shotbench.metrics.catalogue import FROM_ODFS
 from shotbench.reports.document import Picture, Viewer
-from shotbench.reports.figures.panels import indexed_png, panel_png
+from shotbench.reports.figures.options import FigureOptions
+from shotbench.reports.figures.panels import indexed_png, panel_pdf, panel_png
 from shotbench.reports.figures.views import Example, View
 from shotbench.reports.summary import Summary
 from shotbench.reports.wording import sentences
 
-_PANEL_BYTES, _VIEWER_BYTES = 1_000_000, 4_000_000
+_PANEL_BYTES, _VIEWER_BYTES = 1_000_000, 2_000_000
 _MOST_EXAMPLES, _FEW = 3, 3
 _TENSOR_METRICS = ("fa_error", "fa_error_wm", "md_error", "direction_error")
 
@@ -24,11 +26,11 @@ class Gallery:
     One example always has its images, and the maps of what the experiment measures.
     """
 
-    def __init__(self, summary: Summary, experiments: int) -> None:
+    def __init__(self, summary: Summary, experiments: int, options: FigureOptions | None = None) -> None:
         self._experiments = experiments
         count = len(summary.record.examples)
         preferred = dict.fromkeys([count // 2, count - 1, *range(count)] if count else [])
-        self._examples = {index: Example(summary, index) for index in preferred}
+        self._examples = {index: Example(summary, index, options) for index in preferred}
         needed, left = _needed_kinds(summary, experiments), _PANEL_BYTES // experiments
         drawn: dict[tuple[int, str], Picture] = {}
         sizes: dict[str, int] = {}
@@ -37,10 +39,11 @@ class Gallery:
                 is_needed = position == 0 and kind in needed
                 if not is_needed and sizes.get(kind, sizes.get("images", 0)) > left:
                     break
-                if views := getattr(self._examples[index], kind):
+                if views := getattr(self._examples[index], "panel" if kind == "images" else kind):
                     captions = dict.fromkeys(view.caption for view in views)
                     caption = sentences(f"{self._examples[index].title}.", *captions)
-                    drawn[index, kind] = Picture(f"{kind}-{index + 1}", caption, png := panel_png(views))
+                    png, pdf = panel_png(views), partial(panel_pdf, views)
+                    drawn[index, kind] = Picture(f"{kind}-{index + 1}", caption, png, pdf=pdf)
                     sizes[kind], left = len(png), left - len(png)
         self.shown = sorted({index for index, _ in drawn})
         self.pictures = {
@@ -52,7 +55,8 @@ class Gallery:
         left, chosen = _VIEWER_BYTES // self._experiments, {}
         for index, example in self._examples.items():
             if left > 0 and example.images:
-                views = [_view_data(view) for view in (*example.images, *example.fa, *example.noise)]
+                kinds = (*example.images, *example.fa, *example.noise, *example.phase)
+                views = [_view_data(view) for view in kinds]
                 chosen[index] = {"title": example.title, "reference": example.reference, "views": views}
                 left -= sum(len(frame["image"] or "") for view in views for frame in view["frames"])
         return Viewer([chosen[index] for index in sorted(chosen)]) if chosen else None
@@ -77,7 +81,9 @@ def _view_data(view: View) -> dict[str, Any]:
     ]
     slices = next((len(frame) for frame in view.frames.values() if frame is not None), 1)
     ramp = np.arange(len(view.palette), dtype=np.uint8)[None]
-    scale = None if view.top is None else {"top": f"{view.top:g}", "image": _address(ramp, view.palette)}
+    scale = None
+    if view.top is not None:
+        scale = {"bottom": f"{view.bottom:g}", "top": f"{view.top:g}", "image": _address(ramp, view.palette)}
     aspect = round(slices / view.shape, 4)
     return {"name": view.name, "caption": view.caption, "aspect": aspect, "scale": scale, "frames": frames}
 

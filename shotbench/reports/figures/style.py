@@ -53,9 +53,18 @@ def styled() -> Iterator[None]:
         yield
 
 
+def _palette() -> list[str]:
+    return [*(sns.color_palette("colorblind").as_hex()[index] for index in _COLOUR_ORDER), *_DARK_COLOURS]
+
+
+def series_looks(count: int) -> list[Look]:
+    """Return the looks of the configurations, in a plot that has a row for each method."""
+    return [Look(colour, marker, "") for colour, marker in zip(_palette(), _MARKERS[:count], strict=False)]
+
+
 def method_looks(summaries: list[Summary]) -> dict[str, Look]:
     """Added methods come last, so that they change the look of no other."""
-    palette = [*(sns.color_palette("colorblind").as_hex()[index] for index in _COLOUR_ORDER), *_DARK_COLOURS]
+    palette = _palette()
     added = {label for summary in summaries for label in summary.added}
     labels = dict.fromkeys(label for summary in summaries for label in summary.labels)
     looks: dict[str, Look] = {}

@@ -45,7 +45,7 @@ function startViewer(root) {
     stage.replaceChildren(frame.image ? element("img", { src: frame.image, alt: words }) : "failed");
     status.textContent = words;
     caption.textContent = view.caption;
-    ramp.replaceChildren(...(view.scale ? ["0", element("img", { src: view.scale.image, alt: "to" }), view.scale.top] : []));
+    ramp.replaceChildren(...(view.scale ? [view.scale.bottom, element("img", { src: view.scale.image, alt: "to" }), view.scale.top] : []));
     menu.selectedIndex = state.example;
     [...frames.children].forEach((button, i) => (button.ariaPressed = i === index));
     [...views.children].forEach((button, i) => (button.ariaPressed = viewNames[i] === view.name));

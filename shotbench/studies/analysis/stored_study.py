@@ -11,6 +11,7 @@ from shotbench.core.arrays import Array
 
 OK, FAILED, LEFT_OUT = "ok", "failed", "left out"
 HOLDS, FAILS, UNDECIDED, NOT_TESTABLE = "holds", "fails", "undecided", "not testable"
+NOT_IN_THE_PAPER = "not in the paper"
 
 RECORD, TABLE, IMAGES, RESOLVED = "run.json", "results.csv", "images.npz", "study.resolved.toml"
 TIMING, TUNING, CLAIMS, USED = "timing.csv", "tuning.csv", "claims.csv", "used.csv"
@@ -127,6 +128,10 @@ class Verdict:
     verdict: str
     note: str
     source: str = ""
+
+    @property
+    def is_of_a_paper(self) -> bool:
+        return self.source not in ("", NOT_IN_THE_PAPER)
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,6 +84,7 @@ class Scoring:
     timeout: float | None
     content: str
     folder: Path
+    shown_volume: int | None = None
 
     def moved(self, change: Change) -> "Scoring":
         metrics = {key: change(name) if names_code(name) else name for key, name in self.metrics.items()}

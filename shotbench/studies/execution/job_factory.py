@@ -84,6 +84,8 @@ class JobFactory:
             else self.run(experiment.reference, experiment.reference.values)
         )
         content = digest([options, reference and reference.content, experiment.single_band, plan.blind])
+        if (volume := experiment.keys.shown_volume) is not None:
+            content = digest([content, volume])  # the cache holds the pictures of one volume
         scoring = Scoring(
             keys,
             MetricOptions(**options),
@@ -93,6 +95,7 @@ class JobFactory:
             experiment.keys.timeout,
             content,
             experiment.folder,
+            volume,
         )
         self._footprints[scoring] = reduce(or_, parts + [self._footprints[run] for run in [reference] if run])
         return scoring

@@ -31,7 +31,7 @@ from shotbench.studies.execution.job import METHOD, PHANTOM, REFERENCE, Job, Job
 from shotbench.studies.execution.method_caller import SECOND, Announce, MethodCaller, time_limit
 from shotbench.studies.execution.pictures import reference_pictures, run_pictures, shot_pictures
 from shotbench.studies.execution.second_draw import SecondDraw
-from shotbench.studies.spec.case_origin import case_of
+from shotbench.studies.spec.case_origin import cases_of
 
 
 class JobRunner:
@@ -104,10 +104,10 @@ class JobRunner:
         if not job.pictured:
             return done
         if scoring.content not in held.pictures:
-            held.pictures[scoring.content] = reference_pictures(reference)
+            held.pictures[scoring.content] = reference_pictures(reference, scoring.shown_volume)
         pictures, shown = held.pictures[scoring.content]
-        pictures = pictures | run_pictures(pair, names) | (result.training or {})
-        pictures |= shot_pictures(result, reference)
+        pictures = pictures | run_pictures(pair, names, shown["volume"]) | (result.training or {})
+        pictures |= shot_pictures(result, reference, shown["volume"])
         return replace(done, shown=shown, pictures=pictures)
 
     def _with_holdout(self, job: Job, pair: Comparison) -> Comparison:
@@ -127,7 +127,7 @@ class JobRunner:
         network that is trained on the scan itself.
         """
         if held.second_draw is None:
-            held.second_draw = SecondDraw(self._case(job, repeat=1).acquisition)
+            held.second_draw = SecondDraw(self._cases(job, [1])[0].acquisition)
         scan, maps = held.second_draw.load()
         other = HeldCase("", Case(scan, held.case.truth), [], maps, networks=held.networks, is_second=True)
         reference, known_maps = held.references[scoring.content], len(maps)
@@ -154,17 +154,19 @@ class JobRunner:
     def _hold(self, job: Job) -> HeldCase:
         if self._held is None or self._held.name != job.case:
             self._held = None
-            case = self._case(job)
-            self._held = HeldCase(job.case, case, signature(case))
+            twice = job.scoring is not None and not job.scoring.metrics.keys().isdisjoint(FROM_TWO_DRAWS)
+            case, *others = self._cases(job, [0, 1] if twice else [0])
+            second = SecondDraw(others[0].acquisition) if others else None
+            self._held = HeldCase(job.case, case, signature(case), second_draw=second)
         return self._held
 
-    def _case(self, job: Job, repeat: int = 0) -> Case:
+    def _cases(self, job: Job, repeats: list[int]) -> list[Case]:
         if PHANTOM not in job.own_code:
             self._caller.announce("the simulator" if isinstance(job.data, Scenario) else "the reader", None)
-            return case_of(job.data, job.seed, repeat)
+            return cases_of(job.data, job.seed, repeats)
         self._caller.announce("the phantom", (job.scoring and job.scoring.timeout) or DEFAULT_TIMEOUT)
         self._caller.seed(job)
-        return case_of(job.data, job.seed, repeat, self._caller.loader(job))
+        return cases_of(job.data, job.seed, repeats, self._caller.loader(job))
 
     def _reference(self, job: Job, scoring: Scoring, held: HeldCase) -> Reference:
         if scoring.content not in held.references:

@@ -4,13 +4,17 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from hashlib import sha256
 from importlib import import_module
+from math import prod
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from shotbench.core.acquisition import Acquisition
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
+from shotbench.core.recent import Recent
 from shotbench.formats.weights_file import network_store
 from shotbench.plugins.loading import Loader
 from shotbench.plugins.programs import DEFAULT_TIMEOUT
@@ -30,6 +34,7 @@ from shotbench.studies.spec.case_origin import case_of, training_scenario
 # warm-up, and in a longer call the warm-up is a small fraction.
 _REPEATED_SECONDS = (0.1, 60)
 _TRAINING_SEEDS = 2_000_000  # a seed offset, so that the training scan has its own noise and phase
+_KEPT_MAP_VALUES = 3_000_000
 SECOND = "with the second draw of the noise"
 
 Announce = Callable[[str, float | None], None]
@@ -43,6 +48,7 @@ class MethodCaller:
         self._tell, self.host = announce, CodeHost(self._importing)
         self._stage: tuple[str, float | None] = "", None
         self._methods: dict[tuple[Recipe, str], Method] = {}
+        self._recent_maps: Recent[tuple[Array, float]] = Recent(_KEPT_MAP_VALUES)
 
     def announce(self, stage: str, seconds: float | None) -> None:
         self._stage = stage, seconds
@@ -74,13 +80,24 @@ class MethodCaller:
         method, parameters = self._method(run), self._parameters(run)
         if (kind := (parameters.maps, parameters.ghost_correction)) not in held.maps:
             self.announce("the calibration", None)
-            start = perf_counter()
             try:
-                held.maps[kind] = method_maps(held.case.acquisition, parameters), perf_counter() - start
+                held.maps[kind] = self._timed_maps(held.case.acquisition, parameters)
             except InputError:
                 if not isinstance(method, AcquisitionMethod):
                     raise
         return held.maps.get(kind, (None, 0.0))
+
+    def _timed_maps(self, scan: Acquisition, parameters: Parameters) -> tuple[Array, float]:
+        """Estimate the coil maps, or reuse those of another scan with the same calibration data."""
+
+        def estimate() -> tuple[Array, float]:
+            start = perf_counter()
+            return method_maps(scan, parameters), perf_counter() - start
+
+        if (centre := scan.calibration) is None or scan.coil_maps is not None:
+            return estimate()
+        key = sha256(centre.tobytes()).digest(), centre.shape, scan.matrix, scan.kspace.dtype, parameters.maps
+        return self._recent_maps.get(key, scan.coils * prod(scan.image_shape[1:]), estimate)
 
     def reconstruct(self, run: Run, held: HeldCase, job: Job) -> tuple[Result, dict[str, Any]]:
         recipe, start = run.recipe, perf_counter()

@@ -15,9 +15,10 @@ from shotbench.solvers.tensor_fit import tensor_obstacle
 _NEARLY = 0.999  # so that rounding does not choose between equal volumes
 
 
-def reference_pictures(reference: Reference) -> tuple[dict[str, Array], dict[str, Any]]:
+def reference_pictures(reference: Reference, volume: int | None) -> tuple[dict[str, Array], dict[str, Any]]:
     """Return the reference's images, and a description of what they show (`JobResult.shown`)."""
-    pictures, volume = _of_series(reference, reference) | {"mask": reference.mask}, _shown_volume(reference)
+    volume = _shown_volume(reference) if volume is None else volume
+    pictures = _of_series(reference, reference, volume) | {"mask": reference.mask}
     bvalue, fov_mm = float(reference.gradients.bvals[volume]), reference.case.acquisition.fov_mm
     shown: dict[str, Any] = {"volume": volume, "bvalue": bvalue, "fov_mm": list(fov_mm)}
     if "odf" in pictures:
@@ -26,9 +27,9 @@ def reference_pictures(reference: Reference) -> tuple[dict[str, Array], dict[str
     return {f"truth/{kind}": array for kind, array in pictures.items()}, shown
 
 
-def run_pictures(pair: Comparison, metrics: list[str]) -> dict[str, Array]:
+def run_pictures(pair: Comparison, metrics: list[str], volume: int) -> dict[str, Array]:
     """Return a run's images. Without a truth, add the pixels `inside` the mask, to compare the methods."""
-    pictures, volume = _of_series(pair.image, pair.reference), _shown_volume(pair.reference)
+    pictures = _of_series(pair.image, pair.reference, volume)
     for name in set(FROM_REPLICAS).intersection(metrics):
         pictures[name] = getattr(pair.noise, name)[volume]
     if pair.reference.blind:
@@ -37,13 +38,13 @@ def run_pictures(pair: Comparison, metrics: list[str]) -> dict[str, Array]:
     return pictures
 
 
-def shot_pictures(result: Result, reference: Reference) -> dict[str, Array]:
+def shot_pictures(result: Result, reference: Reference, volume: int) -> dict[str, Array]:
     """Return what the method has estimated of the shots, and the truth of the same things.
 
     These are the phase (slice, y, x) of the second shot against the first, the gains (shot, y, x) of the
     first slice, and the poses.
     """
-    volume, pictures = _shown_volume(reference), {}
+    pictures = {}
     shots = np.flatnonzero(reference.case.acquisition.acquired[volume].any(axis=(1, 2)))[:2]
     for prefix, owner in (("", result), ("truth/", reference.case.truth)):
         if len(shots) == 2 and (phase := getattr(owner, "shot_phase", None)) is not None:
@@ -71,8 +72,8 @@ def _shown_volume(reference: Reference) -> int:
     return int(weighted[np.argmax(contrast >= _NEARLY * contrast.max())])
 
 
-def _of_series(series: DwiSeries, reference: Reference) -> dict[str, Array]:
-    pictures = {"dwi": series.dwi[_shown_volume(reference)].astype(np.float32)}
+def _of_series(series: DwiSeries, reference: Reference, volume: int) -> dict[str, Array]:
+    pictures = {"dwi": series.dwi[volume].astype(np.float32)}
     if tensor_obstacle(series.gradients) is None:
         pictures["colour_fa"] = series.tensors.colour_fa().astype(np.float16)
         if odf_obstacle(series.gradients) is None and not reference.blind:

@@ -25,6 +25,30 @@ class Executor(Protocol):
         """Stop all jobs that are still running."""
 
 
+class _Untouched:
+    """The cases that no slot has begun. Those of one seed share a subject, so a slot stays with its seed."""
+
+    def __init__(self, cases: Iterable[deque[Job]]) -> None:
+        self.by_seed: dict[int, deque[deque[Job]]] = {}
+        self._seeds: dict[Hashable, int] = {}
+        for case in cases:
+            self.by_seed.setdefault(case[0].seed, deque()).append(case)
+
+    def take(self, slot: Hashable) -> deque[Job]:
+        if self._seeds.get(slot) not in self.by_seed:
+            free = (seed for seed in self.by_seed if seed not in self._seeds.values())
+            self._seeds[slot] = next(free, next(iter(self.by_seed)))
+        case = self.by_seed[seed := self._seeds[slot]].popleft()
+        if not self.by_seed[seed]:
+            del self.by_seed[seed]
+        return case
+
+    def give_back(self, slot: Hashable, case: deque[Job]) -> None:
+        self._seeds.pop(slot, None)
+        if case:
+            self.by_seed.setdefault(case[0].seed, deque()).appendleft(case)
+
+
 def schedule(jobs: Iterable[Job], executor: Executor) -> Generator[tuple[Job, JobResult], None, None]:
     """Yield each job with its result as soon as it ends.
 
@@ -35,16 +59,16 @@ def schedule(jobs: Iterable[Job], executor: Executor) -> Generator[tuple[Job, Jo
     for job in jobs:
         cases.setdefault(job.case, deque()).append(job)
         need = max(need, job.need)
-    untouched = deque(cases.values())
+    untouched = _Untouched(cases.values())
     held: dict[Hashable, deque[Job]] = {}
     running: dict[Future[JobResult], tuple[Hashable, Job]] = {}
     threads = ThreadPoolExecutor(_MOST_SLOTS)
     try:
-        while running or untouched or any(held.values()):
+        while running or untouched.by_seed or any(held.values()):
             slots, busy = executor.slots(need), {slot for slot, _ in running.values()}
             for slot in held.keys() - slots - busy:
                 executor.release(slot)
-                untouched.extendleft(filter(None, [held.pop(slot)]))
+                untouched.give_back(slot, held.pop(slot))
             for slot in slots:
                 if slot not in busy and (chosen := _next(slot, held, untouched)):
                     running[threads.submit(executor.open(slot), chosen)] = slot, chosen
@@ -56,10 +80,10 @@ def schedule(jobs: Iterable[Job], executor: Executor) -> Generator[tuple[Job, Jo
         threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _next(slot: Hashable, held: dict[Hashable, deque[Job]], untouched: deque[deque[Job]]) -> Job | None:
+def _next(slot: Hashable, held: dict[Hashable, deque[Job]], untouched: _Untouched) -> Job | None:
     """Return the slot's next job: on its current case, else on a new case, else on another slot's case."""
-    while not held.get(slot) and untouched:
-        held[slot] = untouched.popleft()
+    while not held.get(slot) and untouched.by_seed:
+        held[slot] = untouched.take(slot)
     if not held.get(slot):
         held[slot] = max(held.values(), key=len, default=deque())
     return held[slot].popleft() if held[slot] else None

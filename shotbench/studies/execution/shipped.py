@@ -24,6 +24,7 @@ VERSION = 1
 
 # Rounding differs between processors and libraries. Training amplifies that difference most.
 TOLERANCE, TOLERANCE_OF_TRAINING = 0.002, 0.05
+_ORACLE = "known-phase"
 _DIGITS = 6
 _KEPT = ("values", "timing", "unscored", "wrong_scale", "no_better_than_flat")
 
@@ -73,17 +74,17 @@ class Shipped:
         return JobResult(**run, shipped=True)
 
     def spot_check(self, jobs: list[Job], compute: Compute, tell: Callable[[str], None]) -> None:
-        """Compute the fastest run of each configuration and of each method, and drop what they contradict.
+        """Compute one run of each configuration and of each method, and drop what they contradict.
 
         If a configuration differs, the simulator, the coil maps or a metric may have changed, so no score is
         kept. An outside program is not run, because this machine need not have it.
         """
         found = {job: done for job in jobs if (done := self.find(job))}
         usable = [job for job in found if NAMED[job.run.recipe.name].program is None]
-        # The configurations of one seed share their subject, which saves time.
-        usable.sort(key=lambda job: (job.seed, found[job].timing["seconds"]))
-        of_data = _first_of_each((j for j in usable if j.run.recipe.name != "flat"), _configuration)
         usable.sort(key=lambda job: found[job].timing["seconds"])
+        # The configurations of one seed share their subject, which saves time.
+        by_seed = sorted(usable, key=lambda job: (job.seed, job.run.recipe.name != _ORACLE))
+        of_data = _first_of_each((job for job in by_seed if job.run.recipe.name != "flat"), _configuration)
         of_methods = _first_of_each(usable, lambda job: job.run.label)
         again = compute([_probe(job) for job in of_data + of_methods])
 

@@ -78,8 +78,13 @@ def in_split(data: Scenario, split: str) -> Scenario:
 
 def case_of(data: CaseOrigin, seed: int, repeat: int = 0, loader: Loader = load) -> Case:
     """Return the case. For a scenario, another `repeat` gives the same scan with other noise."""
+    return cases_of(data, seed, [repeat], loader)[0]
+
+
+def cases_of(data: CaseOrigin, seed: int, repeats: list[int], loader: Loader = load) -> list[Case]:
+    """Return the case of each repeat. A file has only one."""
     if isinstance(data, CaseFile):
-        return read_any_case(data.path, data.options, checks=False)  # checked once, before the first run
+        return [read_any_case(data.path, data.options, checks=False)]  # checked once, before the first run
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         simulation = simulation_of(data, loader)
-    return simulation.simulate(seed, repeat)
+    return simulation.draws(seed, repeats)

@@ -89,6 +89,9 @@ def preflight(experiment: Experiment, further_defaults: tuple[str, ...] = ()) ->
         with located(data.path) if isinstance(data, CaseFile) else located("scenario"):
             require_computable([*metrics.values(), *tuning], found.outline)
     _check_scoring(experiment, outlines)
+    volumes = min(len(surveys[data].outline.gradients.bvals) for data in scored)
+    if (experiment.keys.shown_volume or 0) >= volumes:
+        raise InputError(f"shown_volume must be from 0 to {volumes - 1}, since a case has {volumes} volumes")
     # A built-in method fails on the data that it does not support. A user's method is left out there.
     for entry in filter(None, (*experiment.entries, experiment.reference)):
         obstacles = [_obstacle(entry, outline) for outline in outlines]

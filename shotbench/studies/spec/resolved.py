@@ -54,7 +54,7 @@ def _experiment(plan: Plan, relative: _Change) -> dict[str, Any]:
         "seeds": experiment.seeds,
         "metrics": list(map(metric, plan.metrics)),
     }
-    table |= keys.model_dump(include={*MetricOptions.model_fields, "timeout"})
+    table |= keys.model_dump(include={*MetricOptions.model_fields, "timeout", "shown_volume"})
     table["tuning_seeds"] = experiment.tuning_seeds
     table["tuning_cases"] = [case.table(relative) for case in experiment.tuning_cases]
     table["tuning_scenario"] = with_paths(keys.tuning_scenario, relative)

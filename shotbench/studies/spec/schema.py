@@ -35,6 +35,9 @@ class ExperimentKeys(MetricOptions, Limit):
     sweep: dict[str, Any] = Field(
         default={}, description="a table of lists, for scenario keys or method parameters"
     )
+    shown_volume: int | None = Field(
+        default=None, ge=0, description="the volume in the report's images; by default one with much contrast"
+    )
     tuning_seeds: int | tuple[int, ...] = Field(
         default=2, description="the seeds on which grids are tuned: how many, or a list; 0 for no tuning"
     )
