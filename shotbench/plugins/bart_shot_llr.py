@@ -66,7 +66,8 @@ def _zero_filled(problem: CartesianProblem) -> Array:
     kspace = np.zeros((*problem.kspace.shape[:2], *problem.grid.matrix), np.complex64)
     for shot, lines, data in zip(kspace, problem.encoding.lines, problem.kspace, strict=True):
         used = lines[lines != PADDING]
-        np.add.at(shot, np.s_[:, used], data[:, lines != PADDING] / np.bincount(used)[used, None])
+        shares = data[:, lines != PADDING] / np.bincount(used)[used, None]
+        np.add.at(shot.swapaxes(0, 1), used, shares.swapaxes(0, 1))
     return kspace
 
 

@@ -38,7 +38,7 @@ def check_study(
             )
         with runner.run(pictures=out is not None) as finished:
             now = _measured(finished)
-    if baseline is not None and study.is_part:
+    if baseline is not None and (study.is_part or study.absent):
         chosen = {
             (e.label, name) for x in study.experiments for e in x.entries for name in _scenario_names(x)
         }

@@ -38,7 +38,9 @@ class Submitted(Settings):
 
     table: dict[str, Any] = Field(description="its table, as in a study's `methods`")
     files: dict[str, str] = Field(description="the SHA-256 of each file of its code")
-    experiments: dict[str, Standing] = Field(description="its result in each experiment that it entered")
+    experiments: dict[str, Standing] = Field(
+        min_length=1, description="its result in each experiment that it entered"
+    )
 
 
 class Submission(Settings):
@@ -53,7 +55,8 @@ class Submission(Settings):
 
 
 def takes_submissions(study: Study) -> bool:
-    return study.is_bundled and study.name in STUDIES and bool(study.added)
+    labels = {entry.label for experiment in study.experiments for entry in experiment.entries}
+    return study.is_bundled and study.name in STUDIES and not labels.isdisjoint(study.added)
 
 
 def submission_of(study: Study, results: StoredStudy, training_data: str | None) -> Submission:

@@ -1,6 +1,7 @@
 """Repeats the run of a submission, on the same subjects or on fresh ones, and compares the scores."""
 
 import secrets
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +12,7 @@ from scipy.special import stdtr
 
 from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError, located
+from shotbench.metrics.catalogue import METRICS
 from shotbench.regression.submission import (
     STUDIES,
     Standing,
@@ -85,7 +87,10 @@ def verify_submission(
         for label, method in submission.methods.items()
         for name, old in method.experiments.items()
     }
-    verdicts = _on_fresh_subjects(pairs) if fresh else [_on_the_same_subjects(*p) for p in pairs.values()]
+    absent = len(runner.study.absent)
+    verdicts = (
+        _on_fresh_subjects(pairs) if fresh else [_on_the_same(*pair, absent) for pair in pairs.values()]
+    )
     return Verification(
         passed=all(holds for holds, _ in verdicts),
         findings=[
@@ -111,6 +116,8 @@ def _study(submission: Submission, folder: Path, directory: Path | None, fresh: 
     for label, method in submission.methods.items():
         for name in (name for name in method.experiments if (name, label) not in entered):
             raise InputError(f"has scores of {label} in {name}, which that method does not enter")
+        for name in (name for name, own in entered if own == label and name not in method.experiments):
+            raise InputError(f"lacks the scores of {label} in {name}")
     return study
 
 
@@ -137,8 +144,11 @@ def _mean(scores: Array) -> float:
     return float(np.nanmean(scores)) if np.isfinite(scores).any() else np.nan
 
 
-def _on_the_same_subjects(old: Standing, new: Standing) -> tuple[bool, str]:
-    """Every metric must have the same mean in each configuration, and the rank must be no worse."""
+def _on_the_same(old: Standing, new: Standing, absent: int) -> tuple[bool, str]:
+    """Every metric must have the same mean in each configuration, and the rank must be no worse.
+
+    `absent` counts the rivals whose program is not installed here.
+    """
     for metric in new.scores:
         before, now = _table(old, metric), _table(new, metric)
         if before.shape != now.shape or (np.isnan(before) != np.isnan(now)).any():
@@ -150,36 +160,49 @@ def _on_the_same_subjects(old: Standing, new: Standing) -> tuple[bool, str]:
     text = f"its mean {metric} is {_mean(_table(new, metric)):.4g}, as submitted"
     if old.rank is None:
         return True, text
-    if new.rank is None or new.rank > old.rank:
-        return False, f"{text}, but its rank is {new.rank}, and was submitted as {old.rank}"
+    if new.rank is None or new.rank > old.rank or new.ranked + absent < old.ranked:
+        ranks = f"{new.rank} of {new.ranked}, and was submitted as {old.rank} of {old.ranked}"
+        return False, f"{text}, but its rank is {ranks}"
     return True, f"{text}, and it ranks {new.rank} of {new.ranked}"
 
 
 def _on_fresh_subjects(pairs: dict[str, tuple[Standing, Standing]]) -> list[tuple[bool, str]]:
-    """The error must not grow by more than the differences between subjects explain."""
-    texts, ratios, p_values = [], [], []
-    for old, new in pairs.values():
+    """No error may grow in any configuration by more than the differences between subjects explain."""
+    tests = [(where, *test) for where, pair in pairs.items() for test in _tests(*pair)]
+    corrected = holm(np.array([p for _, _, p, _ in tests], float))
+    faults = {
+        where: text
+        for (where, ratio, _, text), p in reversed(list(zip(tests, corrected, strict=True)))
+        if ratio > _LEAST_LOSS and p < LEVEL
+    }
+    verdicts = []
+    for where, (old, new) in pairs.items():
         metric = next(iter(new.scores))
+        before, now = _mean(_table(old, metric)), _mean(_table(new, metric))
+        means = f"its mean {metric} is {now:.3g} on fresh subjects, and was {before:.3g}"
+        verdicts.append((where not in faults, faults.get(where, means)))
+    return verdicts
+
+
+def _tests(old: Standing, new: Standing) -> Iterator[tuple[float, float, str]]:
+    """For each error and configuration, yield its growth, the p-value of that, and a description."""
+    for metric in (name for name in new.scores if METRICS[name].best == "low"):
         before, now = _table(old, metric), _table(new, metric)
         if len(before) != len(now):
-            raise InputError(f"the submission has {len(before)} configurations, and the study {len(now)}")
-        whole = np.isfinite(before).all(axis=1)
-        before, now = before[whole], now[whole]
-        if not whole.any():
-            ratio, p, text = 1.0, np.nan, "no configuration was submitted with all its scores"
-        elif failed := int(np.isnan(now).sum()):
-            ratio, p, text = np.inf, 0.0, f"{failed} of its {now.size} runs failed on fresh subjects"
-        else:
-            ratio, p = _growth(before.mean(axis=0), now.mean(axis=0))
-            text = f"its mean {metric} is {now.mean():.3g} on fresh subjects, and was {before.mean():.3g}"
-        texts.append(text)
-        ratios.append(ratio)
-        p_values.append(p)
-    corrected = holm(np.array(p_values))
-    return [
-        (not (ratio > _LEAST_LOSS and p < LEVEL), text)
-        for ratio, p, text in zip(ratios, corrected, texts, strict=True)
-    ]
+            raise InputError(f"the submission lacks the {len(now)} configurations of {metric}")
+        for number, (was, value) in enumerate(zip(before, now, strict=True), start=1):
+            where = f"in configuration {number} of {len(now)}"
+            if np.isfinite(was).all() and not np.isfinite(value).all():
+                yield np.inf, 0.0, f"{where}, {np.isnan(value).sum()} of its runs failed on fresh subjects"
+            elif np.isfinite(was).any() and np.isfinite(value).sum() < 2:
+                yield np.inf, 0.0, f"{where}, nearly all its runs failed on fresh subjects"
+            elif np.isfinite(was).any():
+                text = (
+                    f"{where}, its {metric} is {_mean(value):.3g} on fresh subjects, and was {_mean(was):.3g}"
+                )
+                yield *_growth(was[np.isfinite(was)], value[np.isfinite(value)]), text
+            elif old.rank is not None and np.isfinite(value).any():
+                yield np.inf, 0.0, f"{where}, the submission has a rank, but no {metric}"
 
 
 def _growth(before: Array, now: Array) -> tuple[float, float]:
@@ -194,7 +217,11 @@ def _growth(before: Array, now: Array) -> tuple[float, float]:
 
 
 def _notes(submission: Submission, study: Study, results: StoredStudy) -> list[str]:
-    notes = [f"Training data, as declared: {submission.training_data or 'not declared'}"]
+    notes = [
+        f"It was submitted for {submission.study} {submission.study_version} at the size {submission.size}, "
+        f"with {len(submission.rivals)} of that study's own rows.",
+        f"Training data, as declared: {submission.training_data or 'not declared'}",
+    ]
     entries = {entry.label: entry for experiment in study.experiments for entry in experiment.entries}
     for label in submission.methods.keys() & entries.keys():
         old, new = submission.methods[label].files, file_digests(entries[label])

@@ -58,6 +58,8 @@ def _fastest(summary: Summary, points: Points) -> Cell:
     name = summary.metric["name"]
     errors = {label: summary.mean(name, label, points).value for label in summary.ranks(name, points)}
     near = [label for label, error in errors.items() if error <= _NEARLY * min(errors.values())] or [*errors]
+    # Shipped times are from another machine, so they cannot be compared with those of this one.
+    near = [label for label in near if label in summary.record.shipped] or near
     seconds = {label: summary.mean("seconds", label, points).value for label in near}
     fastest = min(seconds, key=seconds.__getitem__)
     return Cell(fastest, note=f"{number(errors[fastest])} in {number(seconds[fastest], 2)} s")

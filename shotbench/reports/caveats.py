@@ -44,9 +44,9 @@ def trust_warning(records: list[Record]) -> str:
 def shipped_note(records: list[Record]) -> str:
     """Return a note on the scores that were not computed on this machine, or "" if there are none."""
     return (
-        "The scores of the study's own methods came with shotbench, and a spot check confirmed them here. "
-        "Their times are from another machine, and they have no images. With --no-shipped-scores, all "
-        "methods run here."
+        "The scores of the study's own methods came with shotbench. A few of their runs were repeated "
+        "here as a check. Their times are from another machine, and they have no images. With "
+        "--no-shipped-scores, all methods run here."
     ) * any(record.shipped for record in records)
 
 

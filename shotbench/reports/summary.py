@@ -29,7 +29,8 @@ class Summary:
         self.oracles: list[str] = [m["label"] for m in self.record.methods if m["oracle"]]
         # The flat image is shown the truth too, but it marks failure and not the best that is possible.
         self.flat = [m["label"] for m in self.record.methods if m["oracle"] and m["name"] == "flat"]
-        self.best_oracle = next((label for label in self.oracles if label not in self.flat), None)
+        best = [m["label"] for m in self.record.methods if m["oracle"] and m["name"] == "known-all"]
+        self.best_oracle = next((label for label in best + self.oracles if label not in self.flat), None)
         self.names: dict[str, str] = {
             m["label"]: m["label"] + " (oracle)" * m["oracle"] + " (reference)" * m["reference"]
             for m in self.record.methods

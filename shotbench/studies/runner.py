@@ -18,7 +18,7 @@ from shotbench.studies.execution.engine import Engine, Resources, Workload
 from shotbench.studies.execution.job import Job, JobResult
 from shotbench.studies.execution.job_factory import JobFactory, library_versions
 from shotbench.studies.execution.shipped import Shipped, scores_file
-from shotbench.studies.spec.preflight import preflight
+from shotbench.studies.spec.preflight import Plan, preflight
 from shotbench.studies.spec.resolved import resolved_toml
 from shotbench.studies.spec.selection import installed_part
 from shotbench.studies.spec.study import Study, within
@@ -53,16 +53,27 @@ class Runner:
         further_defaults: tuple[str, ...] = (),
         shipped: Shipped | None = None,
     ) -> None:
-        self.study, self.folder, self._factory = study, folder, JobFactory()
-        self._engine = Engine(Cache(folder / CACHE), resources, shipped)
-        self.plans = []
+        self.folder, self._factory, self._further_defaults = folder, JobFactory(), further_defaults
+        self._engine, self._shipped = Engine(Cache(folder / CACHE), resources, shipped), shipped
+        self._plan(study)
+        check_folder(folder, study.path, list(self._factory.footprint.files))
+
+    def _plan(self, study: Study) -> None:
+        self.study = study
+        self.plans: list[Plan] = []
         with located(study.path):
             for experiment in study.experiments:
                 with within(experiment.name):
-                    self.plans.append(preflight(experiment, further_defaults))
+                    self.plans.append(preflight(experiment, self._further_defaults))
             self._tunings = [Tuning(plan, self._factory) for plan in self.plans]
             self._untuned = [Rows(plan, self._factory, {}) for plan in self.plans]
-        check_folder(folder, study.path, list(self._factory.footprint.files))
+
+    def _check_shipped(self) -> None:
+        if self._shipped is not None:
+            tried = [job for tuning in self._tunings for job in tuning.jobs]
+            self._engine.check_shipped(tried + [job for own in self._untuned for job in own.untuned_jobs])
+            if not self._shipped.runs:
+                self._plan(installed_part(self.study))
 
     def estimate(self) -> Workload:
         known: list[Job] = []
@@ -88,8 +99,8 @@ class Runner:
             if not (cache.folder / "study").exists():
                 write_text(cache.folder / "study", "The folder above holds the output of `shotbench run`.\n")
             with closing(engine):
+                self._check_shipped()
                 tried = [job for tuning in self._tunings for job in tuning.jobs]
-                engine.check_shipped(tried + [job for own in self._untuned for job in own.untuned_jobs])
                 trials = engine.finish(tried, "tuning")
                 rows = [
                     Rows(untuned.plan, self._factory, tuning.choose(trials)) if tuning.trials else untuned

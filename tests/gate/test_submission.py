@@ -9,7 +9,7 @@ import pytest
 
 import shotbench
 from shotbench.regression.submission import Standing, read_submission
-from shotbench.regression.verification import _on_fresh_subjects
+from shotbench.regression.verification import _on_fresh_subjects, _on_the_same
 from tests.workbench import write
 
 PART = {"size": "tiny", "experiments": "tensors", "methods": "muse", "jobs": 1, "progress": False}
@@ -90,13 +90,28 @@ def test_honest_methods_seldom_fail_on_fresh_subjects():
     random = np.random.default_rng(0)
 
     def standing(factor):
-        return Standing(rank=1, ranked=2, scores={"e": (factor * random.lognormal(0, 0.2, (1, 10))).tolist()})
+        return Standing(
+            rank=1, ranked=2, scores={"nrmse": (factor * random.lognormal(0, 0.2, (1, 10))).tolist()}
+        )
 
     def failures(factor):
         pairs = ({track: (standing(1), standing(factor)) for track in "abcdef"} for _ in range(300))
         return np.mean([not all(holds for holds, _ in _on_fresh_subjects(own)) for own in pairs])
 
     assert failures(1) < 0.08 and failures(1.5) > 0.99
+
+
+@pytest.mark.parametrize("easy", [[0.01] * 10, [None] + [0.01] * 9, [None] * 10])
+def test_an_invented_score_cannot_hide_behind_a_hard_configuration_or_a_gap(easy):
+    true = np.outer([0.05, 5], np.linspace(0.9, 1.1, 10)).tolist()
+    old, new = (Standing(rank=1, ranked=2, scores={"nrmse": rows}) for rows in ([easy, true[1]], true))
+    ((holds, text),) = _on_fresh_subjects({"a": (old, new)})
+    assert not holds and "configuration 1 of 2" in text
+
+
+def test_a_rank_among_more_rivals_than_took_part_is_found():
+    old, new = (Standing(rank=1, ranked=count, scores={"nrmse": [[0.1]]}) for count in (14, 1))
+    assert not _on_the_same(old, new, absent=0)[0] and _on_the_same(new, new, absent=0)[0]
 
 
 @pytest.mark.parametrize(
@@ -109,6 +124,8 @@ def test_honest_methods_seldom_fail_on_fresh_subjects():
         (lambda found: found.update(size="huge"), "unknown size"),
         (lambda found: found.pop("methods"), "'methods' is required"),
         (lambda found: found.update(experiments=["epi"]), "does not enter"),
+        (lambda found: found.update(experiments=["epi", "tensors"]), "lacks the scores of honest in epi"),
+        (lambda found: found["methods"]["honest"].update(experiments={}), "experiments"),
     ],
 )
 def test_a_damaged_submission_is_refused(moved, change, message):

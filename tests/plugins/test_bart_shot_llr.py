@@ -31,6 +31,6 @@ def test_without_bart_only_a_bundled_study_goes_on(monkeypatch, tmp_path):
     with pytest.warns(shotbench.DataWarning, match="bart, which is not installed, so it is left out"):
         study = installed_part(load_study("leaderboard", "tiny"))
     labels = [entry.label for entry in study.experiments[0].entries]
-    assert "muse" in labels and "bart-shot-llr" not in labels
+    assert "muse" in labels and "bart-shot-llr" not in labels and not study.is_part
     with pytest.raises(shotbench.InputError, match="needs the program bart"):
         shotbench.run({"methods": ["muse", "bart-shot-llr"]}, tmp_path)

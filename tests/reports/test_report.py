@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import shotbench
+from shotbench.reports.figures.options import FigureOptions
 from shotbench.reports.render import render
-from tests.reports.made import FORMULA, HOSTILE, ORACLE, outcome, steady, verdict
+from tests.reports.made import FORMULA, HOSTILE, ORACLE, failing, outcome, results, steady, verdict
 from tests.reports.reading import Report, read_rows
 
 
@@ -162,3 +163,8 @@ def test_several_experiments_open_with_the_best_and_the_fast_method_of_each_scan
         ["a: easy", "slowest 0.101", "fast 0.111 in 4.1 s", "0.0100 known-phase"],
         ["a: hard", "slowest 0.201", "slowest 0.201 in 7.1 s", "0.0100 known-phase"],
     ]
+
+
+def test_a_chosen_method_that_has_no_image_is_drawn_as_missing(tmp_path):
+    made = results(outcome({"a": steady(0.1), "gone": failing(0.1)}, examples=1))
+    assert Report(render(made, tmp_path, FigureOptions(methods=["gone"])).parent).says("This is volume 1")

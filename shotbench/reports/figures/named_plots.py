@@ -3,6 +3,8 @@
 They are narrow, and their panels lie below each other, so they also fit a phone.
 """
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -84,15 +86,17 @@ def error_split_figure(summary: Summary, looks: dict[str, Look]) -> Picture | No
         _without(summary),
         omissions(artefact),
     )
-    return figure and picture(figure, "errors", caption)
+    return None if figure is None else picture(figure, "errors", caption)
 
 
 def time_figure(summary: Summary, looks: dict[str, Look]) -> Picture | None:
     seconds, scores = (estimates_of(summary, name, [None]) for name in ("seconds", summary.metric["name"]))
     axis_labels = "Reconstruction time per case (s)", summary.metric["label"]
     figure = _scatters(summary, looks, (seconds, scores), axis_labels, [""])
-    return figure and picture(
-        figure, "time", sentences("The marks are means.", _without(summary), omissions(scores))
+    return (
+        None
+        if figure is None
+        else picture(figure, "time", sentences("The marks are means.", _without(summary), omissions(scores)))
     )
 
 
@@ -124,7 +128,7 @@ def _scatters(
             axes.plot(*point, **look.line(joined=False), markerfacecolor=face, zorder=3, clip_on=False)
             end = 1.06, (position + 0.5) / len(order)
             start = (axes.transData + axes.transAxes.inverted()).transform(point)
-            beside = {"transform": axes.transAxes, "clip_on": False}
+            beside: dict[str, Any] = {"transform": axes.transAxes, "clip_on": False}
             axes.plot(*zip(start, end, strict=True), color=look.colour, linewidth=0.5, alpha=0.6, **beside)
             axes.plot(*end, **look.line(joined=False), **beside)
             axes.text(1.09, end[1], names[method], va="center", **beside)
@@ -135,7 +139,9 @@ def _scatters(
 def _failed_methods(summary: Summary) -> list[str]:
     """Return the flat image and the methods that never beat it, which would squeeze the others together."""
     failures = {label: summary.scores.failures(label) for label in summary.labels if summary.flat}
-    return [label for label, found in failures.items() if label in summary.flat or found.rate == 1]
+    return [
+        label for label, found in failures.items() if label in summary.flat or 0 < found.flat == found.runs
+    ]
 
 
 def _without(summary: Summary) -> str:

@@ -94,7 +94,10 @@ class Example:
         if not self.images:
             return []
         magnitudes, *others = (self._of_few(view) for view in (*self.images, *self.phase))
-        return [*self._with_detail(magnitudes), *(view for view in others if view.frames)]
+        return [
+            *self._with_detail(magnitudes),
+            *(v for v in others if any(f is not None for f in v.frames.values())),
+        ]
 
     def _of_few(self, view: View) -> View:
         """Of many methods, keep the added ones, an oracle, and some from the best to the worst."""
@@ -104,8 +107,9 @@ class Example:
             return view
         kept = [label for label in (summary.best_oracle, *summary.added) if label in labels]
         others = [label for label in labels if label not in (*kept, *summary.oracles)]
-        places = np.geomspace(1, len(others), max(_FEW_METHODS - len(kept), 2)).round() if others else []
-        kept += [others[int(place) - 1] for place in places]
+        places = np.geomspace(1, len(others) or 1, max(_FEW_METHODS - len(kept), 2)).round()
+        kept += [label for place, label in enumerate(others, start=1) if place in places]
+        kept.sort(key=lambda label: (label not in summary.oracles, labels.index(label)))
         chosen = [self.reference, *(summary.names[label] for label in kept)]
         note = "These are some of the methods, from the best to the worst. The viewer has all of them."
         return replace(

@@ -82,7 +82,7 @@ class Engine:
         if job.own_code and self._resources.own_runs == "recompute":
             return None
         own = self.cache.find(job) if not job.pictured or self.cache.has_pictures(job) else None
-        return own or (self._shipped and self._shipped.find(job))
+        return self._shipped.find(job) if own is None and self._shipped is not None else own
 
     def check_shipped(self, jobs: list[Job]) -> None:
         """Make sure that the shipped scores of these jobs hold on this installation."""

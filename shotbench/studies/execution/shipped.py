@@ -85,11 +85,14 @@ class Shipped:
         # The configurations of one seed share their subject, which saves time.
         by_seed = sorted(usable, key=lambda job: (job.seed, job.run.recipe.name != _ORACLE))
         of_data = _first_of_each((job for job in by_seed if job.run.recipe.name != "flat"), _configuration)
-        of_methods = _first_of_each(usable, lambda job: job.run.label)
-        again = compute([_probe(job) for job in of_data + of_methods])
+        of_methods = _first_of_each(usable, lambda job: (job.run.label, job.size.cartesian))
+        probes = {job: _probe(job, 1) for job in of_methods} | {job: _probe(job, None) for job in of_data}
+        again = compute(list(probes.values()))
 
-        def differing(probes: list[Job]) -> dict[Job, str]:
-            return {job: text for job in probes if (text := _difference(job, found[job], again[job.key]))}
+        def differing(some: list[Job]) -> dict[Job, str]:
+            return {
+                job: text for job in some if (text := _difference(probes[job], found[job], again[job.key]))
+            }
 
         if wrong := differing(of_data):
             self.runs = {}
@@ -134,10 +137,10 @@ def _configuration(job: Job) -> object:
     return job.data.model_copy(update={"cohort_split": "test"})
 
 
-def _probe(job: Job) -> Job:
-    """Return the job with its first metric alone, and without pictures."""
+def _probe(job: Job, metrics: int | None) -> Job:
+    """Return the job without pictures, and with this many of its metrics."""
     assert job.scoring is not None
-    first = dict(list(job.scoring.metrics.items())[:1])
+    first = dict(list(job.scoring.metrics.items())[:metrics])
     return replace(job, scoring=replace(job.scoring, metrics=first), pictured=False)
 
 
@@ -146,9 +149,9 @@ def _difference(job: Job, shipped: JobResult, here: JobResult) -> str:
     assert job.scoring is not None
     if here.failure:
         return f"{job.run.label} fails ({here.failure})"
-    metric = next(iter(job.scoring.metrics))
-    old, new = shipped.values[metric] or 0.0, here.values[metric] or 0.0
     tolerance = TOLERANCE_OF_TRAINING if NAMED[job.run.recipe.name].learns else TOLERANCE
-    if abs(new - old) <= tolerance * abs(old):
-        return ""
-    return f"in one run, {job.run.label} has a {metric} of {new:.4g} in place of {old:.4g}"
+    for metric in job.scoring.metrics:
+        old, new = shipped.values[metric] or 0.0, here.values[metric] or 0.0
+        if abs(new - old) > tolerance * abs(old):
+            return f"in one run, the {metric} of {job.run.label} is {new:.4g} in place of {old:.4g}"
+    return ""

@@ -60,7 +60,10 @@ def installed_part(study: Study) -> Study:
         if not study.is_bundled or label in study.added or len(absent) == len(entries):
             raise InputError(text)
         warnings.warn(f"{text}, so it is left out", DataWarning, stacklevel=2)
-    return selected(study, None, [label for label in entries if label not in absent]) if absent else study
+    if not absent:
+        return study
+    part = selected(study, None, [label for label in entries if label not in absent])
+    return replace(part, is_part=study.is_part, absent=tuple(absent))
 
 
 def _chosen(kind: str, names: Names, known: list[str]) -> list[str]:

@@ -40,7 +40,8 @@ class Study:
 
     `size` is the chosen preset, or None if the study has no presets. `added` has the labels of the methods
     that were added from outside the file. `outbox` keeps the files of its Python objects. `is_part` says
-    whether experiments or methods have been left out on request.
+    whether experiments or methods have been left out on request. `absent` has the labels of the methods that
+    were left out because their program is not installed.
     """
 
     path: Path
@@ -54,6 +55,7 @@ class Study:
     added: list[str]
     outbox: Outbox
     is_part: bool = False
+    absent: tuple[str, ...] = ()
 
     @property
     def is_bundled(self) -> bool:
