@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 from shotbench.reports.caveats import registration_note
 from shotbench.reports.summary import TIE, Summary
@@ -31,12 +32,14 @@ _MOST_NAMED = 3
 
 def edge_warnings(results: StoredStudy) -> list[str]:
     """One for each method and parameter whose best value lay at the edge of its grid."""
-    return [warning for outcome in results.outcomes for warning in edges_of(outcome.record)]
+    records = [outcome.record for outcome in results.outcomes]
+    # A user cannot widen the grids of shipped scores, so only the report's section on tuning lists those.
+    return [warning for record in records for warning in edges_of(record, without=record.shipped)]
 
 
-def edges_of(record: Record) -> list[str]:
+def edges_of(record: Record, without: Sequence[str] = ()) -> list[str]:
     places: dict[tuple[str, str, str], list[str]] = {}
-    for choice in record.tuning:
+    for choice in (choice for choice in record.tuning if choice["method"] not in without):
         for key in choice["edges"]:
             edge = choice["method"], key, choice["values"][key]
             places.setdefault(edge, []).append(describe_point(choice["point"]))
@@ -65,11 +68,15 @@ def budget_warning(record: Record) -> str:
     if len(labels) < 2:
         return ""
     parts = [
-        f"{f'{count:,} combinations' if count > 1 else 'no tuning'} for {listed(labels[count])}"
+        f"{f'{count:,} combinations' if count > 1 else 'no tuning'} for {_named(labels[count], 'method')}"
         for count in sorted(labels, reverse=True)
     ]
     where = f" in {record.name}" * bool(record.name)
     return f"the tuning budgets differ{where}, which favours the methods that tried more: {'; '.join(parts)}"
+
+
+def _named(labels: list[str], noun: str) -> str:
+    return listed(labels) if len(labels) <= _MOST_NAMED else counted(len(labels), noun)
 
 
 def ranks_of_added(results: StoredStudy) -> list[str]:

@@ -25,8 +25,8 @@ VERSION = 1
 # Rounding differs between processors and libraries. Training amplifies that difference most.
 TOLERANCE, TOLERANCE_OF_TRAINING = 0.002, 0.05
 _ORACLE = "known-phase"
-_DIGITS = 6
-_KEPT = ("values", "timing", "unscored", "wrong_scale", "no_better_than_flat")
+_QUICK_SECONDS = 5  # a method is also checked on a second trajectory, if that takes no longer
+_KEPT = ("values", "timing", "unscored", "wrong_scale", "no_better_than_flat", "failure")
 
 Compute = Callable[[list[Job]], dict[str, JobResult]]
 
@@ -69,9 +69,10 @@ class Shipped:
 
     def find(self, job: Job) -> JobResult | None:
         run = None if job.run.label in self.dropped else self.runs.get(portable_key(job) or "")
-        if run is None or job.scoring is None or not job.scoring.metrics.keys() <= run["values"].keys():
+        if run is None or job.scoring is None:
             return None
-        return JobResult(**run, shipped=True)
+        done = JobResult(**run, shipped=True)
+        return done if done.failure or job.scoring.metrics.keys() <= done.values.keys() else None
 
     def spot_check(self, jobs: list[Job], compute: Compute, tell: Callable[[str], None]) -> None:
         """Compute one run of each configuration and of each method, and drop what they contradict.
@@ -79,13 +80,16 @@ class Shipped:
         If a configuration differs, the simulator, the coil maps or a metric may have changed, so no score is
         kept. An outside program is not run, because this machine need not have it.
         """
-        found = {job: done for job in jobs if (done := self.find(job))}
+        found = {job: done for job in jobs if (done := self.find(job)) and not done.failure}
         usable = [job for job in found if NAMED[job.run.recipe.name].program is None]
         usable.sort(key=lambda job: found[job].timing["seconds"])
         # The configurations of one seed share their subject, which saves time.
         by_seed = sorted(usable, key=lambda job: (job.seed, job.run.recipe.name != _ORACLE))
         of_data = _first_of_each((job for job in by_seed if job.run.recipe.name != "flat"), _configuration)
-        of_methods = _first_of_each(usable, lambda job: (job.run.label, job.size.cartesian))
+        quick = (job for job in usable if found[job].timing["seconds"] < _QUICK_SECONDS)
+        of_methods = _first_of_each(usable, lambda job: job.run.label)
+        of_methods += _first_of_each(quick, lambda job: (job.run.label, job.size.cartesian))
+        of_methods = list(dict.fromkeys(of_methods))
         probes = {job: _probe(job, 1) for job in of_methods} | {job: _probe(job, None) for job in of_data}
         again = compute(list(probes.values()))
 
@@ -106,23 +110,19 @@ class Shipped:
 def write_scores(path: Path, sizes: list[str], finished: Iterable[tuple[Job, JobResult]]) -> None:
     """Write the file that `Shipped.read` opens.
 
-    The CPU time stands for the wall time, because other work on the machine does not lengthen it.
+    The CPU time stands for the wall time, because other work on the machine does not lengthen it. Scores
+    are not rounded, because tuning must choose the same values from them.
     """
     runs: dict[str, dict[str, Any]] = {}
     for job, done in finished:
         if (key := portable_key(job)) is not None:
-            done = replace(done, timing=done.timing | {"seconds": done.timing["cpu_seconds"]})
-            runs[key] = {name: _rounded(value) for name in _KEPT if (value := getattr(done, name))}
+            if done.failure is None:  # a setting may fail in tuning, and is then not chosen
+                done = replace(done, timing=done.timing | {"seconds": done.timing["cpu_seconds"]})
+            runs[key] = {name: value for name in _KEPT if (value := getattr(done, name))}
     document = {"format": FORMAT, "version": VERSION, "versions": library_versions(), "sizes": sizes}
     text = json.dumps(document | {"runs": runs}, sort_keys=True, separators=(",", ":"))
     with replacing(path) as temporary:
         temporary.write_bytes(gzip.compress(text.encode(), mtime=0))
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _rounded(item) for key, item in value.items()}
-    return float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value
 
 
 def _first_of_each(jobs: Iterable[Job], kind: Callable[[Job], object]) -> list[Job]:
