@@ -56,7 +56,7 @@ def available(kind: str, method: str | None = None) -> dict[str, str]:
         >>> "muse" in shotbench.available("methods")
         True
         >>> shotbench.available("scenario")["coils"]
-        'receive coils [integer ≥ 1, ≤ 128; default: 32]'
+        'the number of receive coils [integer ≥ 1, ≤ 128; default: 32]'
         >>> "weight" in shotbench.available("methods", "muse")
         True
     """

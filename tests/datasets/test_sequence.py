@@ -7,6 +7,7 @@ import pytest
 
 import shotbench
 from shotbench import InputError, Scenario, dataset
+from shotbench.core.recent import Recent
 from shotbench.simulators import from_scenario
 
 SMALL = {"matrix": 24, "coils": 4, "shots": 2, "directions": 1, "oversampling": 1}
@@ -30,6 +31,8 @@ def subjects(monkeypatch):
         numbers.append(number)
         return cohort(grid, gradients, number, **options)
 
+    # Each use of a subject is to be counted, so none is kept.
+    monkeypatch.setattr("shotbench.simulators.from_scenario._RECENT_SUBJECTS", Recent(limit=0))
     monkeypatch.setattr(from_scenario, "cohort", noted)
     return numbers
 

@@ -127,7 +127,8 @@ def test_solvers_of_other_libraries_find_the_image_with_estimated_maps():
 def test_the_example_method_removes_the_shot_phase(keys):
     case = simulate(phase_strength=1.5, coils=16, shots=2, **keys)
     mine, sense = (
-        shotbench.score(case, shotbench.reconstruct(case.acquisition, m)) for m in (example, "sense")
+        shotbench.score(case, shotbench.reconstruct(case.acquisition, method, **parameters))
+        for method, parameters in ((example, {"iterations": 20}), ("sense", {}))
     )
     assert mine["nrmse_dw"] < min(0.08, sense["nrmse_dw"] / 3)
 
