@@ -153,7 +153,7 @@ def _cohort(
 ) -> Phantom:
     """Return a subject of the cohort. A study scans it in many ways, so the last few are kept."""
     key = (grid, gradients.bvals.tobytes(), gradients.bvecs.tobytes(), number, offsets_mm, slice_mm)
-    make = partial(cohort, grid, gradients, number, offsets_mm, slice_mm)
+    make = partial(cohort, grid, gradients, number, offsets_mm=offsets_mm, slice_mm=slice_mm)
     return _RECENT_SUBJECTS.get(key, prod(grid.matrix) * len(offsets_mm), make)
 
 
