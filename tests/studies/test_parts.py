@@ -85,7 +85,7 @@ def test_a_single_band_method_is_left_out_of_the_other_scans_and_ranked_on_its_o
     assert result.failures == [] and own["status"].tolist() == ["ok", "ok", "left out", "left out"]
     assert result.claims["verdict"].tolist() == ["undecided"]
     text = shotbench.report(tmp_path).with_suffix(".md").read_text().replace("\\", "")
-    assert "single_band ranks 1 of 2, on the 1 of 2 configurations that it takes" in text
+    assert "single_band ranks 1 of 2, on the 1 of 2 configurations that it supports" in text
     assert "Of the methods with no missing run, sense has" in text and "of 4 failed" not in text
     assert "left out of 2 runs" in text and "--out again" not in text
     counts = pd.read_csv(tmp_path / "summary.csv").query("method == 'single_band'")
