@@ -17,7 +17,7 @@ from shotbench.recon.method import VolumeMethod
 from shotbench.recon.navigators import navigator_images
 from shotbench.recon.parameters import PhaseCorrectingParameters
 from shotbench.recon.problem import Solution
-from shotbench.solvers.total_variation import total_variation
+from shotbench.solvers.total_variation import total_variation, total_variation_by_solves
 
 # Regularisation leaves aliasing in a shot, which corrupts its phase, whereas noise is smoothed away. So the
 # shots are damped far less than a final image, and a little more under partial Fourier.
@@ -115,7 +115,8 @@ def _shot_images(problem: CartesianProblem, parameters: MuseParameters) -> Array
         return problem.solve_shots(problem.damping(share * parameters.shot_weight))
     weight = parameters.shot_weight * _tv_weight(problem) / len(problem.rhs)
     start = problem.solve_shots(problem.damping(share))
-    return total_variation(problem, problem.normal, problem.rhs, start, weight, parameters.tv_iterations)[0]
+    solve = problem.columns.solve_shots
+    return total_variation_by_solves(problem, solve, problem.rhs, start, weight, parameters.tv_iterations)
 
 
 def _tv_weight(problem: CartesianProblem) -> float:
