@@ -12,6 +12,7 @@ from shotbench.core.arrays import Array
 from shotbench.core.errors import InputError
 from shotbench.core.limits import check_array_size
 from shotbench.methods.learned.parameters import UnrolledParameters
+from shotbench.operators.torch.winograd import convolve
 
 Solver = Callable[[Tensor, Tensor], Tensor]
 """A function that solves (AᴴA + ρ/2) x = rhs, given the right-hand side and an initial guess."""
@@ -20,6 +21,7 @@ VIEWS = 8
 """The number of symmetries of a square. The three bits of a view mirror x, mirror y, and swap x and y."""
 
 _KEPT_BYTES = 2**30
+_WINOGRAD_CHANNELS = 128
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,13 @@ class Prior(nn.Module):
         return self.last(hidden)
 
 
+class _Convolution(nn.Conv2d):
+    def forward(self, images: Tensor) -> Tensor:
+        if not images.is_cpu or max(self.in_channels, self.out_channels) < _WINOGRAD_CHANNELS:
+            return super().forward(images)
+        return (convolve(images.permute(0, 2, 3, 1), self.weight) + self.bias).permute(0, 3, 1, 2)
+
+
 def admm(
     prior: Callable[[Tensor], Tensor], solve: Solver, scheme: Scheme, rhs: Tensor, first: Tensor
 ) -> Iterator[Tensor]:
@@ -146,7 +155,7 @@ def restored(volumes: int, parameters: UnrolledParameters, arrays: dict[str, Arr
 
 def _convolution(inputs: int, outputs: int) -> nn.Module:
     """Return an uninitialised layer. PyTorch's initialisation would change the user's global random state."""
-    return nn.utils.skip_init(nn.Conv2d, inputs, outputs, 3, padding=1, device=torch.get_default_device())
+    return nn.utils.skip_init(_Convolution, inputs, outputs, 3, padding=1, device=torch.get_default_device())
 
 
 def _as_channels(images: Tensor) -> Tensor:
