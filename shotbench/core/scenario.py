@@ -80,7 +80,6 @@ _NEEDS = {
     ),
     ("trajectory", "spiral"): ("spiral_density", "readout_ms"),
     ("navigators", True): ("navigator_size", "navigator_motion"),
-    ("phantom", "brainweb"): ("subject",),
     ("phantom", "crossings"): ("crossing_angle",),
     ("phantom", "cohort"): ("cohort_split", "residual_fat", "scalp_mm_per_s"),
     ("phase_model", "smooth"): ("phase_ramp", "phase_pulsation"),
@@ -253,6 +252,10 @@ class Scenario(PatientKeys, ImperfectionKeys, ProtocolKeys, SubjectKeys):
             raise InputError('measured k-space has no true coil maps; use coil_maps = "estimated"')
         if self.field_strength not in (0, 3, 7):
             raise InputError(f"field_strength = {self.field_strength:g} is not modelled; use 3, 7, or 0")
+        if self.subject is not None and self.phantom not in ("brainweb", "cohort"):
+            raise InputError('the key \'subject\' needs phantom = "brainweb" or "cohort"')
+        if self.subject is not None and self.phantom == "cohort" and self.subject < 0:
+            raise InputError(f"subject = {self.subject} must not be negative")
         for (needed, value), keys in _NEEDS.items():
             for key in keys:
                 if getattr(self, needed) != value and _is_set(self, key):

@@ -28,7 +28,10 @@ class SubjectKeys(Settings):
         default=None,
         description="the name of a built-in phantom, your own module:function, or the path of a NIfTI DWI",
     )
-    subject: int | None = Field(default=None, description="the number of the BrainWeb subject")
+    subject: int | None = Field(
+        default=None,
+        description="the number of the BrainWeb subject; for `cohort`, the one subject that all seeds scan",
+    )
     crossing_angle: float | None = Field(
         default=None,
         description="the angle in degrees of all fibre crossings in the phantom `crossings`",

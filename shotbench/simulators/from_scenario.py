@@ -67,8 +67,8 @@ class Simulation:
     @one_thread()
     def draws(self, seed: int, repeats: Sequence[int]) -> list[Case]:
         """Return the case of each repeat. This is faster than to simulate them one by one."""
-        seed, gradients = self._number(seed), self.protocol.gradients
-        cases = scans(self.subject(seed), self.protocol, seed, repeats)
+        gradients = self.protocol.gradients
+        cases = scans(self._scanned(seed), self.protocol, self._number(seed), repeats)
         truth, acquisitions = cases[0].truth, [case.acquisition for case in cases]
         if self.falling_mm is not None:
             acquisitions = [with_falling_slices(own, self.falling_mm) for own in acquisitions]
@@ -79,8 +79,11 @@ class Simulation:
 
     @one_thread()
     def single_bands(self, seed: int, repeat: int = 0) -> list[Case]:
-        seed = self._number(seed)
-        return single_band_scans(self.subject(seed), self.protocol, seed, repeat)
+        return single_band_scans(self._scanned(seed), self.protocol, self._number(seed), repeat)
+
+    def _scanned(self, seed: int) -> Subject:
+        named = self.protocol.scenario.subject
+        return self.subject(self._number(seed if named is None else named))
 
     def _number(self, seed: int) -> int:
         """Return the number from which everything is drawn. The cohort's three sets never share one."""

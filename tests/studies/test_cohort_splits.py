@@ -1,9 +1,12 @@
 """Studies keep the cohort's three sets apart."""
 
+import numpy as np
+import pytest
+
 import shotbench
 from shotbench.studies.execution.engine import Resources
 from shotbench.studies.runner import Runner
-from shotbench.studies.spec.case_origin import training_scenario
+from shotbench.studies.spec.case_origin import training_scan
 from shotbench.studies.spec.study import load_study
 
 STUDY = """
@@ -19,6 +22,29 @@ def test_tuning_gets_validation_subjects_and_scoring_test_subjects_whatever_the_
     runner = Runner(load_study(tmp_path / "study.toml"), tmp_path / "out", Resources())
     assert {job.data.cohort_split for job in runner._tunings[0].jobs} == {"validation"}
     assert {job.data.cohort_split for job in runner._untuned[0].jobs} == {"test"}
+
+
+def training_scenario(scenario, keys):
+    return training_scan(scenario, keys, 0)[0]
+
+
+def test_a_named_subject_stays_while_the_seed_draws_noise_and_phase():
+    drawn = shotbench.Scenario(patient="still", matrix=24, coils=2, shots=2, directions=1)
+    named = drawn.replace(subject=3)
+    third, same, other = shotbench.simulate(drawn, 3), *(shotbench.simulate(named, seed) for seed in (3, 4))
+    assert np.array_equal(third.acquisition.kspace, same.acquisition.kspace)
+    assert np.array_equal(third.truth.dwi, other.truth.dwi)
+    assert not np.allclose(third.truth.shot_phase, other.truth.shot_phase)
+    with pytest.raises(shotbench.InputError, match="must not be negative"):
+        drawn.replace(subject=-1)
+
+
+def test_training_keeps_a_named_subject_and_may_name_its_seed():
+    named = shotbench.Scenario(patient="still", subject=3)
+    assert training_scan(named, {"slice_mm": 0}, 5) == (named.replace(slice_mm=0), 2_000_005)
+    assert training_scan(named, {"seed": 1}, 5) == (named, 2_000_001)
+    with pytest.raises(shotbench.InputError, match="seed"):
+        training_scan(named, {"seed": "one"}, 5)
 
 
 def test_training_on_another_scan_gets_training_subjects():

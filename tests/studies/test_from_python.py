@@ -231,7 +231,7 @@ def test_cases_phantoms_references_and_arrays_may_be_python_objects(tmp_path):
     ("study", "message"),
     [
         (3, "study must be a path, a name or a dictionary"),
-        ({"methods": [{"name": constant, "level": np.ones(2)}]}, "level holds .* use functools.partial"),
+        ({"methods": [{"name": constant, "level": np.ones(2)}]}, "level contains .* use functools.partial"),
         ({"methods": ["muse"], "shots": 4}, "belongs under"),
         ({"methods": [3]}, "methods"),
         ({"methods": [lambda: 0]}, "must take an acquisition first"),

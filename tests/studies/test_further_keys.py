@@ -53,6 +53,14 @@ def test_tuning_runs_on_its_own_scenario_and_the_resolved_study_keeps_both(tmp_p
     assert (resolved["scenario"]["snr"], resolved["tuning_scenario"]) == (40, {"snr": 5})
 
 
+def test_the_scans_for_tuning_need_only_the_metric_that_is_tuned(tmp_path):
+    keys = "scenario = { matrix = 16, coils = 4, directions = 6 }\ntuning_scenario = { directions = 1 }"
+    (outcome,) = compute(write(tmp_path, f'metrics = ["nrmse", "fa_error"]\n{keys}\n{TUNED}')).outcomes
+    assert outcome.table["fa_error"].notna().all() and outcome.record.tuning
+    with pytest.raises(shotbench.InputError, match="fa_error cannot be computed"):
+        compute(write(tmp_path, f'metrics = ["fa_error", "nrmse"]\n{keys}\n{TUNED}'))
+
+
 def test_the_shown_volume_has_the_most_contrast_unless_it_is_chosen(tmp_path):
     keys = {"patient": "still", "matrix": 32, "coils": 4, "shots": 2, "directions": 6}
     truth = shotbench.simulate(shotbench.Scenario(**keys)).truth

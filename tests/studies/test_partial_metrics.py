@@ -92,7 +92,7 @@ def test_another_empty_cell_is_still_damage(folder, tmp_path):
     table = pd.read_csv(copy / "results.csv")
     table.loc[0, "lesion_contrast"] = np.nan
     table.to_csv(copy / "results.csv", index=False)
-    with pytest.raises(shotbench.InputError, match="does not hold the runs"):
+    with pytest.raises(shotbench.InputError, match="does not contain the runs"):
         load_results(copy)
 
 

@@ -199,6 +199,24 @@ def test_results_of_version_2_open(tmp_path):
 
 
 @pytest.mark.slow
+def test_runs_share_a_network_through_its_checkpoint(tmp_path):
+    keys = {"matrix": 16, "coils": 4, "shots": 2, "directions": 3, "snr": 10}
+    network = {key: value for key, value in TINY_NETWORK.items() if key != "progress"}
+    methods = [{"name": "unrolled-admm", "train_on": {"slice_mm": 20, "seed": 0}} | network]
+
+    def checkpoints(seeds):
+        text = tomli_w.dumps({"scenario": keys, "methods": methods, "seeds": seeds, "metrics": ["nrmse"]})
+        result = shotbench.run(write(tmp_path, text), tmp_path / "out", jobs=1, progress=False)
+        assert result.failures == []
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "out").rglob("networks-*/*.h5")}
+
+    (path,) = first = checkpoints(1)
+    assert checkpoints(2) == first
+    path.write_bytes(b"damaged")
+    assert checkpoints(3).keys() == first.keys() and path.stat().st_size > 1000
+
+
+@pytest.mark.slow
 def test_a_network_that_trains_on_another_scan(tmp_path):
     """The same as training there, saving the weights and loading them."""
     keys = {"matrix": 24, "coils": 4, "shots": 2, "directions": 3, "snr": 10}

@@ -47,7 +47,9 @@ def check_folder(folder: Path, study: Path, inputs: list[Path]) -> None:
     ]
     taken += [stored_study.FIGURES] * any((folder / stored_study.FIGURES).glob("*"))
     if taken and not _is_ours(folder):
-        raise InputError(f"{folder}: holds {taken[0]}, which no shotbench study wrote; choose another --out")
+        raise InputError(
+            f"{folder}: contains {taken[0]}, which no shotbench study wrote; choose another --out"
+        )
 
 
 def joined(outcomes: list[StoredExperiment], tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -176,7 +178,7 @@ def _read_tables(path: Path, records: list[Record], scored: bool) -> list[pd.Dat
             or (scored and not _has_all_scores(table, record, numbers))
         ):
             raise InputError(
-                f"does not hold the runs that {stored_study.RECORD} describes; run the study again"
+                f"does not contain the runs that {stored_study.RECORD} describes; run the study again"
             )
         tables.append(table)
     return tables

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from typing import Literal
 
 from rich.console import Console
@@ -12,6 +13,7 @@ from shotbench.core.errors import InputError
 from shotbench.studies.execution.cache import Cache
 from shotbench.studies.execution.cluster import Cluster
 from shotbench.studies.execution.job import Job, JobResult
+from shotbench.studies.execution.job_factory import software_digest
 from shotbench.studies.execution.local import Local
 from shotbench.studies.execution.schedule import Executor, schedule
 from shotbench.studies.execution.shipped import Shipped
@@ -117,6 +119,8 @@ class Engine:
                 origin = "shipped or cached" if any(done.shipped for done in finished.values()) else "cached"
                 self.tell(f"{title}: {len(finished)} of {len(distinct)} are {origin}")
             missing = [job for key, job in distinct.items() if key not in finished]
+            networks = self.cache.folder.absolute() / f"networks-{software_digest()[:12]}"
+            missing = [replace(job, networks=networks) for job in missing]
             if self._resources.own_runs == "recompute":
                 missing = [replace(job, from_source=True) for job in missing]
             with closing(self._computed(missing, title)) as results:
@@ -134,8 +138,10 @@ class Engine:
         if not jobs:
             return
         columns = title, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+        # In a notebook, rich needs ipywidgets to draw a bar, and warns without it.
+        shown = self._resources.progress and (not self._console.is_jupyter or find_spec("ipywidgets"))
         with (
-            Progress(*columns, console=self._console, disable=not self._resources.progress) as bar,
+            Progress(*columns, console=self._console, disable=not shown) as bar,
             closing(schedule(jobs, self._started())) as results,
         ):
             counter = bar.add_task("", total=len(jobs))

@@ -105,6 +105,7 @@ class Job:
         need: the estimated memory, in bytes.
         size: the size of the case.
         from_source: whether programs that are written in Python must ignore their stored bytecode too.
+        networks: the folder for the checkpoints of runs with `train_on`, or None to keep none.
     """
 
     key: str
@@ -119,6 +120,7 @@ class Job:
     need: int
     size: Outline
     from_source: bool = False
+    networks: Path | None = None
 
     @cached_property
     def own_code(self) -> dict[str, OwnCode]:
@@ -142,9 +144,10 @@ class Job:
         return [run for run in (self.run, self.scoring and self.scoring.reference) if run]
 
     def moved(self, change: Change) -> "Job":
-        """Return a copy with `change` applied to each absolute path."""
+        """Return a copy for another machine, with `change` applied to each absolute path."""
         return replace(
             self,
+            networks=None,
             data=moved(self.data, change),
             run=self.run.moved(change),
             scoring=self.scoring and self.scoring.moved(change),

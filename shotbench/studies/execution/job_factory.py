@@ -46,6 +46,10 @@ def source_digest(excluded: tuple[str, ...] = _NOT_COMPUTING) -> str:
     )
 
 
+def software_digest() -> str:
+    return digest([library_versions(), source_digest()])
+
+
 class JobFactory:
     """Makes jobs and reuses their shared parts. `footprint` has the files and libraries of all jobs."""
 
@@ -56,7 +60,7 @@ class JobFactory:
         # A file counts with the content that it had first. If it changes later, the jobs that use it fail.
         self._digest = cache(file_digest)
         self._scorings: dict[tuple[Plan, tuple[str, ...]], Scoring] = {}
-        self._libraries = digest([library_versions(), source_digest()])
+        self._libraries = software_digest()
 
     @property
     def footprint(self) -> Footprint:

@@ -27,13 +27,13 @@ from shotbench.studies.execution import meters
 from shotbench.studies.execution.code_host import CodeHost
 from shotbench.studies.execution.held_case import HeldCase
 from shotbench.studies.execution.job import Job, Run
+from shotbench.studies.execution.pretraining import checkpoint_path, pretrain
 from shotbench.studies.execution.seeding import seed_globals
-from shotbench.studies.spec.case_origin import case_of, training_scenario
+from shotbench.studies.spec.case_origin import case_of, training_scan
 
 # A first call is repeated for timing only if its duration is in this range. A shorter call has almost no
 # warm-up, and in a longer call the warm-up is a small fraction.
 _REPEATED_SECONDS = (0.1, 60)
-_TRAINING_SEEDS = 2_000_000  # a seed offset, so that the training scan has its own noise and phase
 _KEPT_MAP_VALUES = 3_000_000
 SECOND = "with the second draw of the noise"
 
@@ -110,9 +110,10 @@ class MethodCaller:
             trained = held.networks[run.content]
         elif run.train_on is not None:
             self.announce("the training", time_limit(recipe))
-            scenario = training_scenario(job.data, run.train_on)
-            other = case_of(scenario, job.seed + _TRAINING_SEEDS, loader=self.loader(job))
-            training = run_method(method, parameters, other.acquisition, store=network_store(progress=False))
+            scenario, seed = training_scan(job.data, run.train_on, job.seed)
+            other = case_of(scenario, seed, loader=self.loader(job)).acquisition
+            path = job.networks and checkpoint_path(job.networks, other, run.content, scenario.model_dump())
+            training = pretrain(method, parameters, other, path)
             trained, warmup = training.details.network, warmup + training.seconds
             held.networks[run.content] = trained
 

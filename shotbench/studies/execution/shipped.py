@@ -64,7 +64,7 @@ class Shipped:
         with reading(path, "shipped scores"):
             document = json.loads(gzip.decompress(path.read_bytes()))
             if (document["format"], document["version"]) != (FORMAT, VERSION):
-                raise InputError("holds the scores of another release; install shotbench again")
+                raise InputError("contains the scores of another release; install shotbench again")
             return cls(document["sizes"], document["runs"])
 
     def find(self, job: Job) -> JobResult | None:

@@ -14,7 +14,10 @@ from shotbench.formats.options import PATH_OPTIONS, ReadOptions
 from shotbench.formats.readers import case_files, read_any_case
 from shotbench.plugins.loading import Loader, load
 from shotbench.plugins.phantoms import simulation_of
+from shotbench.simulators.streams import checked_seed
 from shotbench.studies.spec.entries import text_of
+
+_TRAINING_SEEDS = 2_000_000  # a seed offset, so that the training scan has its own noise and phase
 
 
 @dataclass(frozen=True)
@@ -66,9 +69,15 @@ def moved(data: CaseOrigin, change: Callable[[str], str]) -> CaseOrigin:
     return data.model_copy(update=with_paths(data.model_dump(), change))
 
 
-def training_scenario(data: CaseOrigin, keys: dict[str, Any]) -> Scenario:
+def training_scan(data: CaseOrigin, keys: dict[str, Any], seed: int) -> tuple[Scenario, int]:
+    """Return the scenario and the seed of the scan that the `keys` of `train_on` describe.
+
+    It shows a training subject of the cohort, unless the scenario names its subject.
+    """
     assert isinstance(data, Scenario)
-    return in_split(changed(data, keys), "train")
+    scenario = changed(data, {key: value for key, value in keys.items() if key != "seed"})
+    own = checked_seed(keys.get("seed", seed)) + _TRAINING_SEEDS
+    return in_split(scenario, "train") if scenario.subject is None else scenario, own
 
 
 def in_split(data: Scenario, split: str) -> Scenario:

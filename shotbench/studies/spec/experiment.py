@@ -213,9 +213,7 @@ def _listed(name: str, seeds: int | tuple[int, ...], first: int) -> list[int]:
 
 def _seeds(keys: ExperimentKeys) -> list[int]:
     if _count(keys.seeds) > 1 and keys.cases is not None:
-        raise InputError(
-            "case files hold one draw of noise and phase each, so seeds does not apply; remove it"
-        )
+        raise InputError("a case file has only one draw of noise and phase, so remove the key seeds")
     return _listed("seeds", keys.seeds, 0)
 
 

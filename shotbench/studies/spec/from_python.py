@@ -131,6 +131,6 @@ def _plain(value: Any, key: str, outbox: Outbox) -> Any:
 
 def _not_plain(value: object, key: str) -> InputTypeError:
     return InputTypeError(
-        f"{key} holds a value of type {type(value).__name__}, but a study takes numbers, text, lists and "
+        f"{key} contains a value of type {type(value).__name__}, but a study takes numbers, text, lists and "
         "dictionaries there. To give another object to your method, use functools.partial"
     )

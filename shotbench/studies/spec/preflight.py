@@ -22,7 +22,7 @@ from shotbench.plugins.metrics import find_metric
 from shotbench.plugins.phantoms import phantom_code, simulation_of
 from shotbench.simulators.protocol import Protocol
 from shotbench.studies.analysis.stored_study import COLUMNS, TIMING_COLUMNS
-from shotbench.studies.spec.case_origin import CaseFile, CaseOrigin, training_scenario
+from shotbench.studies.spec.case_origin import CaseFile, CaseOrigin, training_scan
 from shotbench.studies.spec.entries import Entry
 from shotbench.studies.spec.experiment import Experiment
 
@@ -86,8 +86,9 @@ def preflight(experiment: Experiment, further_defaults: tuple[str, ...] = ()) ->
     }
     tuning = [find_metric(experiment.tuning_metric)] if experiment.tuning_metric else []
     for data, found in surveys.items():
+        needed = [*metrics.values(), *tuning] if data in scored else tuning or [next(iter(metrics.values()))]
         with located(data.path) if isinstance(data, CaseFile) else located("scenario"):
-            require_computable([*metrics.values(), *tuning], found.outline)
+            require_computable(needed, found.outline)
     _check_scoring(experiment, outlines)
     volumes = min(len(surveys[data].outline.gradients.bvals) for data in scored)
     if (experiment.keys.shown_volume or 0) >= volumes:
@@ -183,7 +184,7 @@ def _check_training_scans(experiment: Experiment) -> None:
                 if experiment.keys.cases or keys.keys() & PATH_KEYS:
                     raise InputError("it needs a scenario, and can name no other phantom or file")
                 for data in dict.fromkeys(point.data for point in experiment.points):
-                    simulation_of(training_scenario(data, keys))
+                    simulation_of(training_scan(data, keys, 0)[0])
 
 
 def _check_weights(experiment: Experiment) -> None:
