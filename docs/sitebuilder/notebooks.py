@@ -22,7 +22,7 @@ Cell = dict[str, Any]
 
 NOTEBOOKS = Path("examples", "notebooks")
 OUTPUTS = Path("docs", "gallery")
-_PROGRESS_BAR = re.compile(r'^<pre[^>]*></pre>\s*$|install "ipywidgets"')  # all that one leaves behind
+_PROGRESS_BAR = re.compile(r"^<pre[^>]*></pre>\s*$")  # all that one leaves behind
 _TINY = "SHOTBENCH_TINY"
 _TINY_NOTE = f"""```{{warning}}
 The outputs on this page come from a short trial with `{_TINY}=1`. They show the steps, but their numbers and

@@ -206,7 +206,7 @@ class Acquisition:
             self._set("trajectory", trajectory)
         acquired = self.acquired
         if not (filled := acquired.any(axis=(1, 2, 3))).all():
-            raise InputError(f"volume {np.argmin(filled)} holds nothing but padding")
+            raise InputError(f"volume {np.argmin(filled)} contains only padding")
         if not all_finite(kspace):
             kspace = np.where(acquired[:, :, None], kspace, 0)
             require_finite("kspace", kspace)
@@ -317,6 +317,6 @@ def _check_lines(lines: Array, ny: int) -> None:
     outside = (lines < PADDING) | (lines >= ny)
     if outside.any():
         raise InputError(
-            f"lines holds {lines[outside][0]}, which is out of range: "
+            f"lines contains {lines[outside][0]}, which is out of range: "
             f"line numbers run from 0 to {ny - 1}, and {PADDING} marks padding"
         )

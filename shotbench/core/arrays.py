@@ -19,7 +19,7 @@ def checked(name: str, value: object, kind: Kind, *, finite: bool = True, **axes
     """`value` as an array of `kind` with the named axes, where a size of None stands for any size."""
     array = as_array(name, value)
     if array.dtype.kind not in ("biufc" if kind == "complex" else "biuf"):
-        raise InputError(f"{name} must hold {kind} values, not {array.dtype}")
+        raise InputError(f"{name} must contain {kind} values, not {array.dtype}")
     if array.ndim != len(axes) or any(
         size not in (None, n) for size, n in zip(axes.values(), array.shape, strict=True)
     ):
@@ -67,7 +67,7 @@ def require_finite(name: str, array: Array) -> None:
         good = np.isfinite(array)
         first = tuple(int(i) for i in np.unravel_index(np.argmin(good), array.shape))
         count = good.size - np.count_nonzero(good)
-        raise InputError(f"{name} holds {count} NaN or infinite value(s), the first at index {first}")
+        raise InputError(f"{name} contains {count} NaN or infinite value(s), the first at index {first}")
 
 
 def _converted(name: str, array: Array, kind: Kind) -> Array:
@@ -79,7 +79,7 @@ def _converted(name: str, array: Array, kind: Kind) -> Array:
     if kind == "boolean":
         return array.astype(bool, copy=False)
     if array.dtype.kind == "f" and (array != np.round(array)).any():
-        raise InputError(f"{name} must hold whole numbers")
+        raise InputError(f"{name} must contain whole numbers")
     if array.min() < -(2**31) or array.max() >= 2**31:
-        raise InputError(f"{name} holds a number that is out of range")
+        raise InputError(f"{name} contains a number that is out of range")
     return array.astype(np.int32, copy=False)

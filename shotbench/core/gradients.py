@@ -22,7 +22,7 @@ class GradientTable:
         bvals = checked("bvals", self.bvals, "real", volume=None)
         bvecs = checked("bvecs", self.bvecs, "real", finite=False, volume=len(bvals), xyz=3)
         if (bvals < 0).any():
-            raise InputError(f"bvals holds the negative value {bvals.min():g}")
+            raise InputError(f"bvals contains the negative value {bvals.min():g}")
         # Scanners and converters write NaN for the direction that a b=0 volume does not have.
         bvecs = np.where((bvals <= B0_THRESHOLD)[:, None] & np.isnan(bvecs), 0, bvecs)
         require_finite("bvecs", bvecs)

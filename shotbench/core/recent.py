@@ -15,6 +15,8 @@ class Recent(Generic[T]):
         self._kept: dict[Hashable, tuple[T, int]] = {}
 
     def get(self, key: Hashable, size: int, make: Callable[[], T]) -> T:
+        if size > self._limit:
+            return make()
         with self._lock:
             known = self._kept.pop(key, None)
         value = make() if known is None else known[0]

@@ -19,7 +19,7 @@ def cycles_per_unit(units: str, matrix: tuple[int, ...]) -> Array:
 
 def check_trajectory(trajectory: Array, matrix: tuple[int, int], fix: str = _FIX) -> None:
     if np.isinf(trajectory).any():
-        raise InputError("trajectory holds infinite values; padding is marked by NaN")
+        raise InputError("trajectory contains infinite values; padding is marked by NaN")
     reach = [float(np.fmax.reduce(np.abs(trajectory[..., axis]), axis=None, initial=0)) for axis in (0, 1)]
     for name, furthest, n in zip(("ky", "kx"), reach, matrix, strict=True):
         if furthest > _OVERSHOOT * n / 2:

@@ -90,7 +90,7 @@ _ALL = (
     Metric("rmse", "RMSE (data units)", "The root mean square error, in the units of the data.", images.rmse),
     Metric(
         "rmse_peak_dw",
-        "RMSE over the peak, without b=0",
+        "RMSE divided by the peak, without b=0",
         "The RMSE of the diffusion-weighted volumes, divided by their maximum in the reference.",
         images.rmse_peak_dw,
         requirements.needs_weighting,

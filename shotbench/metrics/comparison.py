@@ -39,7 +39,7 @@ class NotApplicableError(InputError):
 class MetricOptions(Settings):
     odf: Literal["qball", "csd"] = Field(default="qball", description="the model that gives ODFs")
     odf_reference: Literal["auto", "fibres", "images"] = Field(
-        default="auto", description="whether peaks are held against the true fibres, or the reference's peaks"
+        default="auto", description="whether peaks are compared with the true fibres or the reference's peaks"
     )
     replicas: int = Field(default=16, ge=2, le=10_000, description="noise replicas for SNR and g-factor")
     registration: Literal["none", "rigid"] = Field(

@@ -16,11 +16,15 @@ def busiest_patch(reference: Reference) -> tuple[int, slice, slice]:
     """The slice, rows and columns where most fibres cross: there the tensor is flat, like a disc."""
     _, middle, least = np.moveaxis(reference.tensors.diffusivities, -1, 0)
     flatness = (middle - least) / np.maximum(reference.tensors.md, 1e-4)
-    sides = [min(_SIDE, n) for n in flatness.shape[1:]]
-    score = ndimage.uniform_filter(flatness, (1, *sides), mode="constant")
+    return best_window(flatness, [min(_SIDE, n) for n in flatness.shape[1:]])
+
+
+def best_window(values: Array, sides: list[int]) -> tuple[int, slice, slice]:
+    """Return the slice, rows and columns of the window in which `values` (slice, y, x) sum to the most."""
+    score = ndimage.uniform_filter(values, (1, *sides), mode="constant")
     index, *centre = np.unravel_index(np.argmax(score), score.shape)
     y, x = (
-        int(np.clip(c - s // 2, 0, n - s)) for c, s, n in zip(centre, sides, flatness.shape[1:], strict=True)
+        int(np.clip(c - s // 2, 0, n - s)) for c, s, n in zip(centre, sides, score.shape[1:], strict=True)
     )
     return int(index), slice(y, y + sides[0]), slice(x, x + sides[1])
 

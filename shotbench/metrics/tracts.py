@@ -15,7 +15,7 @@ _SHARPEST_TURN = 45
 
 
 def tract_overlap(pair: Comparison) -> float:
-    """Each tract is held against its twin: together they would fill the white matter whatever the peaks."""
+    """Each tract is compared with its twin: together they would fill the white matter whatever the peaks."""
     reference, scan = pair.reference, pair.reference.case.acquisition
     pixel_mm, shared, total = np.divide(scan.fov_mm, scan.matrix), 0, 0
     for index, region in enumerate(reference.white_matter):

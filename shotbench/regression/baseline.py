@@ -37,7 +37,7 @@ class Baseline:
 def read_baseline(path: Path) -> Baseline:
     text = read_text(path, _MOST_BYTES)
     if re.search("^<{7} ", text, re.MULTILINE):
-        raise InputError(f"{path}: holds a merge conflict; resolve it, or write the baseline again")
+        raise InputError(f"{path}: contains a merge conflict; resolve it, or write the baseline again")
     with reading(path, "a baseline"):
         document = json.loads(text, object_pairs_hook=_without_repeats)
         if not isinstance(document, dict) or document.get("format") != FORMAT:

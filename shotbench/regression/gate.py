@@ -158,7 +158,7 @@ def _obstacle(row: RowKey, now: Measured, baseline: Baseline) -> tuple[str, str]
         return SCENARIO_CHANGED, "; ".join(steps)
     if not alike(now.signatures[scenario, seed], baseline.signatures.get((scenario, seed), [])):
         if "path" in ours:
-            return DATA_CHANGED, "the case file holds other data"
+            return DATA_CHANGED, "the case file contains other data"
         return (
             DATA_CHANGED,
             "the simulator, or a file that it reads, changed: this scenario and seed give other data",

@@ -107,8 +107,7 @@ def standing(summary: Summary, label: str) -> str:
         return f"{label} has no rank{where}{failed}"
     equals = [m for m in ranks if m != label and ranks[m] == ranks[label]]
     part = f", on the {len(taken)} of {len(summary.points)} configurations that it supports" * bool(points)
-    ties = f", tied with {', '.join(equals) if len(equals) <= _MOST_NAMED else counted(len(equals), 'other')}"
-    ties *= bool(equals)
+    ties = f", tied with {_named(equals, 'other')}" if equals else ""
     return (
         f"{label} ranks {ranks[label]} of {len(ranks)}{where}{part}, "
         f"with a mean {summary.metric['label']} of {number(mean.value)}{ties}"

@@ -60,7 +60,9 @@ def total_variation_by_solves(
     for _ in range(iterations):
         fitted = solve(rhs + damping * (image - of_image), damping)
         of_image += image + _OVER_RELAXATION * (fitted - image)
-        of_gradient += gradient - _OVER_RELAXATION * (of_gradient + _clipped(gradient - of_gradient, threshold))
+        of_gradient += gradient - _OVER_RELAXATION * (
+            of_gradient + _clipped(gradient - of_gradient, threshold)
+        )
         image = filtered(damping * of_image + coupling * differences_adjoint(of_gradient), inverse)
         gradient = differences(image)
         of_image -= image

@@ -9,3 +9,4 @@ def test_the_least_recently_used_value_goes_first_and_a_large_one_is_never_kept(
     for _ in range(2):
         cache.get("large", 3, lambda: made.append("large"))
     assert made.count("large") == 2
+    assert cache.get("b", 1, lambda: "made again") == "B"

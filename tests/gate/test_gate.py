@@ -97,7 +97,7 @@ def test_a_measured_case_needs_no_truth(gate):
     blind, other = (shotbench.Case(shotbench.simulate(TINY["tiny"], seed).acquisition) for seed in (0, 1))
     gate("muse", {"scan": blind}, metrics="residual", update=True)
     assert gate("muse", {"scan": blind}, metrics="residual").passed
-    with pytest.raises(pytest.fail.Exception, match="holds other data"):
+    with pytest.raises(pytest.fail.Exception, match="contains other data"):
         gate("muse", {"scan": other}, metrics="residual")
 
 

@@ -5,7 +5,9 @@ import pytest
 from skimage.restoration import denoise_tv_chambolle
 
 import shotbench
-from shotbench.solvers.total_variation import total_variation
+from shotbench.methods.phase_based import muse
+from shotbench.operators.derivatives import differences
+from shotbench.solvers.total_variation import total_variation, total_variation_by_solves
 from tests.battery import random_complex, relative_error
 from tests.methods.test_algorithms import problem_of
 from tests.scans import error, simulate
@@ -16,9 +18,28 @@ def test_total_variation_equals_scikit_images():
     case = simulate(snr=20)
     noisy = case.truth.dwi[1, 0] + 0.02 * case.truth.mask[0] * random_complex(0, (48, 45)).real
     noisy = np.pad(noisy, 8)
-    ours, _ = total_variation(problem_of(case.acquisition), np.copy, noisy, noisy, 0.04, 200)
+    problem = problem_of(case.acquisition)
+    ours, _ = total_variation(problem, np.copy, noisy, noisy, 0.04, 200)
+    by_solves = total_variation_by_solves(
+        problem, lambda b, damping: b / (1 + damping), noisy, noisy, 0.04, 600
+    )
     theirs = denoise_tv_chambolle(noisy, 0.02, eps=1e-9, max_num_iter=3000)
     assert relative_error(ours, theirs) < 0.003 < 0.05 < relative_error(noisy, theirs)
+    assert relative_error(by_solves.real, theirs) < 0.003
+
+
+@pytest.mark.parametrize("shot_weight", [1, 8])
+def test_the_total_variation_of_single_shots_has_converged_by_default(shot_weight):
+    problem = problem_of(simulate(matrix=32, coils=32, shots=8, snr=40, phase_strength=1).acquisition)
+    weight = shot_weight * muse._tv_weight(problem) / 8
+
+    def cost(**keys):
+        shots = muse._shot_images(problem, muse.MuseParameters(phase="tv", shot_weight=shot_weight, **keys))
+        misfit = problem.encoding.forward(shots) - problem.kspace
+        return np.sum(abs(misfit) ** 2) + weight * np.linalg.norm(differences(shots), axis=-3).sum()
+
+    default, long = cost(), cost(tv_iterations=150)
+    assert long <= default < 1.02 * long
 
 
 def test_total_variation_helps_the_image_and_the_phase():

@@ -152,7 +152,7 @@ def test_may_return_a_complex_image_without_its_slice_axis_and_a_shot_phase(case
     ("returned", "message"),
     [
         (None, "must return an image"),
-        ("done", "must hold complex values"),
+        ("done", "must contain complex values"),
         (np.ones((2, 1, 22, 24)), r"must be \(volume=2, slice=1, y=24, x=22\)"),
         (np.ones((24, 22)), "has shape"),
         (np.full((2, 24, 22), np.nan), "NaN"),

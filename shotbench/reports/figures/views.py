@@ -10,6 +10,7 @@ from PIL import Image
 from scipy import ndimage
 
 from shotbench.core.arrays import Array
+from shotbench.metrics.glyphs import best_window
 from shotbench.reports.figures.glyphs import glyph_image
 from shotbench.reports.figures.options import FigureOptions
 from shotbench.reports.figures.scales import BRIGHTEST_FA, WHITE_PERCENTILE, percentile_inside
@@ -240,10 +241,7 @@ def _busiest_part(images: Array, mask: Array) -> tuple[int, slice, slice]:
     sides = [size // _ZOOM for size in images.shape[1:]]
     edges = np.stack([ndimage.gaussian_gradient_magnitude(one.astype(float), 1) for one in images])
     inner = ndimage.binary_erosion(mask, np.ones((1, 3, 3), bool), iterations=max(sides) // 8)
-    score = ndimage.uniform_filter(edges * inner, (1, *sides), mode="constant")
-    index, *centre = np.unravel_index(np.argmax(score), score.shape)
-    y, x = (int(np.clip(c - s // 2, 0, n - s)) for c, s, n in zip(centre, sides, mask.shape[1:], strict=True))
-    return int(index), slice(y, y + sides[0]), slice(x, x + sides[1])
+    return best_window(edges * inner, sides)
 
 
 def _coloured(name: str, arrays: dict[str, Array | None], shape: float | None, caption: str) -> list[View]:
