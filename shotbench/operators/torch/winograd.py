@@ -49,8 +49,8 @@ class _Convolution(torch.autograd.Function):
 def _convolved(images: Tensor, filters: Tensor) -> Tensor:
     batch, ny, nx, _ = images.shape
     inputs = _mixed(_both_axes(_OF_INPUT, images), _tiles(images, 1))
-    taps = _mixed(_FILTER_SCALE * _both_axes(_OF_FILTER, images), filters.flatten(2).permute(2, 0, 1))
-    outputs = _mixed(_both_axes(_OF_OUTPUT, images), inputs @ taps.mT)
+    taps = _mixed(_FILTER_SCALE * _both_axes(_OF_FILTER, images), filters.flatten(2).permute(2, 1, 0))
+    outputs = _mixed(_both_axes(_OF_OUTPUT, images), inputs @ taps)
     tiles = outputs.view(_TILE, _TILE, batch, -(-ny // _TILE), -(-nx // _TILE), -1)
     return tiles.permute(2, 3, 0, 4, 1, 5).flatten(3, 4).flatten(1, 2)[:, :ny, :nx]
 
