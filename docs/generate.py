@@ -16,8 +16,9 @@ from shotbench.core.acquisition import EXTRAS_LAYOUT
 from shotbench.core.case import TRUTH_LAYOUT
 from shotbench.core.key_help import key_help
 from shotbench.core.settings import Settings
+from shotbench.datasets import folder
 from shotbench.formats import weights_file
-from shotbench.formats.cases import case_file
+from shotbench.formats.cases import array_set, case_file
 from shotbench.formats.options import ReadOptions
 from shotbench.methods.catalogue import METHODS
 from shotbench.metrics.catalogue import METRICS
@@ -64,7 +65,7 @@ def metrics() -> str:
 
 def formats() -> str:
     modules = {"case": case_file, "weights": weights_file, "results": results_files, "baseline": baseline}
-    modules["submission"] = submission
+    modules |= {"submission": submission, "case as arrays": array_set, "data set": folder}
     rows = [(what, f"`{module.FORMAT}`", str(module.VERSION)) for what, module in modules.items()]
     return _table(["what", "`format`", "`version` written"], rows)
 

@@ -52,7 +52,7 @@ EXAMPLES = {
     "run": {
         "Run your own study file.": "run study.toml --out results/mine --jobs 1",
         "Count the runs of a bundled study at its smallest size.": "run quick --size tiny --dry-run",
-        "Rank a method in one track of the leaderboard. The size tiny only shows that it runs.": (
+        "Rank a method in one experiment of the leaderboard. The size tiny only shows that it runs.": (
             "run leaderboard --size tiny --experiment accelerated --add-method sms-muse --out results/entry"
         ),
     },

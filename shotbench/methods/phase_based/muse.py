@@ -57,6 +57,12 @@ class MuseParameters(TikhonovParameters, PhaseCorrectingParameters):
 
 
 class TvMuseParameters(MuseParameters):
+    weight: float = Field(
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="λ, as a multiple of the default that is derived from the noise",
+    )
     start: Literal["zero", "muse"] = Field(
         default="muse", description="the initial image: zero, or the image of MUSE"
     )
