@@ -4,6 +4,7 @@ For the leaderboard it also writes the scores that ship in the package. The runs
 an interrupted call goes on where it was.
 """
 
+import base64
 import shutil
 import sys
 from pathlib import Path
@@ -25,6 +26,14 @@ SIZES = {
     "spiral-pca-toeplitz": None,
     "self-gated-unrolling": None,
 }
+# To keep reports/ small, these studies show the images of only some experiments.
+PICTURED = {
+    "mussels": ["four-shots", "eight-shots", "undersampled"],
+    "irls-mussels": ["images", "symmetry"],
+    "sms-mussels": ["two-shots", "four-shots"],
+    "spiral-pca-toeplitz": ["images", "basis", "channels"],
+    "self-gated-unrolling": ["priors", "network"],
+}
 SHIPPED_SIZES = {"leaderboard": [DEFAULT_SIZE, "learned"]}
 
 
@@ -40,11 +49,23 @@ def publish(name: str, results: Path, target: Path) -> None:
     for outcome in stored.outcomes:
         # Other work on the machine lengthens the wall time, but hardly the CPU time.
         outcome.table["seconds"] = outcome.timing["cpu_seconds"]
+        if name in PICTURED and outcome.record.name not in PICTURED[name]:
+            outcome.record.examples.clear()
     shutil.rmtree(target, ignore_errors=True)
     save_results(target, stored, study.path)
-    render(stored, target)
+    link_figures(render(stored, target))
     (target / stored_study.IMAGES).unlink()  # for its size
     print(f"Published {target}")
+
+
+def link_figures(report: Path) -> None:
+    """Make a report refer to the files of its figures, so that each is stored only once."""
+    text = report.read_text("utf-8")
+    for path in (report.parent / stored_study.FIGURES).iterdir():
+        kind = "svg+xml" if path.suffix == ".svg" else "png"
+        embedded = f'src="data:image/{kind};base64,{base64.b64encode(path.read_bytes()).decode()}"'
+        text = text.replace(embedded, f'src="{stored_study.FIGURES}/{path.name}"')
+    report.write_text(text, "utf-8")
 
 
 def main(names: list[str]) -> None:

@@ -41,12 +41,12 @@ def report_of(results: StoredStudy, summaries: list[Summary], options: FigureOpt
         index = Section("Experiments", [overview.experiments(summaries, anchors)], "experiments")
         body = [*before, *claims, index, *after]
         for number, summary in enumerate(summaries, start=1):
-            parts = _findings(summary, looks, f"e{number}-", len(summaries), options)
+            parts = _findings(summary, looks, f"e{number}-", summaries, options)
             body.append(Section(summary.record.name, _lead(summary), anchors[summary.record.name], parts))
     else:
         answer: list[Block] = [Text(answers.headline(first))] if results.claims else []
         ranking = Section("Ranking" if first.has_ranking else "Means", answer + _standings(first), "ranking")
-        body = [*before, *claims, ranking, *after, *_findings(first, looks, "", 1, options)]
+        body = [*before, *claims, ranking, *after, *_findings(first, looks, "", summaries, options)]
     body += [Section("Methods and metrics", [*overview.glossary(summaries)], "methods"), _provenance(results)]
     opening = _opening(results, summaries, anchors)
     return Section(results.name, opening, parts=[part for part in body if part.blocks])
@@ -143,16 +143,17 @@ def _standings(summary: Summary, titled: bool = False) -> list[Block]:
 
 
 def _findings(
-    summary: Summary, looks: dict[str, Look], prefix: str, experiments: int, options: FigureOptions
+    summary: Summary, looks: dict[str, Look], prefix: str, study: list[Summary], options: FigureOptions
 ) -> list[Section]:
-    """`prefix` sets the names of its figures apart from those of other experiments."""
+    """`prefix` sets the names of its figures apart from those of the other experiments of the `study`."""
+    pictured = sum(bool(own.record.examples) for own in study) or 1
     scores = [*score_figures(summary, looks), tables.differences(summary), *tables.by_point(summary)]
-    gallery = Gallery(summary, experiments, options)
+    gallery = Gallery(summary, pictured, options)
     agreement = [
         tables.agreement(summary, index, describe_example(example))
         for index, example in enumerate(summary.record.examples)
     ]
-    time = time_figure(summary, looks) if experiments <= _MOST_WITH_TIME_FIGURES else None
+    time = time_figure(summary, looks) if len(study) <= _MOST_WITH_TIME_FIGURES else None
     parts: dict[str, Iterable[Block | None]] = {
         "Where each method breaks down": [breakdown_map(summary)],
         "Scores": scores,
