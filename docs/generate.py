@@ -86,6 +86,17 @@ def claims(study: str) -> str:
     return _table(["Claim", "Source", "Threshold", "Measured [95%]", "Verdict"], rows)
 
 
+def costs(study: str, experiment: str, key: str) -> str:
+    """The mean CPU time and peak memory of each method, with a column for each value of the swept `key`."""
+    table = pd.read_csv(ROOT / "reports" / study / "timing.csv").query("experiment == @experiment")
+    rows = []
+    for method, own in table.groupby("method", sort=False):
+        means = own.groupby(key)[["cpu_seconds", "peak_memory_mb"]].mean()
+        rows.append((f"{method}, time (s)", *(f"{value:.0f}" for value in means["cpu_seconds"])))
+        rows.append((f"{method}, memory (GB)", *(f"{value / 1e3:.1f}" for value in means["peak_memory_mb"])))
+    return _table([f"`{key}`", *(f"{value:g}" for value in means.index)], rows, "--:")
+
+
 def leaderboard(metric: str, experiments: str, *names: str) -> str:
     """The mean of each method, with a column for each scenario of the `experiments`, which commas separate.
 
@@ -163,7 +174,7 @@ _FUNCTIONS = {
     function.__name__: function
     for function in (
         *(scenario_keys, read_options, methods, parameters, metrics, formats, datasets),
-        *(claims, leaderboard, leaderboard_metrics),
+        *(claims, costs, leaderboard, leaderboard_metrics),
     )
 }
 

@@ -104,6 +104,7 @@ class _Convolution(nn.Conv2d):
     def forward(self, images: Tensor) -> Tensor:
         if not images.is_cpu or max(self.in_channels, self.out_channels) < _WINOGRAD_CHANNELS:
             return super().forward(images)
+        assert self.bias is not None
         return (convolve(images.permute(0, 2, 3, 1), self.weight) + self.bias).permute(0, 3, 1, 2)
 
 
