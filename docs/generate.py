@@ -79,11 +79,11 @@ def datasets() -> str:
 def claims(study: str) -> str:
     """The paper's own claims. The study's further tests are in its report."""
     rows = [
-        (c["claim"], c["source"], _threshold(c), _measured(c), _verdict(c))
+        (_statement(c), _threshold(c), _measured(c), f"**{c['verdict']}**")
         for c in _claims(study)
         if c["source"] != NOT_IN_THE_PAPER
     ]
-    return _table(["Claim", "Source", "Threshold", "Measured [95%]", "Verdict"], rows)
+    return _table(["Claim, and its place in the paper", "Threshold", "Measured [95%]", "Verdict"], rows)
 
 
 def costs(study: str, experiment: str, key: str) -> str:
@@ -152,8 +152,9 @@ def _measured(claim: dict[str, Any]) -> str:
     return value if low == "–" else f"{value} [{low}, {high}]"
 
 
-def _verdict(claim: dict[str, Any]) -> str:
-    return f"**{claim['verdict']}**" + f". {claim['note']}." * (claim["verdict"] == NOT_TESTABLE)
+def _statement(claim: dict[str, Any]) -> str:
+    reason = f" *{claim['note']}.*" * (claim["verdict"] == NOT_TESTABLE)
+    return f"{claim['claim']}. {claim['source']}.{reason}"
 
 
 def _keys(model: type[Settings], defaults: dict[str, Any]) -> str:
