@@ -5,7 +5,7 @@ import pytest
 
 import shotbench
 from shotbench.plugins.phantoms import simulation_of
-from shotbench.studies.execution import job_runner, method_caller
+from shotbench.studies.execution import job_runner, method_caller, pretraining
 from tests.scans import TINY_NETWORK, simulate
 from tests.workbench import METHOD, SCENARIO, calls, compute, runner, write
 
@@ -95,9 +95,10 @@ def test_a_network_is_trained_again_only_if_it_saw_the_noise(tmp_path, monkeypat
         write(tmp_path, scenario + BOTH + f'methods = [{{ name = "unrolled-admm", {keys}{train_on} }}]')
     )
     given, original = [], method_caller.network_store
-    monkeypatch.setattr(
-        method_caller, "network_store", lambda **k: given.append(k.get("trained")) or original(**k)
-    )
+    for module in (method_caller, pretraining):
+        monkeypatch.setattr(
+            module, "network_store", lambda **k: given.append(k.get("trained")) or original(**k)
+        )
     assert perform()[0].values["noise_error"] > 0
     assert given.count(None) == trainings
 
